@@ -1,0 +1,1 @@
+"""The P4Runtime server and P4Info. Protobuf stops here."""

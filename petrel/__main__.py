@@ -1,0 +1,5 @@
+import sys
+
+from switch.main import main
+
+sys.exit(main())

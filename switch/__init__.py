@@ -1,0 +1,1 @@
+"""The daemon, its ports, and the command line."""

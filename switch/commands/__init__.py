@@ -1,0 +1,1 @@
+"""One module per `petrel` command, each with `configure(parser)` and `run(arguments)`."""

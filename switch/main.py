@@ -1,0 +1,72 @@
+"""The `petrel` command: picks a subcommand and turns its outcome into an exit status."""
+
+import argparse
+import os
+import sys
+from collections.abc import Callable, Sequence
+from importlib import import_module
+
+from interpreter.diagnostics import InputError
+from interpreter.version import __version__
+
+EXIT_BAD_INPUT = 1
+EXIT_BUG = 70
+EXIT_INTERRUPTED = 130
+
+# Only the chosen command's module is imported, so that the language tools start fast.
+COMMANDS = {
+    "demo": "build a small lab, program it over P4Runtime and ping across it",
+    "run": "run the switch on network interfaces",
+    "lab": "bring up a whole network from a topology.json",
+    "check": "type-check programs",
+    "parse": "print a program as it was parsed",
+    "compile": "write a program's device config and P4Info",
+    "test": "run an STF packet test",
+    "trace": "explain what happens to a packet",
+    "cli": "bmv2's runtime CLI, against a running switch",
+    "status": "show a running switch's ports, tables and drops",
+    "shims": "write stand-ins for simple_switch, p4c and their kin",
+    "web": "serve the playground",
+}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    words = list(sys.argv[1:] if argv is None else argv)
+    return run_guarded(lambda: _dispatch(words))
+
+
+def run_guarded(job: Callable[[], int]) -> int:
+    """Run a command. A user's mistake prints a message; only a bug of ours prints a traceback."""
+    try:
+        status = job()
+        sys.stdout.flush()
+    except InputError as error:
+        print(error, file=sys.stderr)
+        return EXIT_BAD_INPUT
+    except KeyboardInterrupt:
+        return EXIT_INTERRUPTED
+    except BrokenPipeError:
+        # The reader has left, as `head` does. Python would complain at its last flush.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except Exception:
+        import traceback
+
+        traceback.print_exc()
+        print("petrel: internal error: this is a bug in Petrel, not in your input", file=sys.stderr)
+        return EXIT_BUG
+    return status
+
+
+def _dispatch(words: list[str]) -> int:
+    parser = argparse.ArgumentParser(prog="petrel", description="A P4_16 software switch.")
+    parser.add_argument("--version", action="version", version=f"petrel {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, summary in COMMANDS.items():
+        command = commands.add_parser(name, help=summary, description=summary)
+        if words[:1] == [name]:
+            module = import_module(f"switch.commands.{name}")
+            module.configure(command)
+            command.set_defaults(run_command=module.run)
+    arguments = parser.parse_args(words)
+    return int(arguments.run_command(arguments))
