@@ -117,7 +117,7 @@ class TableKey:
 
 @dataclass(eq=False, slots=True)
 class TableAction:
-    """An item of `actions`. `arguments` binds the leading parameters; the control plane the rest."""
+    """An item of `actions`. `arguments` binds some parameters; the control plane the rest."""
 
     action: Action
     arguments: tuple[Argument, ...] = ()
