@@ -1,0 +1,1 @@
+"""Whole networks of switches and hosts, built in Linux namespaces from a topology file."""
