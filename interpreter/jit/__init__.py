@@ -1,0 +1,1 @@
+"""The typed program as machine code. Nothing here knows an architecture."""
