@@ -1,0 +1,248 @@
+"""Counters, meters and registers, in flat little-endian buffers that both engines use.
+
+A buffer never moves, and a large one takes memory only where it has been written. Engines use
+`count`, `execute`, `load` and `store`, and check indices themselves; the other methods are the
+control plane's.
+"""
+
+from __future__ import annotations
+
+import mmap
+import struct
+from functools import cached_property
+from typing import TYPE_CHECKING, Literal, NamedTuple
+
+from interpreter import ir
+from interpreter.diagnostics import InputError
+from interpreter.state.errors import Refusal, StateError, require_fit
+from interpreter.state.ledger import Change, Ledger
+
+if TYPE_CHECKING:
+    from interpreter.state.table import Table
+
+MAX_BUFFER_BYTES = 4 << 30
+GREEN, YELLOW, RED = range(3)
+Unit = Literal["packets", "bytes", "both"]
+
+_LAZY_BUFFER_BYTES = 64 << 10
+_WORD_MASK = 2**64 - 1
+
+
+class Cells:
+    """`size` cells of `stride` bytes. Those of a `table` are indexed by entry handle."""
+
+    kind = "cells"
+    stride = 8
+
+    def __init__(
+        self, ledger: Ledger, declaration: ir.Named, size: int, table: Table | None = None
+    ) -> None:
+        self._ledger = ledger
+        self.declaration = declaration
+        self.name = declaration.name
+        self.size = size
+        self.table = table
+
+    @cached_property
+    def buffer(self) -> memoryview:
+        length = max(self.size, 1) * self.stride
+        if length <= _LAZY_BUFFER_BYTES:
+            return memoryview(bytearray(length))
+        needs = f"{self.kind} {self.name} needs {length >> 20} MiB"
+        if length > MAX_BUFFER_BYTES:
+            limit = MAX_BUFFER_BYTES >> 20
+            raise InputError(f"{needs}; the limit is {limit} MiB", self.declaration.span)
+        try:
+            return memoryview(mmap.mmap(-1, length, access=mmap.ACCESS_COPY))
+        except (OSError, MemoryError):
+            raise InputError(f"{needs}, more than is free", self.declaration.span) from None
+
+    def reset(self, index: int | None = None) -> None:
+        """Zero one cell, or all of them."""
+        self._write(index, bytes(self.stride), None)
+
+    def _check(self, index: int) -> None:
+        if self.table is not None:
+            self.table.entry_with_handle(index)
+        elif not 0 <= index < self.size:
+            raise StateError(
+                Refusal.OUT_OF_RANGE,
+                f"{self.kind} {self.name}: index {index} is outside 0..{self.size - 1}",
+            )
+
+    def _read(self, index: int) -> bytearray:
+        self._check(index)
+        return self._ledger.read(self.buffer, index * self.stride, (index + 1) * self.stride)
+
+    def _read_all(self) -> bytearray:
+        return self._ledger.read(self.buffer, 0, self.size * self.stride)
+
+    def _write(self, index: int | None, data: bytes, value: object, part: str = "cell") -> None:
+        """Write whole cells. An `index` of None means every cell, and a `value` of None zeros."""
+        with self._ledger:
+            if index is not None:
+                self._check(index)
+                self._ledger.write(self.buffer, index * self.stride, data)
+            else:
+                count = self.size if self.table is None else self.table.handle_limit
+                self._ledger.write(self.buffer, 0, data * count)
+            self._ledger.record(Change(self, part, index, None, value))
+
+
+class Count(NamedTuple):
+    packets: int
+    bytes: int
+
+
+def _pack_count(count: Count, what: str) -> bytes:
+    for value in count:
+        require_fit(value, 64, what)
+    return struct.pack("<2Q", *count)
+
+
+def _add_packet(buffer: memoryview, offset: int, length: int) -> None:
+    packets, octets = struct.unpack_from("<2Q", buffer, offset)
+    struct.pack_into("<2Q", buffer, offset, packets + 1 & _WORD_MASK, octets + length & _WORD_MASK)
+
+
+class CounterArray(Cells):
+    """A cell is two 64-bit words: packets and bytes. Both count, whatever `unit` says."""
+
+    kind = "counter"
+    stride = 16
+    unit: Unit = "both"
+
+    def count(self, index: int, length: int) -> None:
+        _add_packet(self.buffer, index * self.stride, length)
+
+    def read(self, index: int) -> Count:
+        return Count(*struct.unpack("<2Q", self._read(index)))
+
+    def read_all(self) -> list[Count]:
+        return [Count(*cell) for cell in struct.iter_unpack("<2Q", self._read_all())]
+
+    def write(self, index: int | None, count: Count) -> None:
+        self._write(index, _pack_count(count, f"counter {self.name}"), count)
+
+
+class MeterConfig(NamedTuple):
+    """Rates are in the meter's unit per second, and bursts in its unit."""
+
+    committed_rate: int
+    committed_burst: int
+    peak_rate: int
+    peak_burst: int
+
+
+class MeterArray(Cells):
+    """Two-rate three-colour meters (RFC 2698).
+
+    A cell is 16 words: whether it is configured; the four of `MeterConfig`; the committed and
+    the peak tokens that are *missing*, in millionths; the microsecond of the last packet; a
+    `Count` for each colour; and two spare.
+    """
+
+    kind = "meter"
+    stride = 128
+    unit: Unit = "bytes"
+    TOKEN = 1_000_000
+    SETTING_BITS = 43  # so that millionths of a burst fit a word
+    _COUNTS_OFFSET = 64
+
+    def execute(self, index: int, length: int, now_ns: int, colour: int = GREEN) -> int:
+        """Colour a packet of `length` bytes, no better than the `colour` that it came with."""
+        offset, now = index * self.stride, now_ns // 1000
+        configured, *settings, committed, peak, last = struct.unpack_from(
+            "<8Q", self.buffer, offset
+        )
+        if configured:
+            config, elapsed = MeterConfig(*settings), max(now - last, 0)
+            cost = (1 if self.unit == "packets" else length) * self.TOKEN
+            committed = max(committed - elapsed * config.committed_rate, 0)
+            peak = max(peak - elapsed * config.peak_rate, 0)
+            if colour == RED or peak + cost > config.peak_burst * self.TOKEN:
+                colour = RED
+            elif colour == YELLOW or committed + cost > config.committed_burst * self.TOKEN:
+                colour, peak = YELLOW, peak + cost
+            else:
+                committed, peak = committed + cost, peak + cost
+            struct.pack_into("<3Q", self.buffer, offset + 40, committed, peak, now)
+        _add_packet(self.buffer, offset + self._COUNTS_OFFSET + 16 * colour, length)
+        return colour
+
+    def read(self, index: int) -> MeterConfig | None:
+        configured, *settings = struct.unpack_from("<5Q", self._read(index))
+        return MeterConfig(*settings) if configured else None
+
+    def read_counts(self, index: int) -> tuple[Count, ...]:
+        """The green, yellow and red traffic since the cell was last written."""
+        counts = self._read(index)[self._COUNTS_OFFSET : self._COUNTS_OFFSET + 48]
+        return tuple(Count(*count) for count in struct.iter_unpack("<2Q", counts))
+
+    def write(
+        self, index: int | None, config: MeterConfig | None, counts: tuple[Count, ...] = ()
+    ) -> None:
+        """Start afresh, with full buckets. Without `config`, every packet is green."""
+        what, settings = f"meter {self.name}", b""
+        if config is not None:
+            for setting in config:
+                require_fit(setting, self.SETTING_BITS, what)
+            if config.committed_rate > config.peak_rate:
+                raise StateError(
+                    Refusal.INVALID,
+                    f"{what}: the committed rate {config.committed_rate} "
+                    f"is above the peak rate {config.peak_rate}",
+                )
+            settings = struct.pack("<5Q", 1, *config)
+        data = settings.ljust(self._COUNTS_OFFSET, b"\0")
+        data += b"".join(_pack_count(count, what) for count in counts)
+        self._write(index, data.ljust(self.stride, b"\0"), config)
+
+
+class RegisterArray(Cells):
+    """A cell is the element's bits as one integer, in 1, 2, 4 or a multiple of 8 bytes."""
+
+    kind = "register"
+
+    def __init__(self, ledger: Ledger, declaration: ir.Named, size: int, element: ir.Type) -> None:
+        super().__init__(ledger, declaration, size)
+        self.element = element
+        self.width = ir.bit_width(element)
+        self.stride = next((n for n in (1, 2, 4) if self.width <= 8 * n), -(-self.width // 64) * 8)
+
+    def load(self, index: int) -> int:
+        start = index * self.stride
+        return int.from_bytes(self.buffer[start : start + self.stride], "little")
+
+    def store(self, index: int, value: int) -> None:
+        start = index * self.stride
+        self.buffer[start : start + self.stride] = value.to_bytes(self.stride, "little")
+
+    def read(self, index: int) -> int:
+        return int.from_bytes(self._read(index), "little")
+
+    def read_all(self) -> list[int]:
+        data, stride = self._read_all(), self.stride
+        return [int.from_bytes(data[i : i + stride], "little") for i in range(0, len(data), stride)]
+
+    def write(self, index: int | None, value: int) -> None:
+        require_fit(value, self.width, f"register {self.name}")
+        self._write(index, value.to_bytes(self.stride, "little"), value)
+
+
+class HitTimes(Cells):
+    """For each entry of a table, the clock's time at its last hit or write."""
+
+    kind = "idle timer of table"
+
+    def store(self, handle: int, now_ns: int) -> None:
+        struct.pack_into("<Q", self.buffer, handle * 8, now_ns)
+
+    def read(self, handle: int) -> int:
+        return int.from_bytes(self._read(handle), "little")
+
+    def read_first(self, count: int) -> list[int]:
+        return list(struct.unpack(f"<{count}Q", self._ledger.read(self.buffer, 0, count * 8)))
+
+    def write(self, handle: int, now_ns: int) -> None:
+        self._ledger.write(self.buffer, handle * 8, struct.pack("<Q", now_ns))

@@ -1,0 +1,135 @@
+"""Transactions: a control-plane write lands between two batches of packets, whole or not at all.
+
+Python objects change at once, under `lock`, and are put back if the transaction fails. What
+native code reads changes only at commit, inside `gate`: flat buffers here, and table images
+through their observer. The reference engine holds `lock` while it handles a packet.
+"""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
+from functools import partial
+from typing import Any, NamedTuple, TypeVar
+
+K = TypeVar("K")
+V = TypeVar("V")
+
+
+class Change(NamedTuple):
+    """`key` in `part` of `owner` went from `old` to `new`. None stands for absent."""
+
+    owner: object
+    part: str
+    key: Any
+    old: Any
+    new: Any
+
+
+# Called at commit, outside the gate, in order. It may raise, which undoes the transaction, and
+# may return a step to run inside the gate, which must not fail.
+Observer = Callable[[Sequence[Change]], Callable[[], None] | None]
+
+
+class Ledger:
+    """A context manager: each `with` is a transaction, or a savepoint within one."""
+
+    def __init__(self) -> None:
+        self.lock = threading.RLock()
+        self.gate: AbstractContextManager[object] = nullcontext()
+        self.observers: list[Observer] = []
+        self._changes: list[Change] = []
+        self._undo: list[Callable[[], object]] = []
+        self._writes: list[tuple[memoryview, int, bytes]] = []
+        self._savepoints: list[tuple[int, int]] = []
+
+    def __enter__(self) -> None:
+        self.lock.acquire()
+        self._savepoints.append((len(self._changes), len(self._writes)))
+
+    def __exit__(self, failure: object, *_: object) -> None:
+        savepoint = self._savepoints.pop()
+        try:
+            if failure:
+                self._roll_back(*savepoint)
+            elif not self._savepoints and (self._changes or self._writes):
+                self._commit()
+        finally:
+            self.lock.release()
+
+    def record(self, change: Change, undo: Callable[[], object] = lambda: None) -> None:
+        self._changes.append(change)
+        self._undo.append(undo)
+
+    def write(self, buffer: memoryview, offset: int, data: bytes) -> None:
+        self._writes.append((buffer, offset, data))
+
+    def read(self, buffer: memoryview, start: int, stop: int) -> bytearray:
+        """A consistent copy, with this transaction's own writes laid over it."""
+        with self.lock:
+            with self.gate:
+                copy = bytearray(buffer[start:stop])
+            for written, offset, data in self._writes:
+                low, high = max(start, offset), min(stop, offset + len(data))
+                if written is buffer and low < high:
+                    copy[low - start : high - start] = data[low - offset : high - offset]
+        return copy
+
+    def _commit(self) -> None:
+        try:
+            steps = [observer(self._changes) for observer in self.observers]
+        except BaseException:
+            self._roll_back(0, 0)
+            raise
+        writes = self._writes
+        self._changes, self._undo, self._writes = [], [], []
+        with self.gate:
+            for buffer, offset, data in writes:
+                buffer[offset : offset + len(data)] = data
+            for step in filter(None, steps):
+                step()
+
+    def _roll_back(self, changes: int, writes: int) -> None:
+        while len(self._undo) > changes:
+            self._undo.pop()()
+        del self._changes[changes:]
+        del self._writes[writes:]
+
+
+class TrackedMap(Mapping[K, V]):
+    """A mapping of immutable values, whose changes take part in transactions."""
+
+    def __init__(self, ledger: Ledger, owner: object, part: str) -> None:
+        self._ledger, self._owner, self._part = ledger, owner, part
+        self._items: dict[K, V] = {}
+
+    def __getitem__(self, key: K) -> V:
+        return self._items[key]
+
+    def __iter__(self) -> Iterator[K]:
+        return iter(self._items)
+
+    def __len__(self) -> int:
+        return len(self._items)
+
+    def put(self, key: K, value: V | None) -> None:
+        """Set `key`, or remove it if `value` is None."""
+        with self._ledger:
+            old = self._items.get(key)
+            self._store(key, value)
+            change = Change(self._owner, self._part, key, old, value)
+            self._ledger.record(change, partial(self._store, key, old))
+
+    def unused_key(self: TrackedMap[int, V]) -> int:
+        """A number that is not a key: the next one, while nothing has been removed."""
+        key = len(self._items)
+        while key in self._items:
+            key += 1
+        return key
+
+    def _store(self, key: K, value: V | None) -> None:
+        if value is None:
+            self._items.pop(key, None)
+        else:
+            self._items[key] = value

@@ -1,0 +1,86 @@
+"""What the pipeline knows of ports: their egress queues' settings, and which links are down."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from interpreter.state.errors import Refusal, StateError
+from interpreter.state.ledger import Ledger, TrackedMap
+
+DEFAULT_QUEUE_DEPTH = 64
+MAX_QUEUE_DEPTH = 1 << 18  # enq_qdepth has 19 bits
+MAX_QUEUE_RATE = 1 << 48
+
+# (port, priority). None stands for all of them, and the narrowest setting applies.
+QueueKey = tuple[int | None, int | None]
+
+
+class QueueRate(NamedTuple):
+    """0 a second means no limit."""
+
+    per_second: int = 0
+    in_bits: bool = False
+
+    def service_time(self, length: int) -> int:
+        """The nanoseconds that a packet of `length` bytes takes."""
+        work = 8 * length if self.in_bits else 1
+        return work * 1_000_000_000 // self.per_second if self.per_second else 0
+
+
+class PortSettings:
+    """Changes have the part "depth", "rate" or "down".
+
+    `blocked` has a byte for each port below `BLOCKABLE_PORTS`. The datapath sets it, outside
+    transactions, while the link takes no more frames; packets then wait in the port's queues.
+    """
+
+    BLOCKABLE_PORTS = 512
+
+    def __init__(self, ledger: Ledger) -> None:
+        self._ledger = ledger
+        self.depths: TrackedMap[QueueKey, int] = TrackedMap(ledger, self, "depth")
+        self.rates: TrackedMap[QueueKey, QueueRate] = TrackedMap(ledger, self, "rate")
+        self.down: TrackedMap[int | None, bool] = TrackedMap(ledger, self, "down")
+        self.blocked = memoryview(bytearray(self.BLOCKABLE_PORTS))
+
+    def depth(self, port: int, priority: int) -> int:
+        keys = _covering(port, priority)
+        return next((self.depths[key] for key in keys if key in self.depths), DEFAULT_QUEUE_DEPTH)
+
+    def rate(self, port: int, priority: int) -> QueueRate:
+        keys = _covering(port, priority)
+        return next((self.rates[key] for key in keys if key in self.rates), QueueRate())
+
+    def is_blocked(self, port: int) -> bool:
+        return port < self.BLOCKABLE_PORTS and bool(self.blocked[port])
+
+    def set_depth(self, depth: int, port: int | None = None, priority: int | None = None) -> None:
+        if not 0 < depth <= MAX_QUEUE_DEPTH:
+            problem = f"a queue holds from 1 to {MAX_QUEUE_DEPTH} packets, not {depth}"
+            raise StateError(Refusal.OUT_OF_RANGE, problem)
+        with self._ledger:
+            for key in _covered(self.depths, port, priority):
+                self.depths.put(key, None)
+            self.depths.put((port, priority), depth)
+
+    def set_rate(
+        self, rate: QueueRate, port: int | None = None, priority: int | None = None
+    ) -> None:
+        if not 0 <= rate.per_second <= MAX_QUEUE_RATE:
+            problem = f"a queue's rate is from 0 to {MAX_QUEUE_RATE}, not {rate.per_second}"
+            raise StateError(Refusal.OUT_OF_RANGE, problem)
+        with self._ledger:
+            for key in _covered(self.rates, port, priority):
+                self.rates.put(key, None)
+            self.rates.put((port, priority), rate)
+
+    def set_link(self, port: int, up: bool) -> None:
+        self.down.put(port, None if up else True)
+
+
+def _covering(port: int, priority: int) -> tuple[QueueKey, ...]:
+    return (port, priority), (port, None), (None, priority), (None, None)
+
+
+def _covered(keys: Iterable[QueueKey], port: int | None, priority: int | None) -> list[QueueKey]:
+    """The settings that one for `port` and `priority` replaces."""
+    return [key for key in keys if port in (None, key[0]) and priority in (None, key[1])]

@@ -1,0 +1,325 @@
+"""Match-action tables (P4_16 1.2.5, section 14.2): their entries, rules and lookup."""
+
+from __future__ import annotations
+
+import heapq
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import TYPE_CHECKING
+
+from interpreter import ir
+from interpreter.diagnostics import did_you_mean
+from interpreter.state.cells import CounterArray, HitTimes, MeterArray
+from interpreter.state.clock import Clock
+from interpreter.state.entries import MAX_PRIORITY, ActionCall, Entry, Selection
+from interpreter.state.errors import Refusal, StateError
+from interpreter.state.ledger import Change, Ledger
+from interpreter.state.schema import ActionSchema, ActionScope, KeySchema, Match, constant_bits
+
+if TYPE_CHECKING:
+    from interpreter.state.profile import ActionProfile
+
+MAX_ENTRIES = 1 << 24
+
+
+class Table:
+    """Changes have the part "entry", keyed by handle, or "default".
+
+    `actions` lines up with the declaration's. `keys` leaves out the selector's keys.
+    """
+
+    kind = "table"
+
+    def __init__(
+        self, ledger: Ledger, clock: Clock, declaration: ir.Table, actions: Sequence[ActionSchema]
+    ) -> None:
+        self._ledger, self._clock = ledger, clock
+        self.declaration = declaration
+        self.name = declaration.name
+        self.actions = tuple(actions)
+        self.positions = {action: position for position, action in enumerate(actions)}
+        self.scopes = dict(zip(actions, map(_scope, declaration.actions), strict=True))
+        self.keys = tuple(
+            KeySchema(key.name, ir.bit_width(key.expression.type), key.match_kind, key)
+            for key in declaration.keys
+            if key.match_kind != "selector"
+        )
+        self.needs_priority = any(key.match_kind not in ("exact", "lpm") for key in self.keys)
+        self.size = ir.DEFAULT_TABLE_SIZE if declaration.size is None else declaration.size
+        self.capacity = max(min(self.size, MAX_ENTRIES), len(declaration.entries))
+
+        # The target attaches these, as the table's properties ask.
+        self.profile: ActionProfile | None = None
+        self.direct_counters: list[CounterArray] = []
+        self.direct_meters: list[MeterArray] = []
+        self.hit_times: HitTimes | None = None
+
+        self.handle_limit = 0
+        self._free_handles: list[int] = []
+        self._by_handle: dict[int, Entry] = {}
+        self._by_key: dict[tuple[Match, int], Entry] = {}
+        self._masks: Counter[tuple[int, ...]] = Counter()
+        self.initial_default = self._constant_call(declaration.default_action)
+        self.default: Selection = self.initial_default
+        for initial in declaration.entries:
+            self._add_initial(initial)
+
+    @property
+    def entries(self) -> Mapping[int, Entry]:
+        """By handle. Hold the state's lock while iterating."""
+        return self._by_handle
+
+    def lookup(self, values: Sequence[int]) -> Entry | None:
+        """The entry that wins: by priority, else by prefix length, and then by lowest handle."""
+        if self.needs_priority:
+            found = [
+                entry
+                for entry in self._by_handle.values()
+                if all(map(KeySchema.matches, self.keys, entry.match, values))
+            ]
+        else:
+            matches = (
+                tuple((value & mask, mask) for value, mask in zip(values, masks, strict=True))
+                for masks in self._masks
+            )
+            found = [entry for match in matches if (entry := self._by_key.get((match, 0)))]
+        return max(found, key=lambda entry: (self.rank(entry), -entry.handle), default=None)
+
+    def rank(self, entry: Entry) -> int:
+        if self.needs_priority:
+            return entry.priority
+        return sum(mask.bit_count() for _, mask in entry.match)
+
+    def candidates(self, selection: Selection) -> tuple[ActionCall, ...]:
+        """The actions that a selector's hash chooses among; just one without a selector."""
+        if isinstance(selection, ActionCall):
+            return (selection,)
+        assert self.profile is not None
+        return self.profile.candidates(selection)
+
+    def find(self, match: Match, priority: int = 0) -> Entry | None:
+        return self._by_key.get((match, priority))
+
+    def entry_with_key(self, match: Match, priority: int = 0) -> Entry:
+        self.validate_key(match, priority)
+        if entry := self.find(match, priority):
+            return entry
+        raise self._refuse(Refusal.NOT_FOUND, f"no entry has {self._describe(match, priority)}")
+
+    def entry_with_handle(self, handle: int) -> Entry:
+        if entry := self._by_handle.get(handle):
+            return entry
+        raise self._refuse(Refusal.NOT_FOUND, f"no entry has the handle {handle}")
+
+    def action_named(self, name: str) -> ActionSchema:
+        """By full name, or by a dotted suffix that is unique among this table's actions."""
+        found = [action for action in self.positions if action.name == name] or [
+            action for action in self.positions if action.name.endswith(f".{name}")
+        ]
+        if len(found) == 1:
+            return found[0]
+        names = [action.name for action in found or self.positions]
+        problem = f"'{name}' could mean several actions" if found else f"no action '{name}'"
+        hint = did_you_mean(name, [*names, *(full.rpartition(".")[2] for full in names)])
+        raise self._refuse(Refusal.INVALID, f"{problem} (choose from {', '.join(names)}){hint}")
+
+    def idle_entries(self) -> list[Entry]:
+        """The entries that have gone unmatched for longer than their timeout."""
+        if self.hit_times is None:
+            return []
+        with self._ledger.lock:
+            now, times = self._clock.now(), self.hit_times.read_first(self.handle_limit)
+            return [
+                entry
+                for entry in self._by_handle.values()
+                if 0 < entry.idle_timeout_ns <= now - times[entry.handle]
+            ]
+
+    def insert(self, entry: Entry) -> Entry:
+        """Add `entry`, and return it with its handle: its own if that is free."""
+        with self._ledger:
+            self._require_mutable()
+            self.validate_key(entry.match, entry.priority)
+            self._validate_body(entry)
+            if (entry.match, entry.priority) in self._by_key:
+                key = self._describe(entry.match, entry.priority)
+                raise self._refuse(Refusal.ALREADY_EXISTS, f"an entry with {key} already exists")
+            if len(self._by_handle) >= self.capacity:
+                raise self._refuse(Refusal.FULL, f"it is full: its size is {self.capacity}")
+            used_before = self.handle_limit
+            entry = entry._replace(handle=self._take_handle(entry.handle))
+            self._change(None, entry)
+            if entry.handle < used_before:
+                for cells in (*self.direct_counters, *self.direct_meters):
+                    cells.reset(entry.handle)
+            return entry
+
+    def modify(self, entry: Entry) -> Entry:
+        """Replace the entry that has the same match and priority. Direct resources stay."""
+        with self._ledger:
+            self._require_mutable()
+            old = self.entry_with_key(entry.match, entry.priority)
+            self._require_mutable(old)
+            self._validate_body(entry)
+            entry = entry._replace(handle=old.handle)
+            self._change(old, entry)
+            return entry
+
+    def delete(self, match: Match, priority: int = 0) -> None:
+        with self._ledger:
+            self._require_mutable()
+            old = self.entry_with_key(match, priority)
+            self._require_mutable(old)
+            self._change(old, None)
+
+    def clear(self) -> None:
+        """Delete every entry that is not const."""
+        with self._ledger:
+            for entry in list(self._by_handle.values()):
+                if not (entry.is_const or self.declaration.entries_are_const):
+                    self._change(entry, None)
+
+    def set_default(self, action: Selection | None) -> None:
+        """None restores the program's own."""
+        with self._ledger:
+            if self.declaration.default_is_const:
+                raise self._refuse(Refusal.FORBIDDEN, "its default action is const")
+            if action is not None:
+                self._validate_action(action, "tableonly")
+            old, new = self.default, self.initial_default if action is None else action
+            self._store_default(new)
+            change = Change(self, "default", None, old, new)
+            self._ledger.record(change, partial(self._store_default, old))
+
+    def validate_key(self, match: Match, priority: int) -> None:
+        if not self.keys:
+            raise self._refuse(Refusal.INVALID, "it has no key, so only a default action")
+        if len(match) != len(self.keys):
+            names = ", ".join(key.name for key in self.keys)
+            problem = f"it has {len(self.keys)} keys ({names}), not {len(match)}"
+            raise self._refuse(Refusal.INVALID, problem)
+        for key, part in zip(self.keys, match, strict=True):
+            if fault := key.fault_in(part):
+                raise self._refuse(Refusal.INVALID, f"key {key.name}: {fault}")
+        if self.needs_priority and not 0 < priority <= MAX_PRIORITY:
+            raise self._refuse(
+                Refusal.INVALID,
+                f"priority {priority}: with a ternary, range or optional key, "
+                f"an entry needs a priority from 1 to {MAX_PRIORITY}",
+            )
+        if priority and not self.needs_priority:
+            problem = f"priority {priority}: with only exact and lpm keys, entries have none"
+            raise self._refuse(Refusal.INVALID, problem)
+
+    def validate_call(self, call: ActionCall, barred: ActionScope = "defaultonly") -> None:
+        scope = self.scopes.get(call.action)
+        if scope is None:
+            raise self._refuse(Refusal.INVALID, f"{call.action.name} is not one of its actions")
+        if scope == barred:
+            raise self._refuse(Refusal.FORBIDDEN, f"action {call.action.name} is @{scope}")
+        try:
+            call.validate()
+        except StateError as error:
+            raise self._refuse(error.reason, error.message) from None
+
+    def _validate_body(self, entry: Entry) -> None:
+        if self.profile is not None and isinstance(entry.action, ActionCall):
+            problem = f"its entries name a member or group of {self.profile.name}, not an action"
+            raise self._refuse(Refusal.INVALID, problem)
+        self._validate_action(entry.action, "defaultonly")
+        if entry.idle_timeout_ns < 0:
+            raise self._refuse(Refusal.INVALID, f"idle timeout {entry.idle_timeout_ns} is negative")
+        if entry.idle_timeout_ns and self.hit_times is None:
+            raise self._refuse(Refusal.INVALID, "it was not declared to support idle timeouts")
+
+    def _validate_action(self, action: Selection, barred: ActionScope) -> None:
+        if isinstance(action, ActionCall):
+            self.validate_call(action, barred)
+        elif self.profile is None:
+            raise self._refuse(Refusal.INVALID, "it has no action profile, so name an action")
+        else:
+            self.profile.validate(action)
+
+    def _require_mutable(self, entry: Entry | None = None) -> None:
+        if self.declaration.entries_are_const:
+            raise self._refuse(Refusal.FORBIDDEN, "its entries are const")
+        if entry is not None and entry.is_const:
+            key = self._describe(entry.match, entry.priority)
+            raise self._refuse(Refusal.FORBIDDEN, f"the entry with {key} is const")
+
+    def _change(self, old: Entry | None, new: Entry | None) -> None:
+        entry = new or old
+        assert entry is not None
+        self._store(old, new)
+        change = Change(self, "entry", entry.handle, old, new)
+        self._ledger.record(change, partial(self._store, new, old))
+        if new is not None and self.hit_times is not None:
+            self.hit_times.write(new.handle, self._clock.now())
+
+    def _store(self, old: Entry | None, new: Entry | None) -> None:
+        if new is not None:
+            self._by_handle[new.handle] = self._by_key[new.match, new.priority] = new
+            if old is None:
+                self._count_masks(new, 1)
+        elif old is not None:
+            del self._by_handle[old.handle], self._by_key[old.match, old.priority]
+            heapq.heappush(self._free_handles, old.handle)
+            self._count_masks(old, -1)
+        if self.profile is not None:
+            self.profile.move_reference(old and old.action, new and new.action)
+
+    def _store_default(self, action: Selection) -> None:
+        if self.profile is not None:
+            self.profile.move_reference(self.default, action)
+        self.default = action
+
+    def _count_masks(self, entry: Entry, step: int) -> None:
+        if not self.needs_priority:
+            masks = tuple([mask for _, mask in entry.match])
+            self._masks[masks] += step
+            if not self._masks[masks]:
+                del self._masks[masks]
+
+    def _take_handle(self, wanted: int) -> int:
+        if 0 <= wanted < self.capacity and wanted not in self._by_handle:
+            self._free_handles.extend(range(self.handle_limit, wanted))
+            self.handle_limit = max(self.handle_limit, wanted + 1)
+            return wanted
+        # A handle on the heap may have been taken since: by request, or by undoing a delete.
+        while self._free_handles:
+            if (handle := heapq.heappop(self._free_handles)) not in self._by_handle:
+                return handle
+        self.handle_limit += 1
+        return self.handle_limit - 1
+
+    def _add_initial(self, initial: ir.InitialEntry) -> None:
+        patterns = [
+            pattern
+            for key, pattern in zip(self.declaration.keys, initial.keyset, strict=False)
+            if key.match_kind != "selector"
+        ]
+        match = tuple(map(KeySchema.from_pattern, self.keys, patterns))
+        priority = initial.priority if self.needs_priority else 0
+        if self.find(match, priority) is None:
+            action = self._constant_call(initial.action)
+            handle = self._take_handle(-1)
+            self._store(None, Entry(match, action, priority, handle, initial.is_const))
+
+    def _constant_call(self, choice: ir.ActionChoice) -> ActionCall:
+        return ActionCall(self.actions[choice.position], tuple(map(constant_bits, choice.data)))
+
+    def _describe(self, match: Match, priority: int) -> str:
+        parts = [
+            f"{key.name}={key.format(part)}" for key, part in zip(self.keys, match, strict=True)
+        ]
+        return ", ".join([*parts, f"priority {priority}"] if priority else parts)
+
+    def _refuse(self, reason: Refusal, problem: str) -> StateError:
+        return StateError(reason, f"table {self.name}: {problem}")
+
+
+def _scope(action: ir.TableAction) -> ActionScope:
+    if ir.find_annotation(action.annotations, "tableonly"):
+        return "tableonly"
+    return "defaultonly" if ir.find_annotation(action.annotations, "defaultonly") else "any"
