@@ -1,0 +1,117 @@
+"""Syntax errors that come from another language, or from putting a thing in the wrong block."""
+
+import unicodedata
+
+from interpreter.diagnostics import Diagnostic
+from interpreter.syntax.lexer import declares_union
+from interpreter.syntax.scanner import IDENTIFIER, INTEGER, STRING, Token
+
+_P4_14 = "'{}' is P4_14, and Petrel reads only P4_16"
+_FOREIGN_WORDS = {
+    "while": "P4 has no 'while' loop; use 'for', or a parser state that returns to itself",
+    "elif": "write 'else if' instead of 'elif'",
+    "case": "P4 has no 'case': write the label alone, as 'LABEL: { ... }'",
+    "include": "write '#include' with its '#'",
+    "define": "write '#define' with its '#'",
+    "header_type": _P4_14.format("header_type"),
+    "field_list": _P4_14.format("field_list"),
+}
+_BLOCK_WORDS = ("parser", "control", "action", "table", "header", "struct", "state", "apply")
+# For a word, the blocks in which it is a mistake and not just the sign of a missing brace.
+_MISPLACED = {
+    "table": (("apply", "parser", ""), "a table is declared in a control, before 'apply'"),
+    "action": (("apply", "parser"), "an action is declared in a control, before 'apply'"),
+    "transition": (("apply", "action"), "'transition' can be used only in a parser state"),
+    "return": (("state",), "a parser state cannot 'return'; use 'transition accept;'"),
+    "exit": (("state",), "a parser state cannot 'exit'; use 'transition reject;'"),
+    "switch": (("state",), "a parser state has no 'switch'; use 'transition select'"),
+    "for": (("state",), "a parser state has no 'for'; it can 'transition' to itself"),
+    "if": (("control",), "a control's statements go inside its 'apply { ... }'"),
+}
+
+
+def known_habit(tokens: list[Token], position: int) -> Diagnostic | None:
+    """An explanation of the error at `position`, if it is one of the usual ones."""
+    token = tokens[position]
+    for earlier in range(max(position - 8, 0), position + 1):
+        if declares_union(tokens, earlier) and tokens[earlier].kind == IDENTIFIER:
+            message = "tagged unions need '--extension unions'; standard P4 has 'header_union'"
+            return Diagnostic("error", message, tokens[earlier].span)
+    start = _statement_start(tokens, position)
+    if tokens[start].text in _FOREIGN_WORDS:
+        return Diagnostic("error", _FOREIGN_WORDS[tokens[start].text], tokens[start].span)
+    previous = tokens[position - 1]
+    if previous.kind == STRING and "\n" in previous.text:
+        message = "this string runs on past the end of its line; is a '\"' missing?"
+        return Diagnostic("error", message, previous.span)
+    reason = _bad_token(token, previous) or _misplaced(tokens, start, position)
+    return Diagnostic("error", reason, token.span) if reason else None
+
+
+def _statement_start(tokens: list[Token], position: int) -> int:
+    while position and tokens[position - 1].kind not in (";", "{", "}"):
+        position -= 1
+    return position
+
+
+def _bad_token(token: Token, previous: Token) -> str | None:
+    if not token.kind.isascii() or not token.kind.isprintable():
+        name = unicodedata.name(token.text[0], "a control character").lower()
+        return f"the character U+{ord(token.text[0]):04X} ({name}) is not part of P4; retype it"
+    if token.kind == "'":
+        return "strings take double quotes"
+    if token.kind == "#":
+        return "a '#' directive must start its line; comments start with //"
+    if token.kind == INTEGER and previous.kind == ".":
+        return "P4 has no fractions or dotted addresses; write 10.0.1.1 as 0x0a000101"
+    if token.kind == ";" and previous.kind == "++":
+        return "'++' joins bit strings; to count, write 'x = x + 1'"
+    return None
+
+
+def _misplaced(tokens: list[Token], start: int, position: int) -> str | None:
+    token = tokens[position]
+    blocks = _open_blocks(tokens[:position])
+    block, head = blocks[-1] if blocks else ("", token)
+    if token.kind in _MISPLACED and start == position:
+        wrong_in, reason = _MISPLACED[token.kind]
+        if block in wrong_in and (not blocks or token.span.column > head.span.column):
+            return reason
+    if block == "control" and tokens[start].kind == IDENTIFIER and _is_statement(tokens, start):
+        return _MISPLACED["if"][1]
+    if token.kind == "}" and start == position:
+        missing = {
+            "control": "a control must end with an 'apply { ... }' block",
+            "parser": "a parser needs at least the state 'start'",
+            "table": "a table needs at least 'actions = { ... }'",
+        }
+        return missing.get(block) if tokens[position - 1].kind == "{" or block != "table" else None
+    if not blocks and token.kind in (";", "=") and _is_variable(tokens[start:position]):
+        return "a variable cannot be global: make it 'const', or declare it in a parser or control"
+    return None
+
+
+def _is_statement(tokens: list[Token], start: int) -> bool:
+    return tokens[start + 1].kind in (".", "=")
+
+
+def _is_variable(tokens: list[Token]) -> bool:
+    kinds = [token.kind for token in tokens]
+    return len(kinds) > 1 and kinds[0] in ("bit", "int", "bool") and kinds[-1] == IDENTIFIER
+
+
+def _open_blocks(tokens: list[Token]) -> list[tuple[str, Token]]:
+    """For each open brace, the kind of block it is in and that block's first word."""
+    blocks: list[tuple[str, Token]] = []
+    word = None
+    for position, token in enumerate(tokens):
+        if token.kind in _BLOCK_WORDS and word is None and tokens[position - 1].kind != ".":
+            word = token
+        elif token.kind == "{":
+            inherited = blocks[-1] if blocks else ("other", token)
+            blocks.append((word.kind, word) if word else inherited)
+        elif token.kind == "}":
+            blocks.pop()
+        if token.kind in (";", "{", "}"):
+            word = None
+    return blocks

@@ -1,0 +1,96 @@
+"""Runs the LALR tables: once to build the tree, and without building to try out repairs."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+from interpreter.diagnostics import Span
+from interpreter.syntax.lexer import Scopes
+from interpreter.syntax.scanner import Token
+from interpreter.syntax.tables import ALWAYS, END, load_tables
+
+# A stack of states that shares its lower part with others: the top state, and the rest.
+States = tuple[int, Any]
+
+
+class Stuck(Exception):
+    """The token after `terminals`, those that were read, fits no rule."""
+
+    def __init__(self, terminals: list[str]) -> None:
+        self.terminals = terminals
+
+
+def parse(tokens: Sequence[Token], start: str, scopes: Scopes, builder: object) -> Any:
+    """Call `builder`'s method for each rule, with the span and the parts of what it matched."""
+    moves, rules, starts = load_tables()
+    methods = [getattr(builder, rule.method, None) for rule in rules]
+    state, last_state = starts[start]
+    states = [state]
+    values: list[Any] = []
+    first_tokens: list[int] = []
+    terminals: list[str] = []
+    position = 0
+    while state != last_state or tokens[position].kind != END:
+        row = moves[state]
+        move = row.get(ALWAYS)
+        if move is None:
+            terminal = scopes.terminal_at(tokens, position)
+            move = row.get(terminal)
+            if move is None:
+                raise Stuck(terminals)
+            if move >= 0:
+                state = move
+                states.append(state)
+                values.append(tokens[position])
+                first_tokens.append(position)
+                terminals.append(terminal)
+                position += 1
+                continue
+        symbol, length, _, arguments = rules[~move]
+        method = methods[~move]
+        if length == 1 and method is None:
+            state = states[-1] = moves[states[-2]][symbol]
+            continue
+        base = len(values) - length
+        first = first_tokens[base] if length else position
+        parts = [None if part is None else values[base + part] for part in arguments]
+        value = method(_cover(tokens[first], tokens[position - 1]), *parts) if method else parts[0]
+        del values[base:], first_tokens[base:], states[base + 1 :]
+        state = moves[states[-1]][symbol]
+        states.append(state)
+        values.append(value)
+        first_tokens.append(first)
+    return values[0]
+
+
+def _cover(first: Token, last: Token) -> Span:
+    start, end = first.span, last.span
+    if start is end:
+        return start
+    if start.line == end.line:
+        length = max(end.column + end.length - start.column, start.length)
+    else:
+        length = len(start.source_line) - start.column + 1
+    return Span(start.file, start.line, start.column, length, start.source_line)
+
+
+def first_states(start: str) -> States:
+    return (load_tables().starts[start][0], None)
+
+
+def advance(states: States, terminal: str) -> States | None:
+    """The stack after one more terminal, or None if it does not fit."""
+    moves, rules, starts = load_tables()
+    while terminal != END or states[0] != starts["program"][1]:
+        row = moves[states[0]]
+        move = row.get(ALWAYS, row.get(terminal))
+        if move is None:
+            return None
+        if move >= 0:
+            return (move, states)
+        rule = rules[~move]
+        for _ in range(rule.length):
+            states = states[1]
+        states = (moves[states[0]][rule.symbol], states)
+    return states

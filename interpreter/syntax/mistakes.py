@@ -1,0 +1,270 @@
+"""Explains a syntax error by the smallest change that would have let the parser go on."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from interpreter.diagnostics import Diagnostic, Span, did_you_mean
+from interpreter.syntax import lalr
+from interpreter.syntax.habits import known_habit
+from interpreter.syntax.includes import builtin_file_declaring
+from interpreter.syntax.lexer import ANNOTATION, KEYWORDS, Scopes
+from interpreter.syntax.options import SourceOptions
+from interpreter.syntax.scanner import IDENTIFIER, INTEGER, STRING, TYPE_IDENTIFIER, Token
+from interpreter.syntax.tables import END
+
+# A change counts if this many tokens then parse; trials stop at the second number.
+_ENOUGH, _PLENTY = 3, 16
+_LOOK_BACK = 60
+_INSERTED = (";", ")", "]", ">", ",", ":", "}", "=", "(", "{")
+_CLOSERS = {")": "(", "]": "[", "}": "{"}
+# Whole classes of tokens are named by one that belongs to that class alone.
+_CLASSES = (("an expression", INTEGER), ("a statement", "exit"), ("a declaration", "const"))
+_LANDMARKS = ("apply", "state", "transition", "select", "in", *_INSERTED)
+
+
+class Diagnosis(NamedTuple):
+    error: Diagnostic
+    # The tokens with the mistake put right, if we are sure enough of it to look for more.
+    repaired: list[Token] | None = None
+
+
+class _Change(NamedTuple):
+    """`removed` tokens at `position` give way to the terminals `added`."""
+
+    position: int
+    removed: int
+    added: tuple[str, ...]
+
+
+def diagnose(
+    tokens: list[Token], terminals: list[str], scopes: Scopes, options: SourceOptions
+) -> Diagnosis:
+    return _Mistake(tokens, terminals, scopes, options).diagnose()
+
+
+class _Mistake:
+    def __init__(
+        self, tokens: list[Token], terminals: list[str], scopes: Scopes, options: SourceOptions
+    ) -> None:
+        self._tokens, self._terminals = tokens, terminals
+        self._scopes, self._options = scopes, options
+        self._position = len(terminals)
+        self._token = tokens[self._position]
+        self._stacks = [lalr.first_states("program")]
+        for terminal in terminals:
+            stack = lalr.advance(self._stacks[-1], terminal)
+            assert stack
+            self._stacks.append(stack)
+
+    def diagnose(self) -> Diagnosis:
+        if habit := known_habit(self._tokens, self._position):
+            return Diagnosis(habit)
+        if self._token.kind == END and self._unclosed("}"):
+            return self._missing("}")
+        change = max(self._changes(), key=self._progress)
+        if self._progress(change) < _ENOUGH:
+            return Diagnosis(self._unexpected())
+        if not change.removed:
+            return self._missing(change.added[0])
+        if not change.added:
+            return self._surplus(change.position)
+        return self._mistaken(change.position, change.added[0])
+
+    # Trying changes
+
+    def _changes(self) -> Iterator[_Change]:
+        """The likeliest first: it wins a tie."""
+        here, token = self._position, self._token
+        if token.span.line != self._tokens[here - 1].span.line:
+            yield _Change(here, 0, (";",))
+        for position in self._statement_so_far():
+            text = self._tokens[position].text
+            if self._tokens[position].kind != IDENTIFIER:
+                continue
+            if self._scopes.is_type.get(text):
+                yield _Change(position, 1, (IDENTIFIER,))
+                continue
+            if text not in self._scopes.is_type and (word := _nearest_keyword(text)):
+                yield _Change(position, 1, (word,))
+            yield _Change(position, 1, (TYPE_IDENTIFIER,))
+        if token.kind in KEYWORDS:
+            yield _Change(here, 1, (IDENTIFIER,))
+        for text in _INSERTED:
+            yield _Change(here, 0, (text,))
+        if token.kind != END:
+            yield _Change(here, 1, ())
+        for text in {",": (";",), ";": (",", ":"), ":": (";", "="), "=": ("==", ":")}.get(
+            token.kind, ()
+        ):
+            yield _Change(here, 1, (text,))
+
+    def _statement_so_far(self) -> range:
+        start = self._position
+        while start > max(self._position - _LOOK_BACK, 0):
+            if self._tokens[start - 1].kind in (";", "{", "}"):
+                break
+            start -= 1
+        return range(start, self._position + 1)
+
+    def _progress(self, change: _Change) -> int:
+        """How many tokens after the error parse with this change."""
+        stack: lalr.States | None = self._stacks[change.position]
+        for terminal in change.added:
+            stack = stack and lalr.advance(stack, terminal)
+        position = change.position + change.removed
+        while stack and position < self._position + _PLENTY:
+            read = position < self._position
+            terminal = self._terminals[position] if read else self._guess(position, stack)
+            stack = lalr.advance(stack, terminal)
+            if stack and terminal == END:
+                return _PLENTY
+            position += stack is not None
+        return position - self._position
+
+    def _guess(self, position: int, stack: lalr.States) -> str:
+        """The terminal of a token ahead, where names are declared that the scopes lack."""
+        terminal = self._scopes.terminal_at(self._tokens, position)
+        if terminal == IDENTIFIER and position > self._position:
+            name_follows = self._tokens[position + 1].kind == IDENTIFIER
+            if name_follows and lalr.advance(stack, TYPE_IDENTIFIER):
+                return TYPE_IDENTIFIER
+        return terminal
+
+    def _fits(self, terminal: str) -> bool:
+        return lalr.advance(self._stacks[-1], terminal) is not None
+
+    def _edited(self, position: int, removed: int, *added: Token) -> list[Token]:
+        return [*self._tokens[:position], *added, *self._tokens[position + removed :]]
+
+    # Wording
+
+    def _missing(self, text: str) -> Diagnosis:
+        """The error is where the parser stopped, as in p4c; a note shows where the fix goes."""
+        token, previous = self._token, self._tokens[self._position - 1].span
+        message = f"missing '{text}' before {_describe(token)}"
+        notes = []
+        if opening := self._unclosed(text):
+            if opening.span.line != token.span.line or token.kind == END:
+                hint = f"this '{opening.text}' is probably the one that is never closed"
+                notes.append(Diagnostic("note", hint, opening.span))
+        elif previous.line != token.span.line and self._position:
+            message = (
+                f"missing '{text}' at the end of line {previous.line}, before {_describe(token)}"
+            )
+            end = previous._replace(column=previous.column + previous.length, length=1)
+            notes.append(Diagnostic("note", f"add '{text}' here", end))
+        error = Diagnostic("error", message, token.span, tuple(notes))
+        if text in ("{", "}", "("):
+            return Diagnosis(error)
+        return Diagnosis(error, self._edited(self._position, 0, Token(text, text, previous)))
+
+    def _unclosed(self, closer: str) -> Token | None:
+        """The bracket that lacks this closer. Among braces, indentation tells which."""
+        opened: list[Token] = []
+        misaligned = None
+        for token in self._tokens[: self._position] if closer in _CLOSERS else ():
+            if token.kind == _CLOSERS[closer]:
+                opened.append(token)
+            elif token.kind == closer and opened:
+                opening = opened.pop()
+                if not opened:
+                    misaligned = None
+                elif _indent(token.span) == _indent(opened[-1].span) < _indent(opening.span):
+                    misaligned = misaligned or opening
+        return (misaligned if closer == "}" else None) or (opened[-1] if opened else None)
+
+    def _surplus(self, position: int) -> Diagnosis:
+        token = self._tokens[position]
+        if token.kind in _CLOSERS and not self._unclosed(token.kind):
+            message = f"this '{token.text}' has no '{_CLOSERS[token.kind]}' to close"
+            return Diagnosis(Diagnostic("error", message, token.span))
+        if token.kind not in (";", ","):
+            return Diagnosis(self._unexpected())
+        error = Diagnostic("error", f"no '{token.text}' belongs here; remove it", token.span)
+        return Diagnosis(error, self._edited(position, 1))
+
+    def _mistaken(self, position: int, wanted: str) -> Diagnosis:
+        token = self._tokens[position]
+        if wanted == TYPE_IDENTIFIER:
+            return self._unknown_type(token)
+        if wanted == IDENTIFIER:
+            is_word = token.kind in KEYWORDS
+            what = "a reserved word and cannot be a name" if is_word else "already a type's name"
+            if not is_word and self._tokens[position - 1].kind != "extern":
+                what = "a type, but a value is needed here"
+            return Diagnosis(self._error_about(token, f"'{token.text}' is {what}"))
+        message = f"expected '{wanted}' instead of '{token.text}'"
+        if token.kind == IDENTIFIER:
+            message = f"unknown word '{token.text}'; did you mean '{wanted}'?"
+        repaired = self._edited(position, 1, Token(wanted, wanted, token.span))
+        return Diagnosis(self._error_about(token, message), repaired)
+
+    def _unknown_type(self, token: Token) -> Diagnosis:
+        name = token.text
+        if name in self._scopes.is_type:
+            message = f"'{name}' is not a type here: it names a variable, parameter or instance"
+            return Diagnosis(self._error_about(token, message))
+        if later := self._later_declaration(name):
+            advice = f": it is declared on line {later.line}, and must come before its first use"
+        elif file := builtin_file_declaring(name, self._options):
+            # Every other name from that file is missing too, so one error is enough.
+            message = f"unknown type '{name}'; add '#include <{file}>' at the top"
+            return Diagnosis(self._error_about(token, message))
+        else:
+            known = [known for known, is_type in self._scopes.is_type.items() if is_type]
+            advice = did_you_mean(name, known)
+        repaired = [
+            other._replace(kind=TYPE_IDENTIFIER) if other[:2] == token[:2] else other
+            for other in self._tokens
+        ]
+        return Diagnosis(self._error_about(token, f"unknown type '{name}'{advice}"), repaired)
+
+    def _later_declaration(self, name: str) -> Span | None:
+        words = ("header", "header_union", "struct", "enum", "parser", "control", "extern")
+        for position in range(self._position, len(self._tokens)):
+            token = self._tokens[position]
+            if token.text == name and self._tokens[position - 1].kind in words:
+                return token.span
+        return None
+
+    def _error_about(self, token: Token, message: str) -> Diagnostic:
+        return Diagnostic("error", message, token.span)
+
+    def _unexpected(self) -> Diagnostic:
+        expected = [name for name, terminal in _CLASSES if self._fits(terminal)][:2]
+        if not expected and self._fits("varbit"):
+            expected = ["a type"]
+        elif not expected and self._fits(IDENTIFIER):
+            expected = ["a name"]
+        marks = [text for text in _LANDMARKS if self._fits(text)]
+        if expected:
+            is_name = self._fits("priority")
+            marks = [text for text in marks if text in ("}", ")", "transition") or not is_name]
+            marks = [text for text in marks if text in KEYWORDS or text in _CLOSERS]
+        elif self._fits("+"):
+            marks = [text for text in marks if text not in ("(", ">")]
+        expected += [f"'{text}'" for text in marks]
+        message = f"unexpected {_describe(self._token).removeprefix('the ')}"
+        if expected:
+            *others, last = expected
+            message += f"; expected {', '.join(others)}{' or ' if others else ''}{last}"
+        return Diagnostic("error", message, self._token.span)
+
+
+def _nearest_keyword(name: str) -> str:
+    return did_you_mean(name, KEYWORDS).partition("'")[2].removesuffix("'?")
+
+
+def _indent(span: Span) -> int:
+    line = span.source_line.expandtabs()
+    return len(line) - len(line.lstrip())
+
+
+def _describe(token: Token) -> str:
+    if token.kind == END:
+        return "the end of the file"
+    if token.kind == STRING:
+        return "the string"
+    return f"'@{token.text}'" if token.kind.endswith(ANNOTATION) else f"'{token.text[:40]}'"

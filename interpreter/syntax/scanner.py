@@ -1,0 +1,137 @@
+"""Cuts one file into tokens and directives, each with its place."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from interpreter.diagnostics import InputError, Span
+
+IDENTIFIER = "IDENTIFIER"
+TYPE_IDENTIFIER = "TYPE_IDENTIFIER"
+INTEGER = "INTEGER_LITERAL"
+STRING = "STRING_LITERAL"
+DIRECTIVE = "DIRECTIVE"
+
+
+class Token(NamedTuple):
+    """`kind` is a terminal of the grammar; for punctuation that is the text itself."""
+
+    kind: str
+    text: str
+    span: Span
+    # What follows the `#` of a directive, or the name of an annotation.
+    body: tuple[Token, ...] = ()
+
+
+_TOKEN = re.compile(
+    r"""[ \t\f\v]*+(?:
+      (?P<IDENTIFIER>[A-Za-z_]\w*+)
+    | (?P<newline>\n)
+    | (?P<blank>//(?:[^\n\\]++|\\[ \t]*+\n|\\)*+|/\*.*?\*/|\\[ \t]*+\n|\Z)
+    | (?P<open_comment>/\*)
+    | (?P<INTEGER_LITERAL>\d\w*+)
+    | (?P<STRING_LITERAL>"(?:[^"\\\n]++|\\.)*+")
+    | (?P<punctuation>\{\#\}|\|[-+]\|=?|&&&|\.\.\.?|<<=?|>>=?|&&|\|\||\+\+|\#\#|[-+*/%&|^<>=!]=|.)
+    )""",
+    re.VERBOSE | re.DOTALL | re.ASCII,
+)
+_LONG_STRING = re.compile(r'(?P<STRING_LITERAL>"(?:[^"\\]++|\\.)*+")', re.DOTALL)
+_LINE_SPLICE = re.compile(r"\\[ \t]*\n")
+
+
+class Scanner:
+    def __init__(self, text: str, file: str) -> None:
+        self._text = text
+        self._lines = text.split("\n")
+        self._file = file
+        self._row = 0
+        self._first_line = 1
+        self._directive: list[Token] = []
+        # A string may span lines, as in p4c, but a stray quote must not hide an #endif.
+        self.skipping = False
+
+    def renumber(self, next_line: int, file: str | None) -> None:
+        """Obey the line mark that was just yielded."""
+        self._first_line = next_line - self._row - 1
+        self._file = file or self._file
+
+    def __iter__(self) -> Iterator[Token]:
+        directive = self._directive
+        at_line_start = True
+        for token in self._tokens():
+            if token is None:
+                if directive:
+                    yield Token(DIRECTIVE, "#", directive[0].span, tuple(directive[1:]))
+                    directive.clear()
+                at_line_start = True
+            elif directive or (at_line_start and token.kind == "#"):
+                directive.append(token)
+            else:
+                at_line_start = False
+                yield token
+
+    def _tokens(self) -> Iterator[Token | None]:
+        """The tokens, with None at the end of each logical line."""
+        position = line_start = 0
+        new = tuple.__new__  # a third of the scanning time goes into the named constructors
+        while position < len(self._text):
+            match = _TOKEN.match(self._text, position)
+            assert match
+            if match["punctuation"] == '"' and not (self.skipping or self._directive):
+                match = self._long_string(match.end() - 1, line_start)
+            kind, position = match.lastgroup or "", match.end()
+            if kind == "newline":
+                yield None
+                self._row += 1
+                line_start = position
+                continue
+            raw = text = match[kind]
+            start = match.start(kind)
+            if kind != "blank":
+                line = self._first_line + self._row
+                place = (self._file, line, start - line_start + 1, len(raw), self._lines[self._row])
+                span = new(Span, place)
+                if kind == "punctuation":
+                    kind = text
+                elif kind == STRING:
+                    text = _LINE_SPLICE.sub("", raw)
+                elif kind == "open_comment":
+                    raise InputError("this comment is never closed: '*/' is missing", span)
+                yield new(Token, (kind, text, span, ()))
+            if "\n" in raw:
+                self._row += raw.count("\n")
+                line_start = start + raw.rindex("\n") + 1
+        yield None
+
+    def _long_string(self, start: int, line_start: int) -> re.Match[str]:
+        if match := _LONG_STRING.match(self._text, start):
+            return match
+        line = self._first_line + self._row
+        span = Span(self._file, line, start - line_start + 1, 1, self._lines[self._row])
+        raise InputError("this string is never closed: '\"' is missing", span)
+
+
+def scan_fragment(text: str, span: Span) -> list[Token]:
+    """The tokens of a text that stands for `span`, such as the result of `##`."""
+    try:
+        return [token._replace(span=span) for token in Scanner(f"; {text}", span.file)][1:]
+    except InputError as error:
+        raise InputError(error.message, span) from None
+
+
+def touches(left: Token, right: Token) -> bool:
+    """Whether nothing stood between the two tokens."""
+    return (
+        left.span.line == right.span.line
+        and left.span.column + left.span.length == right.span.column
+    )
+
+
+def spell(tokens: tuple[Token, ...] | list[Token]) -> str:
+    """The tokens as they were written, with any gap as one space."""
+    return "".join(
+        token.text if index == 0 or touches(tokens[index - 1], token) else f" {token.text}"
+        for index, token in enumerate(tokens)
+    )
