@@ -1,0 +1,124 @@
+"""Parsers (section 13) and controls (section 14): their declarations and their instances."""
+
+from __future__ import annotations
+
+from collections import ChainMap
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+from interpreter import ir
+from interpreter.check import (
+    annotations,
+    instances,
+    parsers,
+    routines,
+    signatures,
+    statements,
+    tables,
+    type_declarations,
+    type_rules,
+)
+from interpreter.check.context import Context, Rejected
+from interpreter.check.model import (
+    DONT_CARE,
+    BrokenSymbol,
+    ObjectKind,
+    ObjectSymbol,
+    Signature,
+    ValueSymbol,
+)
+from interpreter.diagnostics import Span
+from interpreter.syntax import tree
+
+
+def declare(context: Context, node: tree.Parser | tree.Control) -> None:
+    failures = context.report.failures
+    inner = _inside(replace(context.nested(), abstract=True), node)
+    variables = signatures.declare_type_parameters(inner, node.type_parameters)
+    marks = annotations.check(context, node.annotations)
+    kind: ObjectKind = "parser" if isinstance(node, tree.Parser) else "control"
+    symbol = ObjectSymbol(node.span, marks, node.name, kind, variables)
+    symbol.declaration = node
+    applied = signatures.check_parameters(inner, node.parameters, "block")
+    constructed = signatures.check_parameters(
+        inner, node.constructor_parameters, "block constructor"
+    )
+    apply = Signature(node.name, (), applied, ir.VOID, context.scope, (), node.span)
+    symbol.methods["apply"] = [apply]
+    symbol.constructors.append(apply._replace(parameters=constructed))
+    parameters = tuple(signatures.declare_parameter(inner, parameter) for parameter in applied)
+    for parameter in constructed:
+        signatures.declare_parameter(inner, parameter)
+    _check_block(inner, node, node.name, parameters, marks)
+    symbol.has_errors = context.report.failures > failures
+    type_declarations.declare_object(context, symbol)
+
+
+def _inside(context: Context, node: tree.Parser | tree.Control) -> Context:
+    context.block = "parser" if isinstance(node, tree.Parser) else "control"
+    context.owner = node.name
+    return context
+
+
+def instantiate(
+    context: Context,
+    symbol: ObjectSymbol,
+    type_: ir.ObjectType,
+    values: Mapping[str, ir.Expression],
+    name: str,
+    marks: ir.Annotations,
+    span: Span,
+) -> ir.Parser | ir.Control:
+    node = symbol.declaration
+    assert node is not None
+    if context.abstract or symbol.has_errors:
+        return ir.Control(name, (), (), span=span)
+    if type_rules.mentions(context, type_, DONT_CARE):
+        raise Rejected(f"cannot infer the type arguments of '{symbol.name}'; give them in <>", span)
+    inner = _inside(instances.enter(context, span), node)
+    inner.prefix = f"{name}."
+    with context.report.noting(f"in the instance of '{symbol.name}' made here", span):
+        signatures.bind_type_parameters(inner, node.type_parameters, type_.arguments)
+        applied = signatures.check_parameters(inner, node.parameters, "block")
+        parameters = tuple(signatures.declare_parameter(inner, each) for each in applied)
+        for parameter in symbol.constructors[0].parameters:
+            inner.declare(parameter.name, ValueSymbol(parameter.span, values[parameter.name]))
+        return _check_block(inner, node, name, parameters, (*marks, *symbol.annotations))
+
+
+def _check_block(
+    context: Context,
+    node: tree.Parser | tree.Control,
+    name: str,
+    parameters: tuple[ir.Variable, ...],
+    marks: ir.Annotations,
+) -> ir.Parser | ir.Control:
+    inner = context.nested()
+    variables = _declare_locals(inner, node.locals)
+    if isinstance(node, tree.Parser):
+        states = parsers.check_states(inner, node)
+        return ir.Parser(name, parameters, variables, states, annotations=marks, span=node.span)
+    body = variables + statements.check_body(inner, node.body)
+    return ir.Control(name, parameters, body, annotations=marks, span=node.span)
+
+
+def _declare_locals(context: Context, nodes: Sequence[tree.Declaration]) -> ir.Block:
+    variables: list[ir.Statement] = []
+    outer_later = context.session.declared_later
+    context.session.declared_later = ChainMap({node.name: node.span for node in nodes}, outer_later)
+    for node in nodes:
+        with context.report:
+            match node:
+                case tree.Action():
+                    routines.declare_action(context, node)
+                case tree.Table():
+                    tables.declare(context, node)
+                case tree.Instance():
+                    instances.declare_instance(context, node)
+                case tree.ValueSet():
+                    parsers.declare_value_set(context, node)
+                case _:
+                    variables.extend(statements.check_all(context, (node,)))
+        context.declare(node.name, BrokenSymbol(node.span))
+    context.session.declared_later = outer_later
+    return tuple(variables)

@@ -1,0 +1,244 @@
+"""Constructor calls and instantiations (sections 8.21, 11.3 and 18.2)."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from interpreter import ir
+from interpreter.check import (
+    annotations,
+    arguments,
+    blocks,
+    constants,
+    conversions,
+    generics,
+    routines,
+    type_resolution,
+)
+from interpreter.check.context import Context, Rejected
+from interpreter.check.model import (
+    DONT_CARE,
+    BlockRef,
+    BrokenSymbol,
+    Construction,
+    Given,
+    ListLiteral,
+    ObjectSymbol,
+    Signature,
+    Unknown,
+    ValueSymbol,
+)
+from interpreter.diagnostics import Span
+from interpreter.syntax import tree
+
+MAX_INSTANCES = 20_000
+MAX_INSTANCE_DEPTH = 64
+
+
+def enter(context: Context, span: Span) -> Context:
+    """The context for one more instance of a block, or specialisation of a function."""
+    context.session.instance_count += 1
+    what = "instances of parsers, controls and generic functions"
+    if context.session.instance_count > MAX_INSTANCES:
+        context.report.give_up(f"the program needs more than {MAX_INSTANCES} {what}", span)
+    if context.depth >= MAX_INSTANCE_DEPTH:
+        context.report.give_up(f"{what} nest deeper than the limit of {MAX_INSTANCE_DEPTH}", span)
+    return context.at_top_level()
+
+
+def construct(
+    context: Context, written: tree.Type, given: Sequence[tree.Argument], span: Span
+) -> Construction:
+    """Check a constructor call as far as is possible without knowing where its result goes."""
+    type_ = _constructed_type(context, written)
+    symbol = context.session.objects[type_.name]
+    if not symbol.constructors:
+        lacks = "a constructor" if symbol.kind == "extern" else "a body"
+        message = f"the {symbol.kind} '{symbol.name}' is declared without {lacks}"
+        raise Rejected(f"{message}, so it cannot be instantiated", span)
+    constructor = symbol.constructors[arguments.choose_overload(symbol.constructors, given, span)]
+    gathered = arguments.gather(context, constructor, symbol.bindings(type_), given, span)
+    return Construction(type_, symbol, constructor, gathered, span=span)
+
+
+def _constructed_type(context: Context, written: tree.Type) -> ir.ObjectType:
+    if isinstance(written, tree.NamedType) and not written.arguments:
+        scope = context.session.globals if written.top_level else context.scope
+        symbol = scope.find(written.name)
+        if isinstance(symbol, ObjectSymbol) and symbol.type_parameters:
+            unknowns = tuple(Unknown(variable.name) for variable in symbol.type_parameters)
+            return ir.ObjectType(symbol.name, unknowns)
+    type_ = type_resolution.resolve(context, written)
+    if not isinstance(type_, ir.ObjectType):
+        message = f"{type_} has no constructor: only externs, parsers, controls and packages do"
+        raise Rejected(message, written.span)
+    variables = context.session.objects[type_.name].type_parameters
+    types = tuple(
+        Unknown(variable.name, optional=True) if argument is DONT_CARE else argument
+        for variable, argument in zip(variables, type_.arguments, strict=True)
+    )
+    return ir.ObjectType(type_.name, types)
+
+
+def realise(
+    context: Context,
+    construction: Construction,
+    name: str,
+    marks: ir.Annotations = (),
+    initializer: Sequence[tree.Function | tree.Instance] | None = None,
+) -> ir.Expression:
+    """Make the instance, whose control-plane name is `name`."""
+    symbol, span = construction.symbol, construction.span
+    assert isinstance(construction.type, ir.ObjectType)
+    for each in construction.arguments:
+        _require_match(context, symbol, each)
+    bindings = symbol.bindings(construction.type)
+    arguments.require_inferred(context, symbol.name, bindings, construction.arguments, span)
+    type_ = generics.substitute(context, construction.type, {}, span)
+    assert isinstance(type_, ir.ObjectType)
+    values = _argument_values(context, construction, name)
+    if symbol.declaration is not None:
+        block = blocks.instantiate(context, symbol, type_, values, name, marks, span)
+        return BlockRef(type_, block, span=span)
+    passed = {
+        parameter: value.block if isinstance(value, BlockRef) else value
+        for parameter, value in values.items()
+    }
+    if symbol.kind == "package":
+        marks = (*marks, *symbol.annotations)
+        package = ir.PackageInstance(name, type_, passed, annotations=marks, span=span)
+        return BlockRef(type_, package, span=span)
+    instance = ir.ExternInstance(name, type_, passed, annotations=marks, span=span)
+    reference = ir.InstanceRef(type_, instance, span=span)
+    inner = replace(context.nested(), this=reference, prefix=f"{name}.")
+    instance.methods = _implement(inner, symbol, type_, initializer, span)
+    return reference
+
+
+def _require_match(context: Context, symbol: ObjectSymbol, given: Given) -> None:
+    """A block of the wrong type is a better thing to report than what it left uninferred."""
+    value, wanted = given.value, given.parameter.type
+    if value is None or not isinstance(value.type, ir.ObjectType):
+        return
+    if not generics.unify(context, wanted, value.type):
+        what = f"argument '{given.parameter.name}' of '{symbol.name}'"
+        raise conversions.mismatch(context, value, wanted, what)
+
+
+def _argument_values(
+    context: Context, construction: Construction, name: str
+) -> dict[str, ir.Expression]:
+    """By parameter, in declaration order."""
+    symbol = construction.symbol
+    values = {}
+    for each in construction.arguments:
+        if each.value is not None:
+            own_name = f"{name}.{each.parameter.name}"
+            value = _realise_within(context, symbol, each.value, own_name)
+            finished = arguments.finish(context, symbol.name, each._replace(value=value)).value
+            assert finished is not None
+            _require_evaluated(context, symbol, each, finished)
+            values[each.parameter.name] = finished
+    declared = [parameter.name for parameter in construction.constructor.parameters]
+    return {parameter: values[parameter] for parameter in declared if parameter in values}
+
+
+def _require_evaluated(
+    context: Context, symbol: ObjectSymbol, given: Given, value: ir.Expression
+) -> None:
+    if context.abstract or isinstance(value, BlockRef | ir.ExternCall) or constants.is_value(value):
+        return
+    message = f"argument '{given.parameter.name}' of '{symbol.name}' must be known at compile time"
+    raise Rejected(message, given.span)
+
+
+def _realise_within(
+    context: Context, owner: ObjectSymbol, value: ir.Expression, name: str
+) -> ir.Expression:
+    if isinstance(value, ListLiteral):
+        items = tuple(
+            _realise_within(context, owner, item, f"{name}[{position}]")
+            for position, item in enumerate(value.items)
+        )
+        return replace(value, items=items)
+    if not isinstance(value, Construction):
+        return value
+    if owner.kind == "package" and value.symbol.declaration is not None:
+        # As p4c names them: the blocks of a package go by the names of their types.
+        name = context.qualified(value.symbol.name, value.symbol.annotations)
+    return realise(context, value, name)
+
+
+def declare_instance(context: Context, node: tree.Instance) -> ir.Expression:
+    construction = construct(context, node.type, node.arguments, node.span)
+    kind = construction.symbol.kind
+    if kind != "extern":
+        if node.initializer is not None:
+            raise Rejected(f"only an extern can have an initializer, not a {kind}", node.span)
+        if context.block != ("" if kind == "package" else kind):
+            place = "at the top level" if kind == "package" else f"in a {kind}, or as an argument"
+            raise Rejected(f"a {kind} can be instantiated only {place}", node.span)
+    marks = annotations.check(context, node.annotations)
+    name = context.qualified(node.name, marks)
+    instance = realise(context, construction, name, marks, node.initializer)
+    context.declare(node.name, ValueSymbol(node.span, instance, marks))
+    return instance
+
+
+def _implement(
+    context: Context,
+    symbol: ObjectSymbol,
+    type_: ir.ObjectType,
+    initializer: Sequence[tree.Function | tree.Instance] | None,
+    span: Span,
+) -> dict[str, ir.Function]:
+    """The bodies of an extern instance's abstract methods (section 11.3.1)."""
+    declared = [method for overloads in symbol.methods.values() for method in overloads]
+    missing = [method for method in declared if method.abstract]
+    if initializer is not None and not missing:
+        context.report.error(f"{symbol.name} has no abstract methods to implement", span)
+    methods = {}
+    for node in initializer or ():
+        if isinstance(node, tree.Instance):
+            with context.report:
+                declare_instance(context, node)
+            context.declare(node.name, BrokenSymbol(node.span))
+            continue
+        inner = context.nested()
+        signature = routines.check_signature(inner, node)
+        methods[node.name] = routines.check_function(inner, node, signature, {})
+        candidates = [method for method in missing if method.name == node.name]
+        if not candidates:
+            message = f"{symbol.name} has no abstract method '{node.name}' left to implement"
+            context.report.error(message, node.span)
+            continue
+        fitting = [c for c in candidates if _implements(context, signature, c, symbol, type_)]
+        missing.remove((fitting or candidates)[0])
+        if not fitting:
+            message = f"'{node.name}' does not match the abstract method of {type_}"
+            context.report.error(message, node.span, arguments.declared_here(candidates[0]))
+    for method in missing:
+        if not ir.find_annotation(method.annotations, "optional"):
+            message = f"this instance must implement the abstract method '{method.name}'"
+            context.report.error(message, span, arguments.declared_here(method))
+    return methods
+
+
+def _implements(
+    context: Context, body: Signature, model: Signature, symbol: ObjectSymbol, type_: ir.ObjectType
+) -> bool:
+    if body.type_parameters or len(body.parameters) > len(model.parameters):
+        return False
+    if any(extra.required for extra in model.parameters[len(body.parameters) :]):
+        return False
+    bindings = symbol.bindings(type_) | {v: Unknown(v.name) for v in model.type_parameters}
+
+    def agree(wanted: ir.Type, given: ir.Type) -> bool:
+        wanted = generics.substitute(context, wanted, bindings, body.span)
+        return generics.unify(context, wanted, given)
+
+    return agree(model.returns, body.returns) and all(
+        wanted.direction == given.direction and agree(wanted.type, given.type)
+        for wanted, given in zip(model.parameters, body.parameters, strict=False)
+    )

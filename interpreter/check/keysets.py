@@ -1,0 +1,108 @@
+"""Keysets (section 8.16), as `select` cases and table entries use them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from interpreter import ir
+from interpreter.check import constants, conversions, expressions, operators
+from interpreter.check.context import Context, Rejected, count
+from interpreter.check.model import ListLiteral
+from interpreter.syntax import tree
+
+_ANY = ir.Pattern("any")
+
+
+def scalar_types(type_: ir.Type) -> list[ir.Type]:
+    parts = ir.component_types(type_)
+    return [type_] if parts is None else [each for part in parts for each in scalar_types(part)]
+
+
+def scalars(value: ir.Expression) -> list[ir.Expression]:
+    """The components of a value, to any depth."""
+    types, span = ir.component_types(value.type), value.span
+    if types is None:
+        return [value]
+    parts: Sequence[ir.Expression]
+    if isinstance(value, ir.Aggregate):
+        parts = value.components
+    elif isinstance(value, ir.Default):
+        parts = [constants.default(type_, span) for type_ in types]
+    elif isinstance(value.type, ir.RecordType):
+        parts = [ir.Field(f.type, value, f.name, span=span) for f in value.type.fields]
+    else:
+        parts = [
+            ir.Index(type_, value, ir.Constant(ir.BitsType(32), position), span=span)
+            for position, type_ in enumerate(types)
+        ]
+    return [scalar for part in parts for scalar in scalars(part)]
+
+
+def check(
+    context: Context, node: tree.Expression, keys: Sequence[ir.Type]
+) -> tuple[ir.Pattern, ...]:
+    """A pattern for each scalar in `keys`."""
+    context = replace(context, within="keyset")
+    if isinstance(node, tree.TupleKeyset) and len(node.items) == 1:
+        node = node.items[0]
+    # With one key, `{...}` is either that key's own value or a list of one.
+    whole = len(keys) == 1 and not isinstance(node, tree.TupleKeyset)
+    if whole and isinstance(node, tree.ListExpression):
+        whole = len(node.items) != 1 or ir.component_types(keys[0]) is not None
+    return tuple(_patterns(context, node, keys[0] if whole else ir.TupleType(tuple(keys))))
+
+
+def _patterns(context: Context, node: tree.Expression, key: ir.Type) -> list[ir.Pattern]:
+    if isinstance(node, tree.DontCare | tree.Default):
+        return [_ANY] * len(scalar_types(key))
+    if isinstance(key, ir.TupleType):
+        items = node.items if isinstance(node, tree.TupleKeyset | tree.ListExpression) else None
+        if items is not None and len(items) == len(key.elements):
+            pairs = zip(items, key.elements, strict=True)
+            return [pattern for pair in pairs for pattern in _patterns(context, *pair)]
+        if items is not None or isinstance(node, tree.Mask | tree.Range):
+            raise _wrong_length(node, len(items or (node,)), len(key.elements))
+    elif isinstance(node, tree.TupleKeyset):
+        raise _wrong_length(node, len(node.items), 1)
+    if isinstance(node, tree.Mask):
+        return [ir.Pattern("mask", _operands(context, "&&&", node.value, node.mask, key))]
+    if isinstance(node, tree.Range):
+        return [ir.Pattern("range", _operands(context, "..", node.low, node.high, key))]
+    value = expressions.check(context, node)
+    if isinstance(key, ir.TupleType) and ir.component_types(value.type) is None:
+        if not isinstance(value, ListLiteral) and len(key.elements) != 1:
+            raise _wrong_length(node, 1, len(key.elements))
+        key = key.elements[0]
+    return [ir.Pattern("value", (scalar,)) for scalar in scalars(_as_key(context, value, key))]
+
+
+def _wrong_length(node: tree.Expression, given: int, wanted: int) -> Rejected:
+    message = f"this keyset has {count(given, 'value')} for {count(wanted, 'key')}"
+    return Rejected(message, node.span)
+
+
+def _as_key(context: Context, value: ir.Expression, key: ir.Type) -> ir.Expression:
+    """A number may stand for a serializable enum or a `type` here, without a cast."""
+    plain = ir.representation(key)
+    if plain is not key and (isinstance(key, ir.NewType) or constants.is_numeric(key)):
+        if value.type is ir.INTEGER or (value.type == plain and isinstance(key, ir.EnumType)):
+            number = conversions.coerce(context, value, plain, "this keyset")
+            return conversions.convert(number, key, value.span)
+    return conversions.coerce(context, value, key, "this keyset")
+
+
+def _operands(
+    context: Context, symbol: str, first: tree.Expression, second: tree.Expression, key: ir.Type
+) -> tuple[ir.Expression, ...]:
+    values = expressions.check(context, first), expressions.check(context, second)
+    if not isinstance(key, ir.NewType):
+        values = operators.matched_numbers(context, symbol, *values, first.span)
+    operands = tuple(_as_key(context, value, key) for value in values)
+    if not context.abstract:
+        for operand in operands:
+            constants.require_known(context, operand, f"an operand of '{symbol}'")
+    low, high = map(constants.number, operands)
+    if symbol == ".." and low is not None and high is not None and low > high:
+        context.report.warn("this range is empty, so it matches nothing", first.span)
+    return operands

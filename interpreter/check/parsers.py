@@ -1,0 +1,187 @@
+"""Parser states, transitions and value sets (sections 13.4 to 13.6, and 13.11)."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from interpreter import ir
+from interpreter.check import (
+    annotations,
+    constants,
+    expressions,
+    keysets,
+    statements,
+    type_resolution,
+    type_rules,
+)
+from interpreter.check.context import Context, Rejected, suggest
+from interpreter.check.model import StateSymbol, ValueSetSymbol
+from interpreter.diagnostics import Span
+from interpreter.syntax import tree
+
+_FINAL_STATES = (ir.ACCEPT, ir.REJECT)
+
+
+def declare_value_set(context: Context, node: tree.ValueSet) -> None:
+    element = type_resolution.resolve_complete(context, node.element)
+    if not all(map(_can_select_on, keysets.scalar_types(element))):
+        raise Rejected(f"a value set cannot have elements of type {element}", node.span)
+    written = expressions.check(context, node.size)
+    size = constants.instance_integer(context, written, "the size of a value set") or 0
+    if size < 0:
+        raise Rejected("the size of a value set cannot be negative", written.span)
+    marks = annotations.check(context, node.annotations)
+    name = context.qualified(node.name, marks)
+    value_set = ir.ValueSet(name, element, size, annotations=marks, span=node.span)
+    context.declare(node.name, ValueSetSymbol(value_set))
+
+
+def _can_select_on(type_: ir.Type) -> bool:
+    return type_rules.is_scalar(type_) or type_rules.is_open(type_)
+
+
+def check_states(context: Context, node: tree.Parser) -> dict[str, ir.ParserState]:
+    for state in node.states:
+        if state.name in _FINAL_STATES:
+            message = f"the state '{state.name}' is built in, and cannot be declared"
+            context.report.error(message, state.span)
+        else:
+            context.declare(state.name, StateSymbol(state.span))
+    failures = context.report.failures
+    names = {*_FINAL_STATES, *(state.name for state in node.states)}
+    states = {state.name: _state(context.nested(), state, names) for state in node.states}
+    if "start" not in states:
+        context.report.error(f"the parser '{node.name}' needs a state named 'start'", node.span)
+        return states
+    reachable = _reachable(states)
+    ends = any(name in _FINAL_STATES or not states[name].transition.cases for name in reachable)
+    if not ends and not context.abstract and context.report.failures == failures:
+        message = f"the parser '{node.name}' never reaches 'accept' or 'reject'"
+        context.report.error(message, node.span)
+    for name, state_ in states.items():
+        if name not in reachable and context.report.failures == failures:
+            context.report.warn(f"no transition leads to the state '{name}'", state_.span)
+    return {name: state for name, state in states.items() if name in reachable}
+
+
+def _reachable(states: dict[str, ir.ParserState]) -> set[str]:
+    found, pending = {"start"}, ["start"]
+    while pending:
+        if state := states.get(pending.pop()):
+            targets = {case.target for case in state.transition.cases} - found
+            found |= targets
+            pending.extend(targets)
+    return found
+
+
+def _state(context: Context, node: tree.State, names: set[str]) -> ir.ParserState:
+    marks = annotations.check(context, node.annotations)
+    body = statements.check_all(context, node.statements)
+    transition = _go_to(ir.REJECT, node.span)
+    with context.report:
+        if isinstance(node.transition, tree.Name):
+            transition = _go_to(_target(node.transition, names), node.transition.span)
+        elif node.transition is not None:
+            setup, transition = _select(context, node.transition, names)
+            body += setup
+        else:
+            context.report.warn(
+                f"the state '{node.name}' has no transition, so it rejects", node.span
+            )
+    return ir.ParserState(node.name, body, transition, annotations=marks, span=node.span)
+
+
+def _go_to(target: str, span: Span) -> ir.Select:
+    return ir.Select((), (ir.SelectCase((), target, span),), span)
+
+
+def _target(node: tree.Name, names: set[str]) -> str:
+    if node.name not in names or node.top_level:
+        hint = suggest(node.name, sorted(names))
+        raise Rejected(f"this parser has no state '{node.name}'{hint}", node.span)
+    return node.name
+
+
+def _select(context: Context, node: tree.Select, names: set[str]) -> tuple[ir.Block, ir.Select]:
+    """The statements that must run first, and the selection."""
+    subjects = [_subject(context, subject) for subject in node.subjects]
+    types = [subject.type for subject in subjects]
+    cases: list[ir.SelectCase] = []
+    exhausted = False
+    for case in node.cases:
+        with context.report:
+            target = _target(case.target, names)
+            keyset = _value_set(context, case.keyset, types)
+            patterns = () if keyset else keysets.check(context, case.keyset, types)
+            if exhausted:
+                context.report.warn("this case follows a default, so it is never taken", case.span)
+                continue
+            cases.append(ir.SelectCase(keyset or patterns, target, case.span))
+            exhausted = not keyset and all(pattern.kind == "any" for pattern in patterns)
+    setup: list[ir.Statement] = []
+    if any(_is_computed_tuple(subject) for subject in subjects):
+        subjects = [_stored(subject, setup) for subject in subjects]
+    keys = tuple(key for subject in subjects for key in keysets.scalars(subject))
+    return tuple(setup), _with_widths(ir.Select(keys, tuple(cases), node.span))
+
+
+def _subject(context: Context, node: tree.Expression) -> ir.Expression:
+    subject = expressions.check_settled(context, node)
+    pending = [subject.type]
+    while pending:
+        type_ = pending.pop()
+        if isinstance(type_, ir.TupleType):
+            pending.extend(type_.elements)
+        elif not _can_select_on(type_) and type_ is not ir.INTEGER:
+            message = f"'select' chooses by numbers, bools and enums, not by {type_}"
+            raise Rejected(message, subject.span)
+    return subject
+
+
+def _is_computed_tuple(subject: ir.Expression) -> bool:
+    """Taking such a subject apart would evaluate it once for each element."""
+    if isinstance(subject, ir.Aggregate):
+        return any(map(_is_computed_tuple, subject.components))
+    return isinstance(subject.type, ir.TupleType) and not isinstance(subject, ir.VariableRef)
+
+
+def _stored(subject: ir.Expression, setup: list[ir.Statement]) -> ir.Expression:
+    if constants.is_value(subject):
+        return subject
+    variable = ir.Variable("key", subject.type, span=subject.span)
+    setup.append(ir.Declare(variable, subject, span=subject.span))
+    return ir.VariableRef(subject.type, variable, span=subject.span)
+
+
+def _value_set(context: Context, node: tree.Expression, keys: list[ir.Type]) -> ir.ValueSet | None:
+    symbol = context.scope.find(node.name) if isinstance(node, tree.Name) else None
+    if not isinstance(symbol, ValueSetSymbol):
+        return None
+    element = symbol.value_set.element
+    wanted = keysets.scalar_types(ir.TupleType(tuple(keys)))
+    offered = keysets.scalar_types(element)
+    if list(map(ir.representation, offered)) != list(map(ir.representation, wanted)):
+        listed = ", ".join(map(str, keys))
+        message = f"this value set holds {element}, but the select chooses by ({listed})"
+        raise Rejected(message, node.span)
+    return symbol.value_set
+
+
+def _with_widths(select: ir.Select) -> ir.Select:
+    """Give constant keys of type int, and their patterns, a width that holds them all."""
+    if all(key.type is not ir.INTEGER for key in select.keys):
+        return select
+    numbers = [c for c in ir.find_all(select, ir.Constant) if c.type is ir.INTEGER]
+    width = max((int(number.value).bit_length() for number in numbers), default=0) + 1
+
+    def sized(value: ir.Expression) -> ir.Expression:
+        is_bare = value.type is ir.INTEGER
+        return replace(value, type=ir.BitsType(width, signed=True)) if is_bare else value
+
+    for case in select.cases:
+        if isinstance(case.keyset, tuple):
+            case.keyset = tuple(
+                ir.Pattern(pattern.kind, tuple(map(sized, pattern.operands)))
+                for pattern in case.keyset
+            )
+    return replace(select, keys=tuple(map(sized, select.keys)))

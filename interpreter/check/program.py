@@ -1,0 +1,85 @@
+"""A whole program: its top-level declarations, in order, and its `main` (section 18)."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+
+from interpreter import ir
+from interpreter.check import (
+    blocks,
+    instances,
+    routines,
+    statements,
+    type_declarations,
+)
+from interpreter.check.context import Context, GiveUp, Rejected, Session
+from interpreter.check.model import BlockRef, BrokenSymbol, ValueSymbol
+from interpreter.diagnostics import Diagnostic
+from interpreter.syntax import tree
+from interpreter.syntax.limits import allow_deep_recursion
+
+
+def check_program(source: tree.Program) -> tuple[ir.Program, list[Diagnostic]]:
+    """The typed program, which means nothing if any diagnostic is an error."""
+    session = Session()
+    program = ir.Program(None, session.errors)
+    allow_deep_recursion()
+    with suppress(GiveUp):
+        _declare_all(Context(session, session.report, session.globals), source)
+        program = ir.Program(
+            _main(session), session.errors, tuple(session.types), session.constants
+        )
+    return program, session.report.diagnostics
+
+
+def _declare_all(context: Context, source: tree.Program) -> None:
+    named = [node for node in source.declarations if isinstance(node, tree.Declaration)]
+    context.session.declared_later = {node.name: node.span for node in named}
+    for node in source.declarations:
+        with context.report:
+            _declare(context, node)
+        if isinstance(node, tree.Declaration):
+            context.declare(node.name, BrokenSymbol(node.span))
+
+
+def _declare(context: Context, node: tree.Node) -> None:
+    match node:
+        case tree.Prototype():
+            routines.declare_extern_function(context, node)
+        case tree.Constant():
+            context.session.constants[node.name] = statements.declare_constant(context, node)
+        case tree.Record():
+            type_declarations.declare_record(context, node)
+        case tree.Typedef():
+            type_declarations.declare_typedef(context, node)
+        case tree.Enum():
+            type_declarations.declare_enum(context, node)
+        case tree.Extern():
+            type_declarations.declare_extern(context, node)
+        case tree.BlockType():
+            type_declarations.declare_block_type(context, node)
+        case tree.Errors():
+            type_declarations.declare_errors(context, node)
+        case tree.MatchKinds():
+            type_declarations.declare_match_kinds(context, node)
+        case tree.Parser() | tree.Control():
+            blocks.declare(context, node)
+        case tree.Action():
+            routines.declare_action(context, node)
+        case tree.Function():
+            routines.declare_function(context, node)
+        case tree.Instance():
+            instances.declare_instance(context, node)
+        case _:
+            raise Rejected("this cannot be declared at the top level", node.span)
+
+
+def _main(session: Session) -> ir.PackageInstance | None:
+    symbol = session.globals.symbols.get("main")
+    if symbol is None or isinstance(symbol, BrokenSymbol):
+        return None
+    value = symbol.value if isinstance(symbol, ValueSymbol) else None
+    if isinstance(value, BlockRef) and isinstance(value.block, ir.PackageInstance):
+        return value.block
+    session.report.error("'main' must be an instance of a package", symbol.span)
+    return None

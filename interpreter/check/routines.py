@@ -1,0 +1,149 @@
+"""Functions (section 10), extern functions and actions (section 14.1)."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+from interpreter import ir
+from interpreter.check import annotations, constants, instances, signatures, statements
+from interpreter.check.context import Context, Rejected, note
+from interpreter.check.model import (
+    ActionSymbol,
+    FunctionSymbol,
+    Given,
+    Overload,
+    Signature,
+    ValueSymbol,
+)
+from interpreter.diagnostics import Span
+from interpreter.syntax import tree
+
+
+def check_signature(context: Context, node: tree.Function | tree.Prototype) -> Signature:
+    """`context` is the routine's own scope, and gains its type parameters."""
+    variables = signatures.declare_type_parameters(context, node.type_parameters)
+    return _signature(context, node)._replace(type_parameters=variables)
+
+
+def _signature(context: Context, node: tree.Function | tree.Prototype) -> Signature:
+    owner: signatures.Owner = "function"
+    if isinstance(node, tree.Prototype):
+        owner = "extern" if node.returns else "constructor"
+    return Signature(
+        node.name,
+        (),
+        signatures.check_parameters(context, node.parameters, owner),
+        signatures.return_type(context, node.returns) if node.returns else ir.VOID,
+        context.scope,
+        annotations.check(context, node.annotations),
+        node.span,
+        isinstance(node, tree.Prototype) and node.abstract,
+    )
+
+
+def declare_extern_function(context: Context, node: tree.Prototype) -> None:
+    signature = check_signature(context.nested(), node)
+    if ir.find_annotation(signature.annotations, "pure"):
+        context.session.pure_functions.add(node.name)
+    _add_overload(context, Overload(signature))
+
+
+def declare_function(context: Context, node: tree.Function) -> None:
+    inner = context.nested()
+    failures = context.report.failures
+    signature = check_signature(inner, node)
+    directions = [parameter.direction for parameter in signature.parameters]
+    inner.abstract = bool(signature.type_parameters) or not all(directions)
+    function = check_function(inner, node, signature, {})
+    # A body with errors is not specialised, which would only repeat them in other words.
+    serves_all = not inner.abstract or context.report.failures > failures
+    _add_overload(context, Overload(signature, node, function if serves_all else None))
+
+
+def _add_overload(context: Context, overload: Overload) -> None:
+    signature = overload.signature
+    symbol = context.scope.symbols.get(signature.name)
+    if not isinstance(symbol, FunctionSymbol):
+        symbol = FunctionSymbol(signature.span)
+        context.declare(signature.name, symbol)
+    require_distinct(signature, [earlier.signature for earlier in symbol.overloads])
+    symbol.overloads.append(overload)
+
+
+def require_distinct(signature: Signature, overloads: list[Signature]) -> None:
+    """A call picks an overload by the number and names of its arguments, never by their types."""
+    names = {parameter.name for parameter in signature.parameters}
+    for earlier in overloads:
+        if names == {parameter.name for parameter in earlier.parameters}:
+            message = f"'{signature.name}' is declared twice with the same parameter names"
+            first = note("the first declaration is here", earlier.span)
+            raise Rejected(message, signature.span, first)
+
+
+def check_function(
+    context: Context, node: tree.Function, signature: Signature, bound: Mapping[str, ir.Expression]
+) -> ir.Function:
+    """The parameters named in `bound` become constants, and leave the parameter list."""
+    inner = replace(
+        context.nested(),
+        within="function",
+        returns=signature.returns,
+        owner=node.name,
+        in_loop=False,
+    )
+    variables = []
+    for parameter in signature.parameters:
+        if parameter.name in bound:
+            inner.declare(parameter.name, ValueSymbol(parameter.span, bound[parameter.name]))
+        else:
+            variables.append(signatures.declare_parameter(inner, parameter))
+    body = statements.check_body(inner, node.body)
+    return ir.Function(
+        node.name,
+        tuple(variables),
+        body,
+        signature.returns,
+        annotations=signature.annotations,
+        span=node.span,
+    )
+
+
+def specialise(
+    context: Context,
+    node: tree.Function,
+    type_arguments: tuple[ir.Type, ...],
+    given: list[Given],
+    span: Span,
+) -> ir.Function:
+    """The function for these type arguments and compile-time arguments."""
+    bound = {
+        each.parameter.name: each.value
+        for each in given
+        if each.value and not each.parameter.direction and constants.is_value(each.value)
+    }
+    values = frozenset((name, constants.identity(value)) for name, value in bound.items())
+    key = id(node), type_arguments, values, context.abstract
+    known = context.session.functions
+    if key not in known:
+        inner = instances.enter(context, span)
+        signatures.bind_type_parameters(inner, node.type_parameters, type_arguments)
+        with context.report.noting(f"in the use of '{node.name}' here", span):
+            known[key] = check_function(inner, node, _signature(inner, node), bound)
+    return known[key]
+
+
+def declare_action(context: Context, node: tree.Action) -> None:
+    inner = replace(context.nested(), within="action", owner=node.name)
+    parameters = signatures.check_parameters(inner, node.parameters, "action")
+    for earlier, parameter in zip(parameters, parameters[1:], strict=False):
+        if parameter.direction and not earlier.direction:
+            message = f"'{parameter.name}' has a direction, so it must come before '{earlier.name}'"
+            context.report.error(f"{message}, which has none", parameter.span)
+    variables = tuple(signatures.declare_parameter(inner, parameter) for parameter in parameters)
+    marks = annotations.check(context, node.annotations)
+    body = statements.check_body(inner, node.body)
+    name = context.qualified(node.name, marks)
+    action = ir.Action(name, variables, body, annotations=marks, span=node.span)
+    signature = Signature(node.name, (), parameters, ir.VOID, context.scope, marks, node.span)
+    context.declare(node.name, ActionSymbol(signature, action))

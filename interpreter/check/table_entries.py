@@ -1,0 +1,118 @@
+"""A table's `entries`, and their priorities (section 14.2.1.4)."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+from interpreter import ir
+from interpreter.check import annotations, constants, expressions, keysets
+from interpreter.check.context import Context, Rejected
+from interpreter.check.table_actions import ActionList
+from interpreter.syntax import tree
+
+MAX_PRIORITY = (1 << 31) - 1
+
+
+def needs_priority(keys: Sequence[ir.TableKey]) -> bool:
+    return any(key.match_kind not in ("exact", "lpm", "selector") for key in keys)
+
+
+def check(
+    context: Context,
+    node: tree.Entries,
+    keys: Sequence[ir.TableKey],
+    actions: ActionList,
+    properties: Mapping[str, ir.Expression],
+) -> tuple[ir.InitialEntry, ...]:
+    types = [key.expression.type for key in keys]
+    entries = []
+    for written in node.entries:
+        entry = ir.InitialEntry(
+            (), ir.ActionChoice(0), 0, node.const or written.const, written.span
+        )
+        with context.report:
+            entry.keyset = _keyset(context, written.keyset, types)
+        with context.report:
+            entry.action = actions.choose(written.action, as_default=False)
+        entries.append(entry)
+    ranks = _ranks(context, node, needs_priority(keys), properties)
+    if needs_priority(keys):
+        for entry, priority in zip(entries, ranks, strict=True):
+            entry.priority = priority
+    return tuple(entries)
+
+
+def _keyset(context: Context, node: tree.Expression, keys: list[ir.Type]) -> tuple[ir.Pattern, ...]:
+    patterns = keysets.check(context, node, keys)
+    for pattern in patterns:
+        for operand in pattern.operands:
+            constants.require_evaluated(context, operand, "the key of an entry")
+    return patterns
+
+
+def _ranks(
+    context: Context, node: tree.Entries, needed: bool, properties: Mapping[str, ir.Expression]
+) -> list[int]:
+    """A positive priority for each entry, such that the largest wins."""
+    explicit = [entry.priority for entry in node.entries if entry.priority is not None]
+    if explicit and node.const:
+        message = "'const entries' match in the order written, and cannot have priorities"
+        raise Rejected(message, explicit[0].span)
+    if explicit and not needed:
+        message = "priorities are only for a table with a ternary, range or optional key"
+        raise Rejected(message, explicit[0].span)
+    marked = [
+        ir.find_annotation(annotations.check(context, entry.annotations), "priority")
+        for entry in node.entries
+    ]
+    if node.const or (any(marked) and not explicit):
+        # bmv2's @priority replaces an entry's position, and the smallest wins.
+        numbers = [
+            int(mark.values[0]) if mark else position for position, mark in enumerate(marked, 1)
+        ]
+        return _inverted(numbers)
+    order = properties.get("largest_priority_wins")
+    largest_wins = not isinstance(order, ir.Constant) or bool(order.value)
+    step = properties.get("priority_delta")
+    delta = int(step.value) if isinstance(step, ir.Constant) else 1
+    if explicit:
+        numbers = _given_priorities(context, node.entries, -delta if largest_wins else delta)
+    else:
+        numbers = [1 + position * delta for position in range(len(node.entries))]
+        numbers = numbers[::-1] if largest_wins else numbers
+    if max(numbers, default=0) > MAX_PRIORITY:
+        raise Rejected(f"a priority is over the limit of {MAX_PRIORITY}", node.span)
+    if not largest_wins:
+        return _inverted(numbers)
+    return [number + 1 for number in numbers] if 0 in numbers else numbers
+
+
+def _inverted(numbers: list[int]) -> list[int]:
+    top = max(numbers, default=0)
+    return [min(top + 1 - number, MAX_PRIORITY) for number in numbers]
+
+
+def _given_priorities(context: Context, entries: Sequence[tree.Entry], step: int) -> list[int]:
+    numbers: list[int] = []
+    used: set[int] = set()
+    for entry in entries:
+        if entry.priority is not None:
+            value = expressions.check(context, entry.priority)
+            number = constants.instance_integer(context, value, "a priority")
+            if number is None:
+                return [1] * len(entries)
+        elif numbers:
+            number = numbers[-1] + step
+        else:
+            raise Rejected(
+                "the first entry needs a priority, because a later one has one", entry.span
+            )
+        if number < 0:
+            raise Rejected(f"this entry's priority would be {constants.show(number)}", entry.span)
+        if number in used:
+            context.report.warn(f"an earlier entry also has the priority {number}", entry.span)
+        elif numbers and (number - numbers[-1]) * step < 0:
+            context.report.warn("this entry outranks the one before it", entry.span)
+        numbers.append(number)
+        used.add(number)
+    return numbers

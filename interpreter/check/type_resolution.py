@@ -1,0 +1,134 @@
+"""From types as they are written to the types of the typed program (section 7)."""
+
+from __future__ import annotations
+
+from interpreter import ir
+from interpreter.check import constants, expressions, generics, names, type_rules
+from interpreter.check.context import Context, Rejected, count
+from interpreter.check.model import (
+    DONT_CARE,
+    GenericRecord,
+    ObjectSymbol,
+    TypeSymbol,
+    TypeVariable,
+)
+from interpreter.diagnostics import Span
+from interpreter.syntax import tree
+from interpreter.syntax.limits import MAX_WIDTH
+
+_BASE_TYPES = {
+    "bool": ir.BOOL,
+    "int": ir.INTEGER,
+    "string": ir.STRING,
+    "void": ir.VOID,
+    "_": DONT_CARE,
+}
+
+
+def resolve(context: Context, node: tree.Type) -> ir.Type:
+    type_: ir.Type
+    match node:
+        case tree.SizedType():
+            return _sized(context, node)
+        case tree.BaseType("error"):
+            return context.session.errors
+        case tree.BaseType("match_kind"):
+            return context.session.match_kinds
+        case tree.BaseType(name):
+            return _BASE_TYPES[name]
+        case tree.NamedType():
+            return _named(context, node)
+        case tree.ArrayType():
+            type_ = _array(context, node)
+        case tree.TupleType(items):
+            type_ = ir.TupleType(tuple(_component(context, item, "tuple") for item in items))
+        case tree.ListType(element):
+            type_ = ir.ListType(_component(context, element, "list"))
+        case _:
+            raise AssertionError(node)
+    type_rules.require_modest_size(context, type_, node.span)
+    return type_
+
+
+def resolve_complete(context: Context, node: tree.Type) -> ir.Type:
+    """A type with no `_` in it."""
+    type_ = resolve(context, node)
+    type_rules.require_complete(context, type_, node.span)
+    return type_
+
+
+def _sized(context: Context, node: tree.SizedType) -> ir.Type:
+    width = constants.integer(expressions.check(context, node.width), "a width")
+    least = 1 if node.kind == "int" else 0
+    if width < least:
+        message = f"the width of {node.kind}<> must be at least {least}"
+        raise Rejected(f"{message}, not {constants.show(width)}", node.span)
+    require_modest_width(width, node.span)
+    return ir.VarbitType(width) if node.kind == "varbit" else ir.BitsType(width, node.kind == "int")
+
+
+def require_modest_width(width: int, span: Span) -> None:
+    if width > MAX_WIDTH:
+        message = f"a width of {constants.show(width)} bits is over the limit of {MAX_WIDTH}"
+        raise Rejected(message, span)
+
+
+def _array(context: Context, node: tree.ArrayType) -> ir.ArrayType:
+    element = resolve(context, node.element)
+    if not type_rules.is_storable(element):
+        raise Rejected(f"an array or stack cannot have elements of type {element}", node.span)
+    size = constants.integer(expressions.check(context, node.size), "the size of a stack")
+    if size < 0:
+        raise Rejected("the size of a stack cannot be negative", node.size.span)
+    return ir.ArrayType(element, size)
+
+
+def _component(context: Context, node: tree.Type, container: str) -> ir.Type:
+    type_ = resolve(context, node)
+    if type_ is ir.VOID or (container == "tuple" and isinstance(type_, ir.ObjectType)):
+        raise Rejected(f"a {container} cannot have an element of type {type_}", node.span)
+    return type_
+
+
+def _named(context: Context, node: tree.NamedType) -> ir.Type:
+    symbol = names.lookup(context, node.name, node.top_level, node.span)
+    if isinstance(symbol, ObjectSymbol):
+        return ir.ObjectType(symbol.name, _arguments(context, node, symbol.type_parameters))
+    if not isinstance(symbol, TypeSymbol):
+        raise Rejected(f"'{node.name}' is {symbol.what}, not a type", node.span)
+    if isinstance(symbol.type, GenericRecord):
+        arguments = _arguments(context, node, symbol.type.parameters)
+        return generics.specialise_record(context, symbol.type, arguments, node.span)
+    _arguments(context, node, ())
+    return symbol.type
+
+
+def _arguments(
+    context: Context, node: tree.NamedType, parameters: tuple[TypeVariable, ...]
+) -> tuple[ir.Type, ...]:
+    written = node.arguments or ()
+    if not written and not parameters:
+        return ()
+    require_type_argument_count(node.name, len(parameters), len(written), node.span)
+    arguments = tuple(resolve(context, argument) for argument in written)
+    for argument, place in zip(arguments, written, strict=True):
+        kind = context.session.kind_of(argument)
+        if kind not in ("", "extern"):
+            raise Rejected(f"the {kind} {argument} cannot be a type argument", place.span)
+        if _names_object(context, argument, node.name):
+            raise Rejected(f"'{node.name}' cannot be a type argument of itself", node.span)
+    type_rules.require_modest_size(context, ir.TupleType(arguments), node.span)
+    return arguments
+
+
+def _names_object(context: Context, type_: ir.Type, name: str) -> bool:
+    if isinstance(type_, ir.ObjectType) and type_.name == name:
+        return True
+    return any(_names_object(context, part, name) for part in type_rules.parts_of(context, type_))
+
+
+def require_type_argument_count(name: str, wanted: int, given: int, span: Span) -> None:
+    if not wanted and given:
+        raise Rejected(f"'{name}' is not generic, so it takes no type arguments", span)
+    if wanted != given:
+        raise Rejected(f"'{name}' takes {count(wanted, 'type argument')}, not {given}", span)

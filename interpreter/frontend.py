@@ -1,0 +1,57 @@
+"""From P4 source to the typed program: preprocess, parse, check, and apply the target's rules."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import dataclass, replace
+
+from interpreter import ir
+from interpreter.check import check_program
+from interpreter.diagnostics import CompileError, Diagnostic
+from interpreter.syntax import Parsed, SourceOptions, parse_file, parse_text
+from interpreter.targets import registry
+
+_DEFAULT_OPTIONS = SourceOptions()
+
+
+@dataclass(frozen=True)
+class Compilation:
+    """`preprocessed` has line marks, and `compile_text` accepts it again."""
+
+    program: ir.Program
+    warnings: tuple[Diagnostic, ...]
+    preprocessed: str
+
+
+def compile_file(
+    path: str | os.PathLike[str], options: SourceOptions = _DEFAULT_OPTIONS
+) -> Compilation:
+    """Raises `CompileError` for a program that is refused."""
+    return _compile(parse_file(os.fspath(path), _with_builtins(options)))
+
+
+def compile_text(
+    text: str, name: str = "program.p4", options: SourceOptions = _DEFAULT_OPTIONS
+) -> Compilation:
+    """Like `compile_file`; `name` is the file name that diagnostics give."""
+    return _compile(parse_text(text, name, _with_builtins(options)))
+
+
+def _with_builtins(options: SourceOptions) -> SourceOptions:
+    if options.builtin_dirs:
+        return options
+    return replace(options, builtin_dirs=tuple(map(str, registry.include_dirs())))
+
+
+def _compile(parsed: Parsed) -> Compilation:
+    program, found = check_program(parsed.program)
+    diagnostics = [*parsed.warnings, *found]
+    if not _has_error(diagnostics):
+        diagnostics.extend(registry.architecture_diagnostics(program))
+    if _has_error(diagnostics):
+        raise CompileError(diagnostics)
+    return Compilation(program, tuple(diagnostics), parsed.preprocessed)
+
+
+def _has_error(diagnostics: list[Diagnostic]) -> bool:
+    return any(diagnostic.severity == "error" for diagnostic in diagnostics)
