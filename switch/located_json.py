@@ -10,7 +10,7 @@ import json
 import os
 import re
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 from interpreter.diagnostics import InputError, Span, did_you_mean
@@ -26,8 +26,11 @@ _DECODER = json.JSONDecoder()
 
 @dataclass(frozen=True)
 class Document:
+    """`remarked` lets a reader warn of something once a file."""
+
     name: str
     text: str
+    remarked: set[str] = field(default_factory=set)
 
     def span(self, offset: int, length: int = 1) -> Span:
         start = self.text.rfind("\n", 0, offset) + 1

@@ -8,6 +8,7 @@ from typing import Literal, NamedTuple
 from interpreter.state.ports import QueueRate
 
 DEFAULT_PACKET_LOG_RATE = 20
+ENGINES = ("jit", "reference")
 
 PortKind = Literal["interface", "tap", "files"]
 

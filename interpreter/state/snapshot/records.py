@@ -1,0 +1,167 @@
+"""From the state, or from changes to it, to records."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from itertools import chain
+from typing import Any
+
+from interpreter.state.calculations import CustomCrc
+from interpreter.state.cells import Cells, CounterArray, MeterArray, RegisterArray
+from interpreter.state.entries import ActionCall, Entry, GroupRef, MemberRef, Selection
+from interpreter.state.ledger import Change, Ledger
+from interpreter.state.ports import PortSettings
+from interpreter.state.profile import ActionProfile
+from interpreter.state.replication import Replication
+from interpreter.state.schema import KeySchema
+from interpreter.state.state import State
+from interpreter.state.table import Table
+from interpreter.state.value_set import ValueSet
+
+Record = tuple[str, str, Any, Any]
+
+_CELLS_PER_READ = 4096
+
+
+def export_state(state: State) -> Iterator[Record]:
+    """What differs from the program's initial state, as it is at the call.
+
+    Entries are encoded as the result is consumed, so writers wait only for a shallow copy.
+    """
+    with state.lock:
+        schema = list(_schema_records(state))
+        entries = [
+            _entry_records(state, table, list(table.entries.values()))
+            for table in state.tables.values()
+        ]
+        others = describe_changes(_other_contents(state))
+    return chain(schema, *entries, others)
+
+
+def describe_changes(changes: Iterable[Change]) -> list[Record]:
+    """A record for each change that is worth keeping; the state of links is not."""
+    return [record for change in changes if (record := _describe(change))]
+
+
+def _describe(change: Change) -> Record | None:
+    owner, part, key, old, new = change
+    if isinstance(owner, Table):
+        if part == "entry":
+            return "entry", owner.name, _entry_key(new or old), new and _entry_body(new)
+        return "default", owner.name, None, None if new == owner.initial_default else _action(new)
+    match owner:
+        case ActionProfile():
+            return part, owner.name, key, None if new is None else _action(new)
+        case CounterArray() | MeterArray() | RegisterArray():
+            return owner.kind, owner.name, key, new
+        case ValueSet():
+            return "value set", owner.name, list(chain(*key)), new
+        case CustomCrc():
+            return "crc", owner.name, None, new
+        case Replication():
+            return "clone session" if part == "session" else f"multicast {part}", "", key, new
+        case PortSettings() if part != "down":
+            return f"queue {part}", "", key, new
+        case State():
+            return "annex", "", key, new
+    return None
+
+
+def _entry_key(entry: Entry) -> list[int]:
+    return [*chain(*entry.match), entry.priority]
+
+
+def _entry_body(entry: Entry) -> list[Any]:
+    body = [entry.handle, _action(entry.action)]
+    if entry.idle_timeout_ns or entry.metadata or entry.controller_metadata:
+        body += [entry.idle_timeout_ns, entry.metadata.hex(), entry.controller_metadata]
+    return body
+
+
+def _action(selection: Selection) -> Any:
+    if isinstance(selection, ActionCall):
+        return [selection.action.name, *selection.data]
+    if isinstance(selection, MemberRef):
+        return {"member": selection.id}
+    if isinstance(selection, GroupRef):
+        return {"group": selection.id}
+    choices = [[_action(choice), weight, port] for choice, weight, port in selection.choices]
+    return {"choices": choices, "max_size": selection.max_size}
+
+
+def _schema_records(state: State) -> Iterator[Record]:
+    """The names behind the positions in the other records."""
+    for name, action in state.actions.items():
+        yield "parameters", name, None, [parameter.name for parameter in action.parameters]
+    for table in state.tables.values():
+        yield "table keys", table.name, None, _key_shapes(table.keys)
+    for value_set in state.value_sets.values():
+        yield "value set keys", value_set.name, None, _key_shapes(value_set.keys)
+    for kind, arrays in (("counter", state.counters), ("meter", state.meters)):
+        for array in arrays.values():
+            if array.table is not None:
+                yield f"direct {kind}", array.name, None, array.table.name
+
+
+def _key_shapes(keys: Iterable[KeySchema]) -> list[list[Any]]:
+    return [[key.name, key.match_kind, key.width, list(key.wildcard)] for key in keys]
+
+
+def _entry_records(state: State, table: Table, entries: list[Entry]) -> Iterator[Record]:
+    initial = Table(Ledger(), state.clock, table.declaration, table.actions).entries
+    untouched = {entry.handle for entry in entries if initial.get(entry.handle) == entry}
+    for entry in initial.values():
+        if entry.handle in untouched:
+            yield "initial entry", table.name, _entry_key(entry), entry.handle
+        else:
+            yield "entry", table.name, _entry_key(entry), None
+    for entry in entries:
+        if entry.handle not in untouched:
+            yield "entry", table.name, _entry_key(entry), _entry_body(entry)
+
+
+def _other_contents(state: State) -> Iterator[Change]:
+    """Everything but table entries, as the changes that would make it."""
+    replication, ports = state.replication, state.ports
+    maps: list[tuple[object, str, Any]] = [
+        (state, "annex", state.annex),
+        (replication, "node", replication.nodes),
+        (replication, "group", replication.groups),
+        (replication, "session", replication.sessions),
+        (ports, "depth", ports.depths),
+        (ports, "rate", ports.rates),
+    ]
+    for profile in state.profiles.values():
+        maps += [(profile, "member", profile.members), (profile, "group", profile.groups)]
+    maps += [(value_set, "member", value_set.members) for value_set in state.value_sets.values()]
+    for owner, part, contents in maps:
+        for key, value in contents.items():
+            yield Change(owner, part, key, None, value)
+    for table in state.tables.values():
+        if table.default != table.initial_default:
+            yield Change(table, "default", None, None, table.default)
+    for crc in state.crcs.values():
+        if crc.parameters != crc.initial:
+            yield Change(crc, "parameters", None, None, crc.parameters)
+    arrays: list[CounterArray | MeterArray | RegisterArray]
+    arrays = [*state.counters.values(), *state.meters.values(), *state.registers.values()]
+    for array in arrays:
+        for index in _written_cells(state, array):
+            if (value := array.read(index)) is not None:
+                yield Change(array, "cell", index, None, value)
+
+
+def _written_cells(state: State, array: Cells) -> Iterator[int]:
+    """The indices of the cells that are not all zeros. Most of a large array is."""
+    count = array.size if array.table is None else array.table.handle_limit
+    stride = array.stride
+    for first in range(0, count, _CELLS_PER_READ):
+        last = min(first + _CELLS_PER_READ, count)
+        data = state.ledger.read(array.buffer, first * stride, last * stride)
+        if data.count(0) == len(data):
+            continue
+        for index in range(first, last):
+            offset = (index - first) * stride
+            in_use = array.table is None or index in array.table.entries
+            if in_use and data.count(0, offset, offset + stride) < stride:
+                yield index

@@ -1,0 +1,181 @@
+"""One table of options, from which both the flags and the config file's keys come."""
+
+from __future__ import annotations
+
+import argparse
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+from interpreter.diagnostics import InputError
+from interpreter.state.ports import MAX_QUEUE_DEPTH
+from interpreter.syntax import EXTENSIONS
+from switch.daemon import values
+from switch.daemon.settings import DEFAULT_PACKET_LOG_RATE, ENGINES, Settings
+from switch.daemon.values import one_of, whole_number
+
+_port_number = whole_number(0, values.MAX_PORT_NUMBER)
+
+
+@dataclass(frozen=True)
+class Option:
+    """`name` is the long flag and the config key; `field` is that of Settings."""
+
+    name: str
+    field: str
+    metavar: str
+    help: str
+    parse: Callable[[str], Any] = values.nonempty
+    form: Literal["value", "list", "switch"] = "value"
+    short: str | None = None
+    when_bare: object = None
+
+    @property
+    def is_path(self) -> bool:
+        return self.metavar in ("FILE", "DIR")
+
+
+def _switch(name: str, field: str, help_text: str) -> Option:
+    return Option(name, field, "", help_text, form="switch")
+
+
+PROGRAM = Option(
+    "program", "program", "FILE", "P4 source or bmv2 JSON; without one, a controller pushes it"
+)
+
+# fmt: off
+GROUPS = {
+    "program and entries": (
+        Option("include-dir", "include_dirs", "DIR", "look for included files in DIR too",
+               form="list", short="-I"),
+        Option("define", "defines", "NAME[=VALUE]", "define a preprocessor macro",
+               form="list", short="-D"),
+        Option("extension", "extensions", "NAME", "turn on a language extension",
+               one_of(tuple(EXTENSIONS)), "list"),
+        Option("plugin", "plugins", "FILE", "a Python file that adds externs, hashes or targets",
+               form="list"),
+        Option("entries", "entries", "FILE", "runtime JSON or runtime CLI commands to start with",
+               form="list"),
+        Option("state-file", "state_file", "FILE",
+               "keep the program and all control-plane state in FILE, across restarts"),
+    ),
+    "ports": (
+        Option("interface", "ports", "N@IFACE", "attach a network interface as port N",
+               values.port_of_kind("interface"), "list", "-i"),
+        Option("tap", "ports", "N@NAME", "make or attach a TAP device as port N",
+               values.port_of_kind("tap"), "list"),
+        Option("cpu-port", "cpu_port", "N", "the port of packet-in and packet-out", _port_number),
+        Option("pcap", "pcap", "DIR", "write NAME_in.pcap and NAME_out.pcap for each port"),
+    ),
+    "pipeline": (
+        Option("engine", "engine", "jit|reference", "what runs the program (default: jit)",
+               one_of(ENGINES)),
+        Option("undefined", "undefined", "zero|random|warn",
+               "what uninitialised values and invalid headers read as (default: zero)",
+               one_of(("zero", "random", "warn"))),
+        Option("seed", "seed", "N", "make random numbers repeatable", whole_number(0, 2**64 - 1)),
+        _switch("shared-clock", "shared_clock",
+                "take timestamps from a clock shared by all switches on this machine"),
+        Option("drop-port", "drop_port", "N", "the port that means drop (default: 511)",
+               whole_number(0, 511)),
+        Option("priority-queues", "priority_queues", "N", "egress queues a port (default: 1)",
+               whole_number(1, 8)),
+        Option("queue-depth", "queue_depth", "N", "packets in each egress queue (default: 64)",
+               whole_number(1, MAX_QUEUE_DEPTH)),
+        Option("queue-rate", "queue_rate", "RATE",
+               "shape each egress queue, as in 500pps or 10Mbps", values.queue_rate),
+    ),
+    "control": (
+        Option("name", "name", "NAME", "what other commands call this switch (default: switchID)",
+               values.switch_name),
+        Option("device-id", "device_id", "N", "the P4Runtime device id (default: 1)",
+               whole_number(0, 2**64 - 1)),
+        Option("grpc-server-addr", "grpc_address", "ADDR",
+               "serve P4Runtime on HOST:PORT, unix:PATH or none (default: 127.0.0.1:9559)",
+               values.grpc_address),
+        Option("grpc-server-cert", "tls_certificate", "FILE", "use TLS, with this PEM certificate"),
+        Option("grpc-server-key", "tls_key", "FILE", "the certificate's private key"),
+        Option("grpc-server-cacert", "tls_authority", "FILE",
+               "the authority that signs clients' certificates"),
+        _switch("grpc-server-with-client-auth", "tls_require_client",
+                "refuse clients that have no such certificate"),
+        _switch("grpc-server-ssl", "tls", "use TLS, which --grpc-server-cert implies"),
+        Option("thrift-port", "thrift_port", "N", "serve bmv2's Thrift protocol on this port",
+               whole_number(0, 65535)),
+        Option("thrift-ip", "thrift_host", "HOST", "the Thrift address (default: 127.0.0.1)"),
+        Option("notifications-addr", "notifications_address", "URL",
+               "where Thrift clients get digests (default: an ipc:// address)"),
+        Option("admin-socket", "admin_socket", "WHERE",
+               "auto (the default), a path, @ABSTRACT-NAME or none", values.admin_address),
+    ),
+    "monitoring": (
+        Option("metrics-addr", "metrics_address", "ADDR", "serve Prometheus metrics on HOST:PORT",
+               values.tcp_address),
+        Option("log-level", "log_level", "LEVEL", "debug, info (the default), warning or error",
+               one_of(("debug", "info", "warning", "error"))),
+        Option("log-file", "log_file", "FILE", "log to FILE, rotated, and not to standard error"),
+        Option("log-packets", "log_packets", "N",
+               f"explain up to N packets a second in the log (N: {DEFAULT_PACKET_LOG_RATE})",
+               whole_number(0, 100_000), when_bare=DEFAULT_PACKET_LOG_RATE),
+    ),
+}
+# fmt: on
+OPTIONS = (PROGRAM, *(option for group in GROUPS.values() for option in group))
+
+
+def add_flags(parser: argparse.ArgumentParser) -> None:
+    # An absent flag leaves no attribute, so that it cannot override the config file.
+    parser.add_argument("program", nargs="?", metavar="PROGRAM", help=PROGRAM.help)
+    parser.add_argument("--config", metavar="FILE", help="read options from a TOML file")
+    for title, options in GROUPS.items():
+        group = parser.add_argument_group(title)
+        for option in options:
+            flags = filter(None, (option.short, f"--{option.name}"))
+            group.add_argument(
+                *flags,
+                dest=option.field,
+                default=argparse.SUPPRESS,
+                help=option.help,
+                **_argparse_form(option),
+            )
+
+
+def settings_from(arguments: argparse.Namespace) -> Settings:
+    """Flags override the config file's values, and add to its lists."""
+    chosen: dict[str, Any] = {}
+    if arguments.config:
+        from switch.daemon.config_file import read_config
+
+        chosen = read_config(arguments.config, OPTIONS)
+    for field in {option.field for option in OPTIONS} & vars(arguments).keys():
+        value = getattr(arguments, field)
+        if isinstance(value, list):
+            chosen[field] = (*chosen.get(field, ()), *value)
+        elif value is not None or field != PROGRAM.field:
+            chosen[field] = value
+    if chosen.pop("tls", False) and "tls_certificate" not in chosen:
+        raise InputError("TLS needs both --grpc-server-cert and --grpc-server-key")
+    return replace(Settings(), **chosen)
+
+
+def argument_type(parse: Callable[[str], Any]) -> Callable[[str], Any]:
+    """Makes argparse show a parser's own message."""
+
+    def convert(text: str) -> Any:
+        try:
+            return parse(text)
+        except ValueError as error:
+            raise argparse.ArgumentTypeError(str(error)) from None
+
+    return convert
+
+
+def _argparse_form(option: Option) -> dict[str, Any]:
+    if option.form == "switch":
+        return {"action": "store_true"}
+    form: dict[str, Any] = {"metavar": option.metavar, "type": argument_type(option.parse)}
+    if option.form == "list":
+        form["action"] = "append"
+    if option.when_bare is not None:
+        form |= {"nargs": "?", "const": option.when_bare}
+    return form

@@ -1,0 +1,95 @@
+"""The values that flags and config files hold. Each parser raises ValueError with the rule."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Sequence
+
+from interpreter.diagnostics import did_you_mean
+from interpreter.state.ports import MAX_QUEUE_RATE, QueueRate
+from switch.daemon.settings import PortKind, PortSpec
+
+MAX_PORT_NUMBER = 2**32 - 1
+
+_RATE = re.compile(r"(\d{1,15}(?:\.\d{1,9})?) ?([kmg]?)(pps|bps|bit|bit/s)?", re.IGNORECASE)
+_MULTIPLES = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9}
+
+
+def whole_number(low: int, high: int) -> Callable[[str], int]:
+    def parse(text: str) -> int:
+        try:
+            number = int(text, 10 if text.isdigit() else 0)
+        except ValueError:
+            number = low - 1
+        if not low <= number <= high:
+            raise ValueError(f"expected a whole number from {low} to {high}, not '{text}'")
+        return number
+
+    return parse
+
+
+def one_of(choices: Sequence[str]) -> Callable[[str], str]:
+    def parse(text: str) -> str:
+        if text not in choices:
+            hint = did_you_mean(text, choices)
+            raise ValueError(f"expected one of {', '.join(choices)}, not '{text}'{hint}")
+        return text
+
+    return parse
+
+
+def port_of_kind(kind: PortKind) -> Callable[[str], PortSpec]:
+    def parse(text: str) -> PortSpec:
+        number, _, name = text.partition("@")
+        if not name:
+            raise ValueError(f"expected a port number and a name, as in 1@eth0, not '{text}'")
+        return PortSpec(whole_number(0, MAX_PORT_NUMBER)(number), name, kind)
+
+    return parse
+
+
+def queue_rate(text: str) -> QueueRate:
+    if found := _RATE.fullmatch(text):
+        amount, multiple, unit = found.groups("pps")
+        exact = float(amount) * _MULTIPLES[multiple.lower()]
+        if exact == 0 or 1 <= exact <= MAX_QUEUE_RATE:
+            return QueueRate(round(exact), in_bits=unit.lower() != "pps")
+    raise ValueError(f"expected a rate such as 500pps or 10Mbps, not '{text}'")
+
+
+def switch_name(text: str) -> str:
+    if not re.fullmatch(r"[A-Za-z0-9_][A-Za-z0-9_.-]{0,31}", text):
+        raise ValueError(f"expected up to 32 letters, digits, '_', '.' and '-', not '{text}'")
+    return text
+
+
+def split_address(text: str) -> tuple[str, int]:
+    """HOST:PORT, with an IPv6 host in brackets. Without a host it is loopback."""
+    host, _, port = text.rpartition(":")
+    if not re.fullmatch(r"[0-9]{1,5}", port) or int(port) > 65535:
+        raise ValueError(f"expected HOST:PORT, as in 127.0.0.1:9559, not '{text}'")
+    return host.strip("[]") or "127.0.0.1", int(port)
+
+
+def join_address(host: str, port: int) -> str:
+    return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
+
+
+def tcp_address(text: str) -> str:
+    return join_address(*split_address(text))
+
+
+def grpc_address(text: str) -> str | None:
+    if text.startswith(("unix:", "unix-abstract:")):
+        return text
+    return None if text == "none" else tcp_address(text)
+
+
+def admin_address(text: str) -> str | None:
+    return None if text == "none" else nonempty(text)
+
+
+def nonempty(text: str) -> str:
+    if not text or "\0" in text:
+        raise ValueError("expected some text, with no NUL character")
+    return text
