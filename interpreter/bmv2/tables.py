@@ -89,15 +89,16 @@ class Tables:
 
     def _key(self, node: Node) -> ir.TableKey:
         kind = node["match_type"].named_in(_MATCH_KINDS, "match type")
-        target = node["target"]
+        target, annotations = node["target"], []
         if node["match_type"].value == "valid":
+            annotations.append(ir.Annotation(v1model.VALID_MATCH))
             value, path = self._scope.validity(target), f"{target.text()}.{VALID_FIELD}"
         else:
             value, path = self._key_field(target)
         if node["mask"] and value.type is not ir.BOOL:
             mask = numbers.literal(node["mask"].hex(), value.type)
             value = ir.Binary(value.type, "&", value, mask)
-        return ir.TableKey(node["name"].optional_text() or path, value, kind)
+        return ir.TableKey(node["name"].optional_text() or path, value, kind, tuple(annotations))
 
     def _key_field(self, target: Node) -> tuple[ir.Expression, str]:
         value = self._scope.field_value(target)

@@ -12,6 +12,9 @@ PACKET_OUT = ir.ObjectType("packet_out")
 # bmv2's smallest priority wins. Ours is its distance from this, as in bmv2's P4Runtime server.
 TOP_PRIORITY = (1 << 31) - 1
 
+# Marks a key of P4_14's match type `valid`, which Thrift clients tell from an exact one.
+VALID_MATCH = "bmv2_valid"
+
 CORE_ERRORS = (
     "NoError",
     "PacketTooShort",

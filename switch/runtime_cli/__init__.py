@@ -1,0 +1,9 @@
+"""bmv2's runtime CLI, on the state objects.
+
+`operations` does the work in bmv2's terms (handles, its error codes, the smallest priority
+wins) and is shared with the Thrift server. `commands` reads words and prints bmv2's lines.
+"""
+
+from switch.runtime_cli.interpreter import COMMANDS, apply_commands, run_command
+
+__all__ = ["COMMANDS", "apply_commands", "run_command"]

@@ -1,0 +1,181 @@
+"""Commands that write to tables."""
+
+from collections.abc import Sequence
+
+from interpreter.control_sections import key_match_type, table_match_type
+from interpreter.state import (
+    ActionCall,
+    FieldMatch,
+    GroupRef,
+    KeySchema,
+    MemberRef,
+    Table,
+)
+from switch.runtime_cli.errors import CommandError
+from switch.runtime_cli.operations import tables
+from switch.runtime_cli.registry import Session, command
+from switch.runtime_cli.values import as_bytes, data_bytes, integer, parse_call, parse_match
+
+ARROW = "=>"
+
+
+def take_priority(table: Table, words: Sequence[str]) -> tuple[Sequence[str], int]:
+    """The words without the priority that ends them, if the table has priorities, and it."""
+    if not table.needs_priority:
+        return words, 0
+    if words and words[-1].isdecimal():
+        return words[:-1], integer(words[-1], "priority")
+    raise _no_priority(table)
+
+
+def _no_priority(table: Table) -> CommandError:
+    return CommandError(
+        f"table {table.name} has a ternary, range or optional key, so end the line with a priority",
+        "Error: Table is ternary, but could not extract a valid priority from args",
+    )
+
+
+def _split_at_arrow(words: Sequence[str]) -> tuple[Sequence[str], Sequence[str]]:
+    if ARROW not in words:
+        return words, ()
+    position = words.index(ARROW)
+    return words[:position], words[position + 1 :]
+
+
+def _call(table: Table, action_name: str, words: Sequence[str]) -> ActionCall:
+    try:
+        action = tables.action_named(table, action_name)
+    except CommandError as error:
+        line = f"Error: Table {table.name} has no action {action_name}"
+        raise CommandError(error.message, line) from None
+    return parse_call(action, words)
+
+
+def show_match(key: KeySchema, match: FieldMatch, separator: str | None = None) -> str:
+    """In hexadecimal, with `separator` between the bytes."""
+    parts = (as_bytes(part, key.width) for part in match)
+    first, second = (part.hex(separator) if separator else part.hex() for part in parts)
+    match key_match_type(key):
+        case "exact":
+            return first
+        case "lpm":
+            return f"{first}/{match[1].bit_count()}"
+        case "range":
+            return f"{first} -> {second}"
+    return f"{first} &&& {second}"
+
+
+def _say_call(session: Session, action_name: str, call: ActionCall) -> None:
+    data = "\t".join(value.hex(":") for value in data_bytes(call))
+    session.say(f"{'action:':20} {action_name}", f"{'runtime data:':20} {data}")
+
+
+@command("TABLE ACTION KEY... => ARGUMENT... [PRIORITY]", "add an entry")
+def table_add(session: Session, table_name: str, action_name: str, *rest: str) -> None:
+    table = session.table(table_name)
+    words, priority = take_priority(table, rest)
+    keys, arguments = _split_at_arrow(words)
+    match = parse_match(table, keys)
+    if table.needs_priority and ARROW in words:
+        # Without this, the last argument would pass for the priority and be reported missing.
+        action = next((a for a in table.actions if f".{a.name}".endswith(f".{action_name}")), None)
+        if action and len(arguments) + 1 == len(action.parameters):
+            raise _no_priority(table)
+    call = _call(table, action_name, arguments)
+    if not session.quiet:
+        shown = (
+            f"{key_match_type(key).upper()}-{show_match(key, part, ':')}"
+            for key, part in zip(table.keys, match, strict=True)
+        )
+        session.say(f"Adding entry to {table_match_type(table)} match table {table_name}")
+        session.say(f"{'match key:':20} " + "\t".join(shown))
+        _say_call(session, action_name, call)
+    session.say(f"Entry has been added with handle {tables.add(table, match, call, priority)}")
+
+
+@command("TABLE ACTION HANDLE [=>] ARGUMENT...", "change an entry's action")
+def table_modify(session: Session, name: str, action_name: str, handle: str, *rest: str) -> None:
+    table, number = session.table(name), integer(handle, "entry handle")
+    call = _call(table, action_name, rest[1:] if rest[:1] == (ARROW,) else rest)
+    session.say(f"Modifying entry {number} for {table_match_type(table)} match table {name}")
+    tables.modify(table, number, call)
+
+
+@command("TABLE HANDLE", "delete an entry")
+def table_delete(session: Session, name: str, handle: str) -> None:
+    table, number = session.table(name), integer(handle, "entry handle")
+    session.say(f"Deleting entry {number} from {name}")
+    tables.delete(table, number)
+
+
+@command("TABLE", "delete every entry, but not the default")
+def table_clear(session: Session, name: str) -> None:
+    tables.clear(session.table(name))
+
+
+@command("TABLE ACTION ARGUMENT...", "set the action for a miss")
+def table_set_default(session: Session, name: str, action_name: str, *arguments: str) -> None:
+    table = session.table(name)
+    call = _call(table, action_name, arguments)
+    session.say(f"Setting default action of {name}")
+    _say_call(session, action_name, call)
+    tables.set_default(table, call)
+
+
+@command("TABLE", "restore the program's default action")
+def table_reset_default(session: Session, name: str) -> None:
+    tables.reset_default(session.table(name))
+
+
+@command("TABLE HANDLE MILLISECONDS", "set an entry's idle timeout")
+def table_set_timeout(session: Session, name: str, handle: str, timeout: str) -> None:
+    table, number = session.table(name), integer(handle, "entry handle")
+    milliseconds = integer(timeout, "timeout")
+    session.say(f"Setting a {milliseconds} ms timeout for entry {number}")
+    tables.set_timeout(table, number, milliseconds)
+
+
+def _add_indirect(
+    session: Session, name: str, rest: Sequence[str], kind: type[MemberRef | GroupRef]
+) -> None:
+    table = session.table(name)
+    words, priority = take_priority(table, rest)
+    keys, handles = _split_at_arrow(words)
+    if len(handles) != 1:
+        raise CommandError(
+            f"expected one handle after '{ARROW}'{', then a priority' * table.needs_priority}",
+            "Error: Invalid arguments, could not find handle",
+        )
+    match, action = parse_match(table, keys), kind(integer(handles[0], "handle"))
+    session.say(f"Adding entry to indirect match table {table.name}")
+    session.say(f"Entry has been added with handle {tables.add(table, match, action, priority)}")
+
+
+@command("TABLE KEY... => MEMBER [PRIORITY]", "add an entry that points to a member")
+def table_indirect_add(session: Session, name: str, *rest: str) -> None:
+    _add_indirect(session, name, rest, MemberRef)
+
+
+@command("TABLE KEY... => GROUP [PRIORITY]", "add an entry that points to a group")
+def table_indirect_add_with_group(session: Session, name: str, *rest: str) -> None:
+    _add_indirect(session, name, rest, GroupRef)
+
+
+@command("TABLE HANDLE", "delete an entry of a table with an action profile")
+def table_indirect_delete(session: Session, name: str, handle: str) -> None:
+    table_delete(session, name, handle)
+
+
+@command("TABLE MEMBER", "make a member the action for a miss")
+def table_indirect_set_default(session: Session, name: str, handle: str) -> None:
+    tables.set_default(session.table(name), MemberRef(integer(handle, "handle")))
+
+
+@command("TABLE GROUP", "make a group the action for a miss")
+def table_indirect_set_default_with_group(session: Session, name: str, handle: str) -> None:
+    tables.set_default(session.table(name), GroupRef(integer(handle, "handle")))
+
+
+@command("TABLE", "forget the member or group for a miss")
+def table_indirect_reset_default(session: Session, name: str) -> None:
+    table_reset_default(session, name)

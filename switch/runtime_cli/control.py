@@ -1,0 +1,124 @@
+"""A running switch, as the runtime CLI and the Thrift services see it."""
+
+from __future__ import annotations
+
+import json
+import threading
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from interpreter.device_config import write_device_config
+from interpreter.diagnostics import InputError
+from interpreter.state.snapshot import export_state
+from switch.daemon.settings import PortSpec
+from switch.runtime_cli.completion import complete
+from switch.runtime_cli.errors import CommandError, OperationError
+from switch.runtime_cli.interpreter import run_forgivingly
+from switch.runtime_cli.registry import Session
+
+if TYPE_CHECKING:
+    from interpreter.pipeline import Pipeline
+    from switch.daemon.switch import Switch
+    from switch.ports import PortReport
+
+_NO_PROGRAM = "{}"
+_STATE_FORMAT = 1
+
+
+class SwitchControl:
+    """The Thrift server fills in `thrift_port` and `notifications_address`."""
+
+    def __init__(self, switch: Switch) -> None:
+        self.device_id = switch.settings.device_id
+        self.thrift_port: int | None = None
+        self.notifications_address: str | None = None
+        self._switch = switch
+        self._swap_lock = threading.Lock()
+        self._staged: Pipeline | None = None
+
+    def answer(self, request: dict[str, Any]) -> dict[str, Any]:
+        """Serve `petrel cli`.
+
+        {"complete": line} gives {"choices"}. {"line", "document"} gives {"output", "notes",
+        "ok", "document"}; a document is the text of the file that the command names.
+        """
+        pipeline = self.running
+        state = pipeline.state if pipeline else None
+        if "complete" in request:
+            return {"choices": complete(state, str(request["complete"]))}
+        document = request.get("document")
+        session = Session(state, self, document=None if document is None else str(document))
+        ok = run_forgivingly(session, str(request.get("line", "")))
+        return {
+            "output": "".join(f"{line}\n" for line in session.output),
+            "notes": "".join(f"{line}\n" for line in session.notes),
+            "ok": ok,
+            "document": session.document if document is None else None,
+        }
+
+    @property
+    def running(self) -> Pipeline | None:
+        return self._switch.pipeline
+
+    @property
+    def pipeline(self) -> Pipeline:
+        pipeline = self.running
+        if pipeline is None:
+            raise CommandError("the switch has no program yet")
+        return pipeline
+
+    def information(self) -> dict[str, object]:
+        return {
+            "device_id": self.device_id,
+            "thrift_port": self.thrift_port,
+            "notifications_socket": self.notifications_address,
+            "elogger_socket": None,
+            "debugger_socket": None,
+        }
+
+    def config(self) -> str:
+        pipeline = self.running
+        return write_device_config(pipeline.loaded, pipeline.state) if pipeline else _NO_PROGRAM
+
+    def ids(self, section: str) -> dict[str, int]:
+        """The ids that clients read from one section of `config()`, by name."""
+        document = json.loads(self.config())
+        holders = [document, *document.get("pipelines", ())]
+        items = (item for holder in holders for item in holder.get(section) or ())
+        return {item["name"]: item.get("id", 0) for item in items}
+
+    def serialize_state(self) -> str:
+        records = export_state(self.pipeline.state)
+        return json.dumps({"format": _STATE_FORMAT, "state": records}) + "\n"
+
+    def stage_config(self, config: str) -> None:
+        try:
+            staged = self._switch.build_pipeline(config.encode(errors="replace"))
+        except InputError as error:
+            raise CommandError(str(error)) from None
+        with self._swap_lock:
+            self._staged = staged
+
+    def swap_configs(self) -> None:
+        with self._swap_lock:
+            if self._staged is None:
+                problem = "no program is waiting; give one with load_new_config_file"
+                raise OperationError("swap", "NO_ONGOING_SWAP", problem)
+            self._switch.install_pipeline(self._staged)
+            self._staged = None
+
+    def ports(self) -> list[PortReport]:
+        return [port for port in self._switch.ports() if port.kind != "cpu"]
+
+    def add_port(self, interface: str, number: int, capture_directory: str) -> None:
+        capture = Path(capture_directory) if capture_directory else None
+        try:
+            self._switch.add_port(PortSpec(number, interface), capture_dir=capture)
+        except InputError as error:
+            raise OperationError("device manager", "ERROR", error.message) from None
+
+    def remove_port(self, number: int) -> None:
+        try:
+            self._switch.remove_port(number)
+        except InputError as error:
+            raise OperationError("device manager", "ERROR", error.message) from None

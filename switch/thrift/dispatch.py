@@ -1,0 +1,103 @@
+"""One client's calls: decoded, run, and answered with a result or with bmv2's exception."""
+
+import json
+import logging
+import socket
+from typing import Any
+
+from thriftpy2.thrift import TApplicationException, TMessageType, TType
+
+from interpreter.diagnostics import InputError
+from switch.runtime_cli.control import SwitchControl
+from switch.runtime_cli.errors import OperationError
+from switch.thrift.extern_calls import ExternCalls
+from switch.thrift.notifications import Notifications
+from switch.thrift.replication_calls import ReplicationCalls
+from switch.thrift.switch_calls import SwitchCalls
+from switch.thrift.table_calls import ProfileCalls, TableCalls
+from switch.thrift.wire import MAX_REQUEST_BYTES, SERVICES, Transport, binary_protocol
+
+_THROWN = 1  # a result's field for its exception
+_MAY_BE_ABSENT = frozenset({"lags", "options", "capture"})
+
+log = logging.getLogger(__name__)
+
+
+def serve(connection: socket.socket, control: SwitchControl, notifications: Notifications) -> None:
+    calls = _Calls(control, notifications)
+    try:
+        transport = Transport(connection)
+        protocol = binary_protocol(transport)
+        while True:
+            transport.allowance = MAX_REQUEST_BYTES
+            _serve_one(calls, protocol, transport)
+    except (EOFError, ConnectionResetError, BrokenPipeError):
+        pass
+    except Exception as error:  # the library has no one exception for bytes that it cannot decode
+        log.warning("Thrift: closed a connection that did not speak bmv2's protocol: %r", error)
+
+
+class _Calls:
+    def __init__(self, control: SwitchControl, notifications: Notifications) -> None:
+        self._control = control
+        self._of_switch = SwitchCalls(control, notifications)
+
+    def run(self, method: str, arguments: list[Any]) -> object:
+        if method == "answer":
+            return json.dumps(self._control.answer(json.loads(arguments[0])))
+        if hasattr(self._of_switch, method):
+            return getattr(self._of_switch, method)(*arguments)
+        state = self._control.pipeline.state
+        kinds = (TableCalls, ProfileCalls, ExternCalls, ReplicationCalls)
+        handler = next(kind for kind in kinds if hasattr(kind, method))(state)
+        with state.transaction():
+            return getattr(handler, method)(*arguments)
+
+
+def _serve_one(calls: _Calls, protocol: Any, transport: Transport) -> None:
+    name, _, sequence = protocol.read_message_begin()
+    service_name, _, method = name.rpartition(":")
+    service = SERVICES.get(service_name)
+    if service is None or method not in service.thrift_services:
+        protocol.skip(TType.STRUCT)
+        reply = TApplicationException(TApplicationException.UNKNOWN_METHOD, f"no method {name}")
+    else:
+        request = getattr(service, f"{method}_args")()
+        request.read(protocol)
+        reply = _call(calls, method, request, getattr(service, f"{method}_result")())
+    failed = isinstance(reply, TApplicationException)
+    protocol.write_message_begin(
+        method, TMessageType.EXCEPTION if failed else TMessageType.REPLY, sequence
+    )
+    reply.write(protocol)
+    transport.flush()
+
+
+def _call(calls: _Calls, method: str, request: Any, result: Any) -> Any:
+    given = {field[1]: getattr(request, field[1]) for field in request.thrift_spec.values()}
+    given.pop("context", None)
+    try:
+        for parameter, value in given.items():
+            if value is None and parameter not in _MAY_BE_ABSENT:
+                raise InputError(f"the argument '{parameter}' is missing")
+        result.success = calls.run(method, list(given.values()))
+    except InputError as error:
+        # The wire carries only a code, so the reason goes to the log.
+        log.warning("Thrift: %s refused: %s", method, error.message)
+        return _refusal(result, error)
+    except Exception as error:
+        log.exception("Thrift: %s failed", method)
+        return TApplicationException(TApplicationException.INTERNAL_ERROR, repr(error))
+    return result
+
+
+def _refusal(result: Any, error: InputError) -> Any:
+    if _THROWN in result.thrift_spec:
+        exception_type = result.thrift_spec[_THROWN][2]
+        codes = exception_type.thrift_spec[1][2]
+        wanted = error.code if isinstance(error, OperationError) else "ERROR"
+        code = getattr(codes, wanted, getattr(codes, "ERROR", None))
+        if code is not None:
+            result.error = exception_type(code)
+            return result
+    return TApplicationException(TApplicationException.UNKNOWN, error.message)
