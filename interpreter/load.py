@@ -1,0 +1,86 @@
+"""Loading a program in any form that a switch takes: P4 source, a device config or bmv2 JSON."""
+
+from __future__ import annotations
+
+import json
+import os
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from interpreter import ir
+from interpreter.diagnostics import Diagnostic, InputError, Span
+from interpreter.textfile import decode_text, read_text
+
+if TYPE_CHECKING:
+    from interpreter.syntax import SourceOptions
+
+
+@dataclass(frozen=True)
+class LoadedProgram:
+    """`text` loads again, without the host's files, to the same program.
+
+    It is the preprocessed source or, where `is_bmv2_json`, the JSON.
+    """
+
+    program: ir.Program
+    name: str
+    text: str = ""
+    is_bmv2_json: bool = False
+    extensions: frozenset[str] = frozenset()
+    warnings: tuple[Diagnostic, ...] = ()
+
+
+def load_file(path: str | os.PathLike[str], options: SourceOptions | None = None) -> LoadedProgram:
+    return load_text(read_text(path), os.fspath(path), options)
+
+
+def load_config(data: bytes, name: str = "<device config>") -> LoadedProgram:
+    """A config that came over the network: it can include only the built-in headers."""
+    from interpreter.syntax import SourceOptions
+
+    return load_text(decode_text(data), name, SourceOptions(host_files=False))
+
+
+def load_text(text: str, name: str, options: SourceOptions | None = None) -> LoadedProgram:
+    # Each form imports only its own reader, for the sake of start-up time.
+    if not text.lstrip().startswith("{"):
+        return _load_source(text, name, options)
+    from interpreter.device_config import embedded_source
+
+    document = _parse_json(text, name)
+    if (embedded := embedded_source(document)) is not None:
+        from interpreter.syntax import SourceOptions
+
+        source_name, source, extensions = embedded
+        sealed = SourceOptions(host_files=False, extensions=frozenset(extensions))
+        return _load_source(source, source_name, sealed)
+    from interpreter.bmv2 import raise_json
+
+    return LoadedProgram(raise_json(document, name), name, text, is_bmv2_json=True)
+
+
+def _load_source(text: str, name: str, options: SourceOptions | None) -> LoadedProgram:
+    from interpreter.frontend import compile_text
+    from interpreter.syntax import SourceOptions
+
+    options = options or SourceOptions()
+    compiled = compile_text(text, name, options)
+    return LoadedProgram(
+        compiled.program,
+        name,
+        compiled.preprocessed,
+        extensions=frozenset(options.extensions),
+        warnings=tuple(compiled.warnings),
+    )
+
+
+def _parse_json(text: str, name: str) -> dict[str, Any]:
+    try:
+        document: dict[str, Any] = json.loads(text)
+    except json.JSONDecodeError as error:
+        line = text.split("\n")[error.lineno - 1]
+        span = Span(name, error.lineno, error.colno, source_line=line)
+        raise InputError(f"the JSON is damaged: {error.msg}", span) from None
+    except (RecursionError, ValueError):
+        raise InputError("the JSON nests too deeply, or a number is too long", Span(name)) from None
+    return document

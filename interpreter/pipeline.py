@@ -1,0 +1,83 @@
+"""A loaded program with its state, on an engine: what the daemon, the tests and the API drive."""
+
+from __future__ import annotations
+
+import logging
+from typing import Literal
+
+from interpreter.load import LoadedProgram
+from interpreter.reference.trace import Trace
+from interpreter.targets.engine import Engine, Outcome, Tally
+from interpreter.targets.registry import target_class
+from interpreter.targets.target import TargetOptions
+
+EngineName = Literal["jit", "reference"]
+
+log = logging.getLogger("petrel.pipeline")
+
+
+class Pipeline:
+    """`native` is the JIT engine, once it has been chosen; it stays, to drain its queues."""
+
+    def __init__(
+        self,
+        loaded: LoadedProgram,
+        engine: EngineName = "reference",
+        options: TargetOptions | None = None,
+    ) -> None:
+        self.loaded = loaded
+        self.program = loaded.program
+        self.target = target_class(self.program, loaded.name)(self.program, options)
+        self.target.prepare()
+        self.state = self.target.state
+        self.native: Engine | None = None
+        self.engine: Engine = self.target
+        self.use_engine(engine)
+
+    @property
+    def engine_name(self) -> EngineName:
+        return "reference" if self.engine is self.target else "jit"
+
+    def use_engine(self, name: EngineName) -> None:
+        """Both engines share the state, so this may be called while traffic flows."""
+        if name == "jit" and self.native is None:
+            self.native = self._compile()
+        self.engine = self.native if name == "jit" and self.native else self.target
+
+    def process(self, port: int, data: bytes, trace: Trace | None = None) -> Outcome:
+        """Take one frame as far as it can go now. A traced one takes the reference engine."""
+        if trace is not None:
+            return self.target.process(port, data, trace)
+        return self.engine.process(port, data)
+
+    def release(self) -> Outcome:
+        """Let queued packets whose time has come go on."""
+        outcome = Outcome()
+        for engine in self._engines():
+            outcome.extend(engine.release())
+        return outcome
+
+    def next_release(self) -> int | None:
+        """When `release` next has work, in nanoseconds by the state's clock."""
+        times = [engine.next_release() for engine in self._engines()]
+        return min((time for time in times if time is not None), default=None)
+
+    def tally(self) -> Tally:
+        return sum((engine.tally() for engine in self._engines()), Tally())
+
+    def _engines(self) -> list[Engine]:
+        return [self.target] if self.native is None else [self.target, self.native]
+
+    def _compile(self) -> Engine | None:
+        mode = self.target.options.undefined
+        if mode != "stale":
+            log.info("--undefined %s runs on the reference engine", mode)
+            return None
+        try:
+            native = self.target.native_engine()
+        except ImportError as error:
+            log.warning("the JIT is unavailable (%s), so the slow reference engine runs", error)
+            return None
+        if native is None:
+            log.info("the %s target has no JIT, so the reference engine runs", self.target.name)
+        return native

@@ -1,0 +1,107 @@
+"""Calls by copy-in and copy-out (section 6.8)."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+from interpreter import ir
+from interpreter.diagnostics import Span
+from interpreter.reference.display import show_value
+from interpreter.reference.expressions import locate, read
+from interpreter.reference.parsers import run_states
+from interpreter.reference.signals import Returned, Signal
+from interpreter.reference.store import Place
+from interpreter.reference.values import Value, copy
+
+if TYPE_CHECKING:
+    from interpreter.reference.evaluator import Evaluator
+
+Values = dict[ir.Variable, Value]
+Places = dict[ir.Variable, Place]
+
+
+def copy_in(evaluator: Evaluator, arguments: Iterable[ir.Argument]) -> tuple[Values, Places]:
+    """Each parameter's first value, and where the `out` and `inout` ones go back to."""
+    values: Values = {}
+    places: Places = {}
+    for argument in arguments:
+        parameter, expression = argument.parameter, argument.value
+        if expression is not None and parameter.direction in ("out", "inout"):
+            places[parameter] = locate(evaluator, expression)
+        if expression is None or parameter.direction == "out":
+            values[parameter] = evaluator.undefined.uninitialised(parameter.type)
+        elif parameter.direction == "inout":
+            values[parameter] = copy(read(evaluator, places[parameter], expression))
+        else:
+            values[parameter] = copy(evaluator.evaluate(expression))
+    return values, places
+
+
+def call(evaluator: Evaluator, node: ir.Call) -> Value:
+    values, places = copy_in(evaluator, node.arguments)
+    return invoke(evaluator, node.callee, values, places, node.span)
+
+
+def invoke(
+    evaluator: Evaluator, callee: ir.Routine, values: Values, places: Places, span: Span
+) -> Value:
+    """Run `callee` and copy out, even when it ends in `exit` or `reject`."""
+    evaluator.store.variables.update(values)
+    if evaluator.trace:
+        _note_call(evaluator, callee, span)
+    try:
+        with evaluator.within():
+            result = _run_body(evaluator, callee)
+    except Signal:
+        _copy_out(evaluator, places)
+        raise
+    _copy_out(evaluator, places)
+    return result
+
+
+def run_on_values(evaluator: Evaluator, callee: ir.Routine, arguments: list[Value]) -> Value:
+    """A call from the architecture, which finds the results in `arguments`."""
+    variables = evaluator.store.variables
+    for parameter, value in zip(callee.parameters, arguments, strict=True):
+        is_out = parameter.direction == "out"
+        variables[parameter] = (
+            evaluator.undefined.uninitialised(parameter.type) if is_out else value
+        )
+    try:
+        return _run_body(evaluator, callee)
+    finally:
+        arguments[:] = [variables[parameter] for parameter in callee.parameters]
+
+
+def _run_body(evaluator: Evaluator, callee: ir.Routine) -> Value:
+    try:
+        evaluator.execute(callee.body)
+    except Returned as returned:
+        return returned.value
+    if isinstance(callee, ir.Parser):
+        run_states(evaluator, callee)
+    return None
+
+
+def _copy_out(evaluator: Evaluator, places: Places) -> None:
+    results = [copy(evaluator.store.variables[parameter]) for parameter in places]
+    for place, result in zip(places.values(), results, strict=True):
+        evaluator.store.write(place, result)
+
+
+def _note_call(evaluator: Evaluator, callee: ir.Routine, span: Span) -> None:
+    kind = type(callee).__name__.lower()
+    if not isinstance(callee, ir.Action):
+        evaluator.note("call", f"{kind} {callee.name}", span, name=callee.name)
+        return
+    shown = {
+        parameter.name: show_value(
+            parameter.name, parameter.type, evaluator.store.variables[parameter]
+        )
+        for parameter in callee.data_parameters
+    }
+    text = (
+        f"action {callee.name}({', '.join(f'{name} = {value}' for name, value in shown.items())})"
+    )
+    evaluator.note(kind, text, span, name=callee.name, arguments=shown)

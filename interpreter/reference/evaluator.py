@@ -1,0 +1,98 @@
+"""The definitional big-step evaluator. It knows no architecture.
+
+One small function per construct stands in `expressions`, `statements`, `calls`, `parsers`,
+`tables`, `externs` and `packets`; this class holds what they share and picks among them. Section numbers
+are those of P4_16 1.2.5.
+"""
+
+from __future__ import annotations
+
+from contextlib import AbstractContextManager, nullcontext
+
+from interpreter import ir
+from interpreter.diagnostics import Span
+from interpreter.reference import calls, expressions, externs, statements, tables
+from interpreter.reference.interface import Architecture
+from interpreter.reference.signals import Abandoned, DropCause, Exited, Rejected
+from interpreter.reference.store import Place, Store
+from interpreter.reference.trace import Branch
+from interpreter.reference.values import Value
+
+# Both bound one run of a top-level parser or control.
+MAX_PARSER_STATES = 10_000
+MAX_LOOP_ITERATIONS = 100_000
+
+_EXPRESSIONS = expressions.RULES | {
+    ir.Call: calls.call,
+    ir.ExternCall: externs.call_extern,
+    ir.ApplyTable: tables.apply_table,
+}
+
+
+class Evaluator:
+    """One run of one top-level block."""
+
+    def __init__(self, architecture: Architecture, trace: Branch | None = None) -> None:
+        self.architecture = architecture
+        self.undefined = architecture.undefined
+        self.trace = trace
+        self.store = Store(self.undefined)
+        self.invalid_reads: set[ir.Expression] = set()
+        self.tolerating_invalid = False
+        self._parser_states = self._loop_iterations = 0
+
+    def run(self, block: ir.Routine, arguments: list[Value]) -> Rejected | None:
+        """Run a parser or control, updating `arguments` in place. A parser may reject."""
+        try:
+            calls.run_on_values(self, block, arguments)
+        except Exited:
+            pass
+        except Rejected as rejection:
+            return rejection
+        return None
+
+    def evaluate(self, expression: ir.Expression) -> Value:
+        """The result may share parts with the store: copy it to keep it."""
+        return _EXPRESSIONS[type(expression)](self, expression)
+
+    def execute(self, block: ir.Block) -> None:
+        for statement in block:
+            statements.RULES[type(statement)](self, statement)
+
+    def assign(self, place: Place, value: Value, span: Span, by: str = "an assignment") -> None:
+        """A write that the trace shows."""
+        old = self.store.peek(place)
+        self.store.write(place, value)
+        if self.trace and old is not None:
+            whole, owner = place._replace(bits=None), self.store.owner(place)
+            self.trace.changed(
+                str(whole), self.store.type_at(whole), old, self.store.peek(whole), span
+            )
+            key = place.path[-1] if place.path else place.variable.name
+            self.trace.credit(owner and owner.type, key, by, span)
+
+    def note(self, kind: str, text: str, span: Span, **details: object) -> None:
+        if self.trace:
+            self.trace.note(kind, text, span, **details)
+
+    def within(self, context: str | None = None) -> AbstractContextManager[None]:
+        return self.trace.within(context) if self.trace else nullcontext()
+
+    def warn(self, span: Span, message: str) -> None:
+        self.note("warning", message, span)
+        self.architecture.warn_once(span, message)
+
+    def reject(self, error: str, span: Span, detail: str = "") -> Rejected:
+        return Rejected(self.architecture.program.errors.members.get(error, 0), span, detail)
+
+    def count_parser_state(self, span: Span) -> None:
+        self._parser_states += 1
+        if self._parser_states > MAX_PARSER_STATES:
+            reason = f"the parser was still going after {MAX_PARSER_STATES} states"
+            raise Abandoned(DropCause.PARSER_LIMIT, reason, span)
+
+    def count_iteration(self, span: Span) -> None:
+        self._loop_iterations += 1
+        if self._loop_iterations > MAX_LOOP_ITERATIONS:
+            reason = f"loops were still going after {MAX_LOOP_ITERATIONS} iterations"
+            raise Abandoned(DropCause.LOOP_LIMIT, reason, span)

@@ -1,0 +1,80 @@
+"""Calling externs: those of core.p4 here, and all others in the architecture."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from interpreter import ir
+from interpreter.reference import packets
+from interpreter.reference.calls import copy_in, run_on_values
+from interpreter.reference.display import short_name, show_value
+from interpreter.reference.interface import Invocation
+from interpreter.reference.values import Composite, Value, equal
+
+if TYPE_CHECKING:
+    from interpreter.reference.evaluator import Evaluator
+
+_PACKET_METHODS: dict[str, Callable[[Evaluator, Any, ir.ExternCall], Value]] = {
+    "packet_in.extract": packets.extract,
+    "packet_in.lookahead": packets.lookahead,
+    "packet_in.advance": packets.advance,
+    "packet_in.length": packets.length,
+    "packet_out.emit": packets.emit,
+}
+CORE_EXTERNS = frozenset({*_PACKET_METHODS, "verify"})
+
+
+def extern_name(call: ir.ExternCall) -> str:
+    """`hash` for a function, and `register.read` for a method."""
+    if call.receiver is not None and isinstance(call.receiver.type, ir.ObjectType):
+        return f"{call.receiver.type.name}.{call.name}"
+    return call.name
+
+
+def call_extern(evaluator: Evaluator, node: ir.ExternCall) -> Value:
+    name = extern_name(node)
+    receiver = node.receiver and evaluator.evaluate(node.receiver)
+    if name in _PACKET_METHODS:
+        return _PACKET_METHODS[name](evaluator, receiver, node)
+    if name == "verify":
+        return packets.verify(evaluator, node)
+
+    evaluator.tolerating_invalid = evaluator.architecture.ignores_invalid_fields(node)
+    values, places = copy_in(evaluator, node.arguments)
+    evaluator.tolerating_invalid = False
+    call = Invocation(
+        node,
+        receiver,
+        [values[parameter] for parameter in node.parameters],
+        was_invalid=evaluator.invalid_reads.__contains__,
+        run=partial(run_on_values, evaluator),
+    )
+    if evaluator.trace:
+        evaluator.note("extern", _show_call(call), node.span, name=name)
+    with evaluator.within():
+        if receiver is not None and node.name in receiver.methods:
+            result = run_on_values(evaluator, receiver.methods[node.name], call.values)
+        else:
+            result = evaluator.architecture.call_extern(call)
+        for parameter, place in places.items():
+            value = call.values[node.parameters.index(parameter)]
+            if value is None:
+                continue
+            if parameter.direction == "out" or not equal(value, evaluator.store.peek(place)):
+                evaluator.assign(place, value, node.span, by=node.name)
+            else:
+                evaluator.store.write(place, value)
+    return result
+
+
+def _show_call(call: Invocation) -> str:
+    shown = [
+        "..."
+        if parameter.direction == "out" or isinstance(value, Composite)
+        else show_value(parameter.name, parameter.type, value)
+        for parameter, value in zip(call.expression.parameters, call.values, strict=True)
+    ]
+    owner = f"{short_name(call.instance.name)}." if call.instance else ""
+    return f"{owner}{call.expression.name}({', '.join(shown)})"

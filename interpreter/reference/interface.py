@@ -1,0 +1,90 @@
+"""All that the evaluator asks of an architecture."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+from interpreter import ir
+from interpreter.diagnostics import Span
+from interpreter.reference.undefined import UndefinedValues
+from interpreter.reference.values import Bits, Composite, Value, serialise, wrap
+from interpreter.state import State, Table
+
+
+@dataclass(slots=True)
+class Invocation:
+    """A call of an extern. `call[0]` or `call["name"]` reads an argument, or sets an `out` one.
+
+    `was_invalid` tells whether an expression within the arguments is a field that was read from
+    an invalid header. `run` calls one of the instance's abstract methods.
+    """
+
+    expression: ir.ExternCall
+    instance: ir.ExternInstance | None
+    values: list[Value]
+    was_invalid: Callable[[ir.Expression | None], bool] = lambda _: False
+    run: Callable[[ir.Routine, list[Value]], Value] | None = None
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __getitem__(self, parameter: int | str) -> Value:
+        return self.values[self._position(parameter)]
+
+    def __setitem__(self, parameter: int | str, value: Value) -> None:
+        """A number is cut to the parameter's width. None leaves the caller's l-value as it was."""
+        fitted = wrap(self.type_of(parameter), value) if isinstance(value, int) else value
+        self.values[self._position(parameter)] = fitted
+
+    @property
+    def span(self) -> Span:
+        return self.expression.span
+
+    def type_of(self, parameter: int | str) -> ir.Type:
+        return self.expression.parameters[self._position(parameter)].type
+
+    def member_name(self, parameter: int | str) -> str:
+        """The name of an enum argument's value."""
+        type_ = self.type_of(parameter)
+        assert isinstance(type_, ir.EnumType)
+        return type_.member_name(self[parameter]) or ""
+
+    def bits(self, parameter: int | str) -> Bits:
+        """An argument as input to a hash: invalid headers, and fields of them, are left out."""
+        position = self._position(parameter)
+        return self._present(
+            self.expression.argument(position), self.type_of(position), self[position]
+        )
+
+    def _present(self, expression: ir.Expression | None, type_: ir.Type, value: Value) -> Bits:
+        if isinstance(expression, ir.Aggregate) and isinstance(value, Composite):
+            parts = zip(expression.components, value, strict=True)
+            return sum((self._present(part, part.type, item) for part, item in parts), Bits())
+        return Bits() if self.was_invalid(expression) else serialise(type_, value)
+
+    def _position(self, parameter: int | str) -> int:
+        if isinstance(parameter, int):
+            return parameter
+        return [declared.name for declared in self.expression.parameters].index(parameter)
+
+
+class Architecture(Protocol):
+    program: ir.Program
+    state: State
+    undefined: UndefinedValues
+
+    def call_extern(self, call: Invocation) -> Value:
+        """Run any extern that core.p4 does not declare."""
+
+    def ignores_invalid_fields(self, call: ir.ExternCall) -> bool:
+        """Whether the extern leaves out fields of invalid headers, so that they may be passed."""
+
+    def choose_member(self, table: Table, selector: Bits, count: int) -> int:
+        """Which of `count` actions a selector picks, given its keys."""
+
+    def table_hit(self, table: Table, handle: int) -> Sequence[tuple[ir.Expression, Value]]:
+        """Run the entry's direct resources. Returns assignments to make before the action."""
+
+    def warn_once(self, span: Span, message: str) -> None: ...

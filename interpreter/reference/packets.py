@@ -1,0 +1,145 @@
+"""core.p4's externs: `packet_in` (section 13.8), `packet_out` (section 16.1) and `verify`."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from interpreter import ir
+from interpreter.diagnostics import Span
+from interpreter.reference.display import show_expression
+from interpreter.reference.expressions import locate, read
+from interpreter.reference.signals import Abandoned, DropCause, Rejected
+from interpreter.reference.store import Place
+from interpreter.reference.trace import join_path
+from interpreter.reference.values import Bits, Composite, Value, fixed_width, serialise, unpack
+
+if TYPE_CHECKING:
+    from interpreter.reference.evaluator import Evaluator
+
+MAX_PACKET_BYTES = 65_535
+
+
+@dataclass(slots=True)
+class PacketIn:
+    """With `whole_bytes`, a varbit or an `advance` must be a multiple of 8 bits long."""
+
+    data: bytes
+    whole_bytes: bool = True
+    cursor: int = 0
+
+    @property
+    def payload(self) -> bytes:
+        return self.data[self.cursor // 8 :]
+
+
+@dataclass(slots=True)
+class PacketOut:
+    bits: Bits = Bits()  # noqa: RUF009 (immutable)
+
+    def followed_by(self, payload: bytes) -> bytes:
+        data = self.bits.to_bytes() + payload
+        _require_small(len(data))
+        return data
+
+
+def extract(evaluator: Evaluator, packet: PacketIn, call: ir.ExternCall) -> None:
+    destination, place, varbit_width = call.argument(0), None, 0
+    for argument in call.arguments:
+        if argument.value is destination and destination is not None:
+            place = locate(evaluator, destination)
+        elif argument.value is not None:
+            varbit_width = _size(evaluator, packet, argument.value)
+    type_ = call.parameters[0].type
+    width = fixed_width(type_) + varbit_width
+    bits = _peek(evaluator, packet, width, call.span)
+    if width > ir.bit_width(type_):
+        raise evaluator.reject(
+            "HeaderTooShort", call.span, f"{varbit_width} bits do not fit the varbit"
+        )
+    header = unpack(type_, bits, varbit_width)
+    if evaluator.trace and isinstance(header, Composite):
+        evaluator.trace.extracted(str(place or "_"), header, packet.cursor, call.span)
+    packet.cursor += width
+    if place is not None and destination is not None:
+        evaluator.store.write(place, header)
+        _advance_stack(evaluator, destination, place)
+
+
+def lookahead(evaluator: Evaluator, packet: PacketIn, call: ir.ExternCall) -> Value:
+    return unpack(call.type, _peek(evaluator, packet, fixed_width(call.type), call.span))
+
+
+def advance(evaluator: Evaluator, packet: PacketIn, call: ir.ExternCall) -> None:
+    width = _size(evaluator, packet, _given(call, 0))
+    _require_bits(evaluator, packet, width, call.span)
+    packet.cursor += width
+    evaluator.note("advance", f"skip {width} bits", call.span)
+
+
+def length(evaluator: Evaluator, packet: PacketIn, call: ir.ExternCall) -> int:
+    return len(packet.data)
+
+
+def emit(evaluator: Evaluator, packet: PacketOut, call: ir.ExternCall) -> None:
+    def append(name: str, type_: ir.Type, value: Value) -> None:
+        if isinstance(value, Composite) and not isinstance(value.type, ir.HeaderType):
+            for key, part in value.parts.items():
+                append(join_path(name, key), value.type_of(key), part)
+            return
+        if evaluator.trace and isinstance(value, Composite) and value.valid:
+            evaluator.trace.emit(name, value, packet.bits.width, call.span)
+        packet.bits += serialise(type_, value)
+        _require_small(packet.bits.width // 8)
+
+    data = _given(call, 0)
+    append(show_expression(data) if evaluator.trace else "", data.type, evaluator.evaluate(data))
+
+
+def verify(evaluator: Evaluator, call: ir.ExternCall) -> None:
+    """Section 13.7."""
+    values = {a.parameter: evaluator.evaluate(a.value) for a in call.arguments if a.value}
+    condition, error = (values[parameter] for parameter in call.parameters)
+    if not condition:
+        raise Rejected(error, call.span, f"verify({show_expression(_given(call, 0))}) failed")
+
+
+def _given(call: ir.ExternCall, position: int) -> ir.Expression:
+    expression = call.argument(position)
+    assert expression is not None
+    return expression
+
+
+def _size(evaluator: Evaluator, packet: PacketIn, expression: ir.Expression) -> int:
+    width: int = evaluator.evaluate(expression)
+    if packet.whole_bytes and width % 8:
+        detail = f"{width} bits are not a whole number of bytes"
+        raise evaluator.reject("ParserInvalidArgument", expression.span, detail)
+    return width
+
+
+def _require_bits(evaluator: Evaluator, packet: PacketIn, width: int, span: Span) -> None:
+    left = 8 * len(packet.data) - packet.cursor
+    if width > left:
+        detail = f"{width / 8:g} bytes are needed and {left / 8:g} are left"
+        raise evaluator.reject("PacketTooShort", span, detail)
+
+
+def _peek(evaluator: Evaluator, packet: PacketIn, width: int, span: Span) -> int:
+    _require_bits(evaluator, packet, width, span)
+    end = packet.cursor + width
+    covering = int.from_bytes(packet.data[packet.cursor // 8 : (end + 7) // 8], "big")
+    return covering >> (-end % 8) & ((1 << width) - 1)
+
+
+def _advance_stack(evaluator: Evaluator, destination: ir.Expression, place: Place) -> None:
+    """Extracting into `stack.next`, or into a member of it, moves `next` on."""
+    if isinstance(destination, ir.Field):
+        destination, place = destination.base, place.parent()
+    if isinstance(destination, ir.StackCursor) and destination.member == "next":
+        read(evaluator, place.parent(), destination.stack).cursor += 1
+
+
+def _require_small(length: int) -> None:
+    if length > MAX_PACKET_BYTES:
+        raise Abandoned(DropCause.OVERSIZE, f"it grew past the limit of {MAX_PACKET_BYTES} bytes")

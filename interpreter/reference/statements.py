@@ -1,0 +1,178 @@
+"""Statements (section 12)."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from typing import TYPE_CHECKING, Any
+
+from interpreter import ir
+from interpreter.reference import operators
+from interpreter.reference.display import show_expression, show_value
+from interpreter.reference.expressions import locate, read
+from interpreter.reference.signals import Broke, Continued, Exited, Returned
+from interpreter.reference.values import Value, compose, copy, default_value
+
+if TYPE_CHECKING:
+    from interpreter.reference.evaluator import Evaluator
+
+
+def _declare(evaluator: Evaluator, node: ir.Declare) -> None:
+    variable, variables = node.variable, evaluator.store.variables
+    if node.initial is None:
+        variables[variable] = evaluator.undefined.uninitialised(variable.type)
+    else:
+        value = variables[variable] = copy(evaluator.evaluate(node.initial))
+        if evaluator.trace:
+            evaluator.trace.changed(
+                variable.name, variable.type, default_value(variable.type), value, node.span
+            )
+
+
+def _assign(evaluator: Evaluator, node: ir.Assign) -> None:
+    place = locate(evaluator, node.target)
+    if node.operator is None:
+        value = copy(evaluator.evaluate(node.value))
+    else:
+        old = read(evaluator, place, node.target)
+        operand = evaluator.evaluate(node.value)
+        value = operators.binary(node.operator, node.target.type, old, operand, node.value.type)
+    evaluator.assign(place, value, node.span)
+
+
+def _set_validity(evaluator: Evaluator, node: ir.SetValidity) -> None:
+    """Section 8.17. The fields of a header that becomes valid are uninitialised."""
+    place = locate(evaluator, node.header)
+    old = read(evaluator, place, node.header)
+    new = evaluator.undefined.uninitialised(old.type) if node.valid and not old.valid else copy(old)
+    new.valid = node.valid
+    evaluator.store.write(place, new)
+    if evaluator.trace:
+        method = "setValid" if node.valid else "setInvalid"
+        evaluator.note("validity", f"{place}.{method}()", node.span, header=str(place))
+
+
+def _shift_stack(evaluator: Evaluator, node: ir.ShiftStack) -> None:
+    """Section 8.18."""
+    place = locate(evaluator, node.stack)
+    stack = read(evaluator, place, node.stack)
+    elements, size = list(stack), len(stack.parts)
+    count = min(node.count, size)
+    vacant = [default_value(stack.type_of(0)) for _ in range(count)]
+    if node.push:
+        shifted = compose(stack.type, vacant + elements[: size - count])
+        shifted.cursor = min(stack.cursor + count, size)
+    else:
+        shifted = compose(stack.type, elements[count:] + vacant)
+        shifted.cursor = max(stack.cursor - count, 0)
+    evaluator.store.write(place, shifted)
+    if evaluator.trace:
+        method = "push_front" if node.push else "pop_front"
+        evaluator.note("validity", f"{place}.{method}({node.count})", node.span, header=str(place))
+
+
+def _if(evaluator: Evaluator, node: ir.If) -> None:
+    for branch in node.branches:
+        taken = evaluator.evaluate(branch.condition)
+        if evaluator.trace:
+            text = f"if ({show_expression(branch.condition)}): {'true' if taken else 'false'}"
+            evaluator.note("condition", text, branch.condition.span, result=bool(taken))
+        if taken:
+            evaluator.execute(branch.body)
+            return
+    evaluator.execute(node.otherwise)
+
+
+def _switch(evaluator: Evaluator, node: ir.Switch) -> None:
+    value = evaluator.evaluate(node.subject)
+    on_action = isinstance(node.subject, ir.Field) and node.subject.base.type is ir.APPLY_RESULT
+    if evaluator.trace and not on_action:
+        name = show_expression(node.subject)
+        text = f"switch ({name}): {show_value(name, node.subject.type, value)}"
+        evaluator.note("condition", text, node.span)
+    evaluator.execute(next((c.body for c in node.cases if value in c.labels), node.default))
+
+
+def _iterate(evaluator: Evaluator, node: ir.For | ir.ForEach | ir.ForRange) -> bool:
+    """Run a loop's body once. False after a `break`."""
+    evaluator.count_iteration(node.span)
+    try:
+        evaluator.execute(node.body)
+    except Broke:
+        return False
+    except Continued:
+        pass
+    return True
+
+
+def _for(evaluator: Evaluator, node: ir.For) -> None:
+    evaluator.execute(node.initial)
+    while evaluator.evaluate(node.condition) and _iterate(evaluator, node):
+        evaluator.execute(node.update)
+
+
+def _for_in(evaluator: Evaluator, node: ir.ForEach | ir.ForRange) -> None:
+    values: Iterable[Value]
+    if isinstance(node, ir.ForEach):
+        values = copy(evaluator.evaluate(node.collection))
+    else:
+        values = range(evaluator.evaluate(node.low), evaluator.evaluate(node.high) + 1)
+    for value in values:
+        evaluator.store.variables[node.variable] = value
+        if not _iterate(evaluator, node):
+            break
+
+
+def _break(_: Evaluator, node: ir.Break) -> None:
+    raise Broke
+
+
+def _continue(_: Evaluator, node: ir.Continue) -> None:
+    raise Continued
+
+
+def _return(evaluator: Evaluator, node: ir.Return) -> None:
+    raise Returned(None if node.value is None else copy(evaluator.evaluate(node.value)))
+
+
+def _exit(evaluator: Evaluator, node: ir.Exit) -> None:
+    evaluator.note("exit", "exit", node.span)
+    raise Exited
+
+
+def _set_alternative(evaluator: Evaluator, node: ir.SetAlternative) -> None:
+    place = locate(evaluator, node.union)
+    union = default_value(node.union.type)
+    union[node.name] = copy(evaluator.evaluate(node.value))
+    union.cursor = list(union.parts).index(node.name)
+    evaluator.assign(place, union, node.span)
+
+
+def _switch_alternative(evaluator: Evaluator, node: ir.SwitchAlternative) -> None:
+    union = evaluator.evaluate(node.subject)
+    active = list(union.parts)[union.cursor]
+    for case in node.cases:
+        if case.name == active:
+            evaluator.store.variables[case.variable] = copy(union[active])
+            evaluator.execute(case.body)
+            return
+    evaluator.execute(node.default)
+
+
+RULES: dict[type, Callable[[Evaluator, Any], object]] = {
+    ir.Declare: _declare,
+    ir.Assign: _assign,
+    ir.Evaluate: lambda evaluator, node: evaluator.evaluate(node.expression),
+    ir.SetValidity: _set_validity,
+    ir.ShiftStack: _shift_stack,
+    ir.If: _if,
+    ir.Switch: _switch,
+    ir.For: _for,
+    ir.ForEach: _for_in,
+    ir.ForRange: _for_in,
+    ir.Break: _break,
+    ir.Continue: _continue,
+    ir.Return: _return,
+    ir.Exit: _exit,
+    ir.SetAlternative: _set_alternative,
+    ir.SwitchAlternative: _switch_alternative,
+}

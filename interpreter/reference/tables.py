@@ -1,0 +1,75 @@
+"""Applying a table (section 14.2.3)."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from interpreter import ir
+from interpreter.reference.calls import copy_in, invoke
+from interpreter.reference.expressions import locate
+from interpreter.reference.values import Bits, Value, compose, serialise, unpack
+from interpreter.state import ActionCall, Selection, Table
+
+if TYPE_CHECKING:
+    from interpreter.reference.evaluator import Evaluator
+
+
+def apply_table(evaluator: Evaluator, node: ir.ApplyTable) -> Value:
+    architecture = evaluator.architecture
+    table = architecture.state.resource(node.table, Table)
+    values, selector = _evaluate_keys(evaluator, node.table)
+    entry = table.lookup(values)
+    context = evaluator.trace and evaluator.trace.looked_up(table, values, entry, node.span)
+    with evaluator.within(context):
+        if entry is not None:
+            if table.hit_times is not None:
+                table.hit_times.store(entry.handle, architecture.state.clock.now())
+            for destination, value in architecture.table_hit(table, entry.handle):
+                evaluator.assign(locate(evaluator, destination), value, destination.span)
+        chosen = _choose(evaluator, table, entry.action if entry else table.default, selector)
+        # With an empty group no action runs, and `action_run` is none of the table's.
+        position = len(table.actions) if chosen is None else _run(evaluator, table, chosen)
+    return compose(ir.APPLY_RESULT, (entry is not None, entry is None, position))
+
+
+def _evaluate_keys(evaluator: Evaluator, table: ir.Table) -> tuple[list[int], Bits]:
+    """The values to match, and the selector's input.
+
+    A field of an invalid header matches as zero, and is left out of the selector's input.
+    """
+    values, selector = [], Bits()
+    for key in table.keys:
+        expression = key.expression
+        bits = serialise(expression.type, evaluator.evaluate(expression), skip_invalid=False)
+        field = expression.base if isinstance(expression, ir.Slice) else expression
+        absent = field in evaluator.invalid_reads and evaluator.undefined.mode != "random"
+        if key.match_kind != "selector":
+            values.append(0 if absent else bits.value)
+        elif not absent:
+            selector += bits
+    return values, selector
+
+
+def _choose(
+    evaluator: Evaluator, table: Table, selection: Selection, selector: Bits
+) -> ActionCall | None:
+    candidates = table.candidates(selection)
+    if len(candidates) == 1:
+        return candidates[0]
+    span = table.declaration.span
+    if not candidates:
+        evaluator.note("selector", "the group has no live member, so no action runs", span)
+        return None
+    choice = evaluator.architecture.choose_member(table, selector, len(candidates))
+    evaluator.note("selector", f"the hash picks choice {choice} of 0..{len(candidates) - 1}", span)
+    return candidates[choice]
+
+
+def _run(evaluator: Evaluator, table: Table, chosen: ActionCall) -> int:
+    position = table.positions[chosen.action]
+    listed = table.declaration.actions[position]
+    values, places = copy_in(evaluator, listed.arguments)
+    for parameter, number in zip(listed.data_parameters, chosen.data, strict=True):
+        values[parameter] = unpack(parameter.type, number)
+    invoke(evaluator, listed.action, values, places, listed.action.span)
+    return position

@@ -1,0 +1,1 @@
+"""Architectures: the `Target` interface, and a folder for each."""

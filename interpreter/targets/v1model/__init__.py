@@ -1,0 +1,1 @@
+"""V1Model, the architecture of bmv2's simple_switch."""

@@ -1,0 +1,176 @@
+"""What a V1Model program's externs ask of the state, and what both engines need to know of them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Literal, NamedTuple
+
+from interpreter import ir
+from interpreter.reference.externs import extern_name
+from interpreter.reference.values import Key
+from interpreter.state import CustomCrc, Digest, State, Table, constant_bits
+from interpreter.targets import resources
+from interpreter.targets.hashes import CUSTOM_CRCS
+
+if TYPE_CHECKING:
+    from interpreter.targets.v1model.target import V1Model
+
+CHECKSUM_EXTERNS = frozenset(
+    f"{verb}_checksum{payload}"
+    for verb in ("verify", "update")
+    for payload in ("", "_with_payload")
+)
+
+
+class Preserved(NamedTuple):
+    """A metadata field that survives a clone, resubmit or recirculation."""
+
+    root: Literal["meta", "standard"]
+    path: tuple[Key, ...]
+
+
+def declare_state(target: V1Model) -> None:
+    state = target.state
+    for instance in ir.find_all(target.program, ir.ExternInstance):
+        match instance.type.name:
+            case "counter":
+                resources.add_counter(state, instance)
+            case "meter":
+                resources.add_meter(state, instance)
+            case "register":
+                resources.add_register(state, instance)
+    for table in state.tables.values():
+        _attach_properties(target, table)
+    _declare_digests(state, ir.find_all(target.program, ir.ExternCall))
+    _declare_custom_crcs(target)
+
+
+def preserved_fields(target: V1Model, call: ir.ExternCall) -> tuple[Preserved, ...]:
+    """What `call` keeps: by `@field_list` or, in the deprecated forms, by listing the fields."""
+    last = call.argument(-1) if call.name != "clone" else None
+    if last is None:
+        return ()
+    roots: dict[ir.Type, Literal["meta", "standard"]] = {
+        target.meta_type: "meta",
+        target.standard_type: "standard",
+    }
+    if not call.name.endswith("_preserving_field_list"):
+        return tuple(_listed_fields(last, roots))
+    index = constant_bits(last)
+    return tuple(
+        Preserved(root, path) for type_, root in roots.items() for path in _tagged(type_, index)
+    )
+
+
+def meter_destination(table: Table, meter: ir.Named) -> ir.Expression | None:
+    """Where the table's actions `read` its direct meter to, if that exists outside them.
+
+    As in bmv2, it gets the colour on every hit, whichever action follows.
+    """
+    for listed in table.declaration.actions:
+        action = listed.action
+        own = {*action.parameters, *(d.variable for d in ir.find_all(action, ir.Declare))}
+        for call in ir.find_all(action, ir.ExternCall):
+            on_meter = isinstance(call.receiver, ir.InstanceRef) and call.receiver.instance is meter
+            destination = call.argument(0) if on_meter else None
+            if destination and not any(
+                isinstance(node, ir.Routine) or node in own for node in ir.walk(destination)
+            ):
+                return destination
+    return None
+
+
+def _attach_properties(target: V1Model, table: Table) -> None:
+    state = target.state
+    for instance in resources.property_instances(table, "counters"):
+        resources.add_counter(state, instance, table)
+    for instance in resources.property_instances(table, "meters"):
+        resources.add_meter(state, instance, table)
+    for instance in resources.property_instances(table, "implementation"):
+        if instance.type.name == "action_profile":
+            resources.attach_profile(
+                state, table, instance, resources.number_argument(instance, 0), None
+            )
+        elif instance.type.name == "action_selector":
+            algorithm = resources.enum_argument(instance, 0)
+            resources.attach_profile(
+                state, table, instance, resources.number_argument(instance, 1), algorithm
+            )
+            if algorithm in CUSTOM_CRCS and instance not in target.custom_crcs:
+                _add_crc(target, instance, instance.name, algorithm)
+    timeout = table.declaration.properties.get("support_timeout")
+    if isinstance(timeout, ir.Constant) and timeout.value:
+        resources.support_timeouts(state, table)
+
+
+def _declare_digests(state: State, calls: Sequence[ir.ExternCall]) -> None:
+    """Calls that send one struct type share a digest, named after it."""
+    unnamed = 0
+    for call in calls:
+        if extern_name(call) == "digest":
+            type_ = call.parameters[1].type
+            if isinstance(type_, ir.RecordType):
+                name = type_.name
+            else:
+                name, unnamed = f"digest_{unnamed}", unnamed + 1
+            if name in state.digests and state.digests[name].type is type_:
+                state.bind(call, state.digests[name])
+            else:
+                state.add(state.digests, Digest(name, len(state.digests) + 1, type_, call))
+
+
+def _declare_custom_crcs(target: V1Model) -> None:
+    """Name call sites as p4c does: calc, calc_0, calc_1 and so on, over all hashes and checksums."""
+    blocks = (
+        target.parser,
+        target.ingress_control,
+        target.egress_control,
+        target.update,
+        target.verify,
+    )
+    sites = dict.fromkeys(
+        call
+        for block in blocks
+        for call in sorted(ir.find_all(block, ir.ExternCall), key=lambda call: call.span.line)
+        if extern_name(call) == "hash" or extern_name(call) in CHECKSUM_EXTERNS
+    )
+    for position, call in enumerate(sites):
+        algorithm = resources.member_name(call.argument(1 if call.name == "hash" else 3))
+        if algorithm not in CUSTOM_CRCS:
+            continue
+        given = call.argument(-1)
+        if call.parameters[-1].name == "calculation" and isinstance(given, ir.Constant):
+            _add_crc(target, call, str(given.value), algorithm)  # bmv2 JSON names its own
+        else:
+            _add_crc(target, call, f"calc_{position - 1}" if position else "calc", algorithm)
+
+
+def _add_crc(
+    target: V1Model, site: ir.ExternCall | ir.ExternInstance, name: str, algorithm: str
+) -> None:
+    crc = CustomCrc(target.state.ledger, site, name, CUSTOM_CRCS[algorithm])
+    target.custom_crcs[site] = target.state.crcs.setdefault(name, crc)
+
+
+def _tagged(type_: ir.Type, index: int) -> Iterator[tuple[Key, ...]]:
+    for field in type_.fields if isinstance(type_, ir.RecordType) else ():
+        if any(tag.name == "field_list" and index in tag.values for tag in field.annotations):
+            yield (field.name,)
+        else:
+            yield from ((field.name, *path) for path in _tagged(field.type, index))
+
+
+def _listed_fields(
+    expression: ir.Expression, roots: dict[ir.Type, Literal["meta", "standard"]]
+) -> Iterator[Preserved]:
+    if isinstance(expression, ir.Aggregate):
+        for component in expression.components:
+            yield from _listed_fields(component, roots)
+        return
+    path: tuple[Key, ...] = ()
+    while isinstance(expression, ir.Field):
+        expression, path = expression.base, (expression.name, *path)
+    if isinstance(expression, ir.VariableRef) and isinstance(expression.type, ir.RecordType):
+        if root := roots.get(expression.type):
+            paths = [path] if path else [(name,) for name in expression.type.field_types]
+            yield from (Preserved(root, each) for each in paths)

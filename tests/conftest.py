@@ -1,0 +1,45 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+CORPUS = Path(__file__).parents[2] / "shared" / "corpus"
+
+settings.register_profile(
+    "petrel",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("petrel")
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "root: needs root, and is skipped without it")
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("root") and os.geteuid() != 0:
+        pytest.skip("needs root")
+
+
+@pytest.fixture(autouse=True, scope="session")
+def private_cache(tmp_path_factory):
+    """Keep compiled code out of the user's own cache."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("PETREL_CACHE_DIR", str(tmp_path_factory.mktemp("cache") / "petrel"))
+        yield
+
+
+@pytest.fixture(params=["reference", "jit"])
+def engine(request):
+    return request.param
+
+
+@pytest.fixture(scope="session")
+def corpus():
+    if not (CORPUS / "index.tsv").exists():
+        pytest.skip("p4c's test corpus is not at ../shared/corpus")
+    return CORPUS
