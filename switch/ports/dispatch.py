@@ -1,0 +1,176 @@
+"""Takes a batch through the pipeline when the loop cannot do so by itself.
+
+That is always so on the reference engine. Under the JIT it is so while a tap wants frames: those
+that it picks go through the reference engine with a trace, in their place among the native ones.
+
+Each engine has egress queues of its own. To keep order and depth true, a tap is not offered
+frames while native queues hold packets, and frames follow a traced one that is still queued.
+"""
+
+from __future__ import annotations
+
+import ctypes
+import logging
+import time
+from collections.abc import Callable
+from itertools import accumulate
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, runtime_checkable
+
+from interpreter.jit.batch import Frame, OwnedBatch
+from interpreter.reference.trace import Trace
+from interpreter.targets.engine import DigestMessage, Outcome, Tally
+from switch.ports.device import address_of
+from switch.ports.loop.records import BATCH, NEVER, Loop
+from switch.ports.loop.transmit import transmit
+from switch.ports.loop_code import INTERPRETED
+
+if TYPE_CHECKING:
+    from interpreter.pipeline import Pipeline
+
+log = logging.getLogger(__name__)
+
+# A batch this long shows that the reference engine is falling behind.
+_OVERLOAD = BATCH // 2
+_MOST_FAULTS_LOGGED = 10
+
+
+class Tap(Protocol):
+    """A packet log or an attached trace. It is called on the forwarding thread."""
+
+    def resting_until(self) -> float:
+        """The `time.monotonic()` before which it wants no frames, so that they stay native."""
+
+    def wants(self, port: int, data: bytes) -> bool: ...
+
+    def observe(self, port: int, data: bytes, trace: Trace, outcome: Outcome) -> None: ...
+
+
+class AttachedTap(NamedTuple):
+    tap: Tap
+    is_insistent: bool
+
+
+@runtime_checkable
+class NativeEngine(Protocol):
+    process_address: int
+
+    def collect(self, batch: OwnedBatch) -> Outcome: ...
+
+    def tally(self) -> Tally: ...
+
+
+class Dispatcher:
+    def __init__(self, loop: Loop, on_digest: Callable[[DigestMessage], None]) -> None:
+        self.code = INTERPRETED
+        self.pipeline: Pipeline | None = None
+        self.native: NativeEngine | None = None
+        self.taps: list[AttachedTap] = []
+        self.no_pipeline = 0
+        self.internal_error = 0
+        self._faults = 0
+        self._loop = loop
+        self._on_digest = on_digest
+        self._batch = OwnedBatch()
+        loop.engine_batch = self._batch.address
+
+    def install(self, pipeline: Pipeline | None) -> None:
+        loop = self._loop
+        self.pipeline = pipeline
+        engine = pipeline and pipeline.engine
+        self.native = engine if isinstance(engine, NativeEngine) else None
+        loop.engine = self.native.process_address if self.native else 0
+        loop.blocked_flag_count = len(pipeline.state.ports.blocked) if pipeline else 0
+        loop.blocked_flags = address_of(pipeline.state.ports.blocked) if pipeline else 0
+        loop.queues_due = 0
+
+    def finish_batch(self) -> None:
+        loop = self._loop
+        if self.pipeline is None:
+            self.no_pipeline += loop.count - loop.done
+            return
+        taps = self._taps_to_ask()
+        if loop.is_native and not taps:
+            self._run_natively(loop.count)
+            return
+        for index in range(loop.done, loop.count):
+            frame = loop.frames[index]
+            data = ctypes.string_at(frame.data, frame.length)
+            wanting = [tap for tap in taps if self.guarded(tap.wants, frame.port, data)]
+            if wanting or self._must_interpret():
+                self._run_natively(index)
+                self._interpret(self.pipeline, frame.port, data, wanting)
+                loop.done += 1
+        self._run_natively(loop.count)
+
+    def collect_events(self) -> None:
+        if self.native and self._batch.fields.events.used:
+            self._deliver(self.native.collect(self._batch))
+
+    def prepare_to_wait(self) -> None:
+        """Serve the queues that the loop cannot, and tell it when to come back."""
+        loop, pipeline = self._loop, self.pipeline
+        rests = [self.guarded(tap.resting_until) or 0 for tap, _ in self.taps]
+        loop.native_until = int(min([NEVER, *(1e9 * rest for rest in rests)]))
+        if pipeline is None:
+            loop.is_native, loop.queues_due = False, NEVER
+        elif self.native and not pipeline.target.queued():
+            loop.is_native = True
+        else:
+            loop.is_native = False
+            self._deliver(pipeline.release())
+            due, clock = pipeline.next_release(), pipeline.state.clock
+            if self.native and not pipeline.target.queued():
+                loop.is_native, loop.queues_due = True, 0
+            else:
+                loop.queues_due = NEVER if due is None else time.monotonic_ns() + due - clock.now()
+
+    def guarded(self, function: Callable[..., Any], *arguments: object) -> Any:
+        """Call code that must not stop the switch by failing. Gives None if it does."""
+        try:
+            return function(*arguments)
+        except Exception:
+            self._faults += 1
+            if self._faults <= _MOST_FAULTS_LOGGED:
+                log.exception("internal error while forwarding: this is a bug in Petrel")
+            return None
+
+    def _taps_to_ask(self) -> list[Tap]:
+        now = time.monotonic()
+        awake = [each for each in self.taps if (self.guarded(each.tap.resting_until) or 0) <= now]
+        is_congested = bool(awake) and self.native is not None and self.native.tally().queued > 0
+        return [tap for tap, is_insistent in awake if is_insistent or not is_congested]
+
+    def _must_interpret(self) -> bool:
+        if self.native is None:
+            return True
+        if self._loop.is_native or self._loop.count >= _OVERLOAD:
+            return False
+        return self.native.tally().queued == 0
+
+    def _run_natively(self, end: int) -> None:
+        if self._loop.done < end:
+            self.code.run_engine(self._loop, end)
+            self.collect_events()
+
+    def _interpret(self, pipeline: Pipeline, port: int, data: bytes, taps: list[Tap]) -> None:
+        trace = Trace() if taps else None
+        outcome = self.guarded(pipeline.target.process, port, data, trace)
+        if outcome is None:
+            self.internal_error += 1
+            return
+        self._deliver(outcome)
+        if pipeline.target.queued():
+            self._loop.is_native = False
+        for tap in taps:
+            self.guarded(tap.observe, port, data, trace, outcome)
+
+    def _deliver(self, outcome: Outcome) -> None:
+        if packets := outcome.packets:
+            arena = ctypes.create_string_buffer(b"".join(data for _, data in packets))
+            starts = accumulate((len(data) for _, data in packets), initial=ctypes.addressof(arena))
+            frames = (Frame * len(packets))()
+            for frame, start, (port, data) in zip(frames, starts, packets, strict=False):
+                frame.data, frame.length, frame.port = start, len(data), port
+            transmit(self._loop, ctypes.addressof(frames), len(packets))
+        for digest in outcome.digests:
+            self.guarded(self._on_digest, digest)

@@ -1,0 +1,29 @@
+"""The loop's entry points, as Python or as machine code."""
+
+import ctypes
+from collections.abc import Callable
+from typing import NamedTuple
+
+from switch.ports.loop.forward import forward, run_engine
+from switch.ports.loop.records import Loop
+
+
+class LoopCode(NamedTuple):
+    forward: Callable[[Loop], None]
+    run_engine: Callable[[Loop, int], None]
+
+
+INTERPRETED = LoopCode(forward, run_engine)
+
+
+def compile_loop() -> LoopCode:
+    """Needs llvmlite. The functions that it gives run without the GIL."""
+    from interpreter.jit.machine import MachineCode
+    from switch.ports.subset.translate import symbol, translate
+
+    code = MachineCode(translate(INTERPRETED))
+    loop = ctypes.POINTER(Loop)
+    return LoopCode(
+        code.function(symbol(forward), None, loop),
+        code.function(symbol(run_engine), None, loop, ctypes.c_int64),
+    )

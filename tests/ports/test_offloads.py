@@ -1,0 +1,165 @@
+"""Frames as a host leaves them for its card, against what scapy builds for the wire.
+
+A socket pair stands for a TAP device, so these need no privileges.
+"""
+
+import ctypes
+import socket
+import struct
+from random import Random
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scapy.contrib.geneve import GENEVE
+from scapy.contrib.mpls import MPLS
+from scapy.layers.inet import IP, TCP, UDP, IPOption_NOP, in4_pseudoheader
+from scapy.layers.inet6 import IPv6, IPv6ExtHdrDestOpt, in6_pseudoheader
+from scapy.layers.l2 import GRE, Dot1AD, Dot1Q, Ether
+from scapy.layers.sctp import SCTP
+from scapy.layers.vxlan import VXLAN
+from scapy.utils import checksum
+
+from switch.ports.loop.receive import release_batch
+from switch.ports.loop.records import TAP, Loop, Port
+from switch.ports.loop_code import INTERPRETED, compile_loop
+
+NEEDS_CHECKSUM = 1
+ETHERNET = Ether(src="02:00:00:00:00:01", dst="02:00:00:00:00:02")
+V4 = IP(src="10.0.0.1", dst="10.0.0.2", id=0xFFFE)
+V6 = IPv6(src="fd00::1", dst="fd00::2")
+OUTER = IP(src="172.16.0.1", dst="172.16.0.2", id=7)
+SHAPES = {
+    "ipv4": ETHERNET / V4,
+    "ipv4 options": ETHERNET / IP(src="1.1.1.1", dst="2.2.2.2", options=[IPOption_NOP()] * 8),
+    "ipv6": ETHERNET / V6,
+    "ipv6 extension": ETHERNET / V6 / IPv6ExtHdrDestOpt(),
+    "vlan": ETHERNET / Dot1Q(vlan=5) / V4,
+    "two vlans": ETHERNET / Dot1AD(vlan=4) / Dot1Q(vlan=5) / V6,
+    "mpls": ETHERNET / MPLS(label=3, s=0) / MPLS(label=77, s=1) / V4,
+    "vxlan": ETHERNET / OUTER / UDP(chksum=0) / VXLAN() / ETHERNET / V4,
+    "vxlan with checksum": ETHERNET / OUTER / UDP() / VXLAN() / ETHERNET / V6,
+    "geneve over ipv6": ETHERNET / V6 / UDP() / GENEVE() / ETHERNET / V4,
+    "gre with checksum": ETHERNET / OUTER / GRE(chksum_present=1) / V4,
+    "ip in ip": ETHERNET / OUTER / V6,
+}
+
+
+@pytest.fixture(scope="module", params=["python", "native"])
+def receive(request):
+    """Gives the frames that the program would see, and the number refused as oversize."""
+    code = INTERPRETED if request.param == "python" else compile_loop()
+    host, device = socket.socketpair(socket.AF_UNIX, socket.SOCK_DGRAM)
+    device.setblocking(False)
+    loop = Loop(port_count=1)
+
+    def run(frame, flags=0, size=0, start=0, field=0):
+        port = Port(kind=TAP, descriptor=device.fileno(), readable=True)
+        loop.ports[0] = ctypes.addressof(port)
+        host.send(struct.pack("BBHHHH", flags, bool(size), 0, size, start, field) + frame)
+        frames = []
+        while True:
+            loop.last_poll = 1 << 62
+            code.forward(loop)
+            if not loop.count:
+                assert port.received == len(frames) + port.oversize
+                return frames, port.oversize
+            frames += [ctypes.string_at(f.data, f.length) for f in loop.frames[: loop.count]]
+            release_batch(loop)
+
+    with host, device:
+        yield run
+
+
+def unfinished(front, transport, payload):
+    """The frame with only the pseudo-header summed, and where the checksum is to go."""
+    frame = bytearray(bytes(front / transport / payload))
+    length = len(transport) + len(payload)
+    ip = [layer for layer in front.iterpayloads() if type(layer) in (IP, IPv6)][-1]
+    protocol, field = (6, 16) if TCP in transport else (17, 6)
+    if isinstance(ip, IP):
+        pseudo = in4_pseudoheader(protocol, ip, length)
+    else:
+        pseudo = bytes(in6_pseudoheader(protocol, ip, length))
+    start = len(frame) - length
+    frame[start + field : start + field + 2] = (checksum(pseudo) ^ 0xFFFF).to_bytes(2)
+    return {"frame": bytes(frame), "flags": NEEDS_CHECKSUM, "start": start, "field": field}
+
+
+def numbered(front, number):
+    front = front.copy()
+    for layer in front.iterpayloads():
+        if isinstance(layer, IP):
+            layer.id = (layer.id + number) & 0xFFFF
+    return front
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_tcp_is_cut_into_segments(receive, shape):
+    front, payload, first = SHAPES[shape], Random(1).randbytes(2501), 0xFFFFFF00
+
+    def tcp(offset, flags):
+        return TCP(seq=(first + offset) % 2**32, flags=flags, options=[("Timestamp", (1, 2))])
+
+    expected = [
+        bytes(numbered(front, n) / tcp(1000 * n, flags) / payload[1000 * n : 1000 * n + 1000])
+        for n, flags in enumerate(["AC", "A", "APF"])
+    ]
+    assert receive(size=1000, **unfinished(front, tcp(0, "ACPF"), payload)) == (expected, 0)
+
+
+@pytest.mark.parametrize("shape", ["ipv4", "ipv6", "vxlan with checksum"])
+def test_udp_is_cut_into_more_datagrams_than_a_batch_holds(receive, shape):
+    front, payload, udp = SHAPES[shape], Random(2).randbytes(3 * 70), UDP(sport=5, dport=6)
+    expected = [bytes(numbered(front, n) / udp / payload[3 * n : 3 * n + 3]) for n in range(70)]
+    assert receive(size=3, **unfinished(front, udp, payload)) == (expected, 0)
+
+
+@pytest.mark.parametrize("transport", [TCP(), UDP()], ids=["tcp", "udp"])
+@pytest.mark.parametrize("length", [0, 1, 2, 3, 1400, 9001])
+def test_checksums_are_finished(receive, transport, length):
+    front, payload = SHAPES["ipv4"], Random(length).randbytes(length)
+    expected = bytes(front / transport / payload)
+    assert receive(**unfinished(front, transport, payload)) == ([expected], 0)
+
+
+@pytest.mark.parametrize(("layer", "written"), [(TCP, b"\0\0"), (UDP, b"\xff\xff")])
+def test_only_udp_avoids_a_zero_checksum(receive, layer, written):
+    front = SHAPES["ipv4"]
+    balance = Ether(bytes(front / layer() / b"\0\0"))[layer].chksum.to_bytes(2)
+    offload = unfinished(front, layer(), balance)
+    [frame], _ = receive(**offload)
+    assert frame[offload["start"] + offload["field"] :][:2] == written
+
+
+def test_sctp_gets_its_crc(receive):
+    expected = bytes(ETHERNET / V4 / SCTP(sport=1, dport=2) / b"some chunks!")
+    frame = expected[:42] + bytes(4) + expected[46:]
+    assert receive(frame, NEEDS_CHECKSUM, start=34, field=8) == ([expected], 0)
+
+
+def test_a_wrong_checksum_from_the_wire_stays_wrong(receive):
+    frame = bytes(ETHERNET / V4 / TCP(chksum=0xBAD))
+    assert receive(frame) == ([frame], 0)
+
+
+def test_what_cannot_be_cut_is_counted(receive):
+    not_ip = bytes(ETHERNET) + bytes(3000)
+    assert receive(not_ip, NEEDS_CHECKSUM, size=1000, start=34, field=6) == ([], 1)
+    assert receive(bytes(70_000)) == ([], 1)
+
+
+GOOD = unfinished(SHAPES["vxlan with checksum"], TCP(), bytes(300))["frame"]
+
+
+@given(
+    damage=st.dictionaries(st.integers(12, 130), st.integers(0, 255), max_size=3),
+    size=st.sampled_from([0, 1, 100, 65535]),
+    start=st.sampled_from([0, 34, 104, 104, 104, len(GOOD) - 8, 65535]),
+    field=st.sampled_from([6, 8, 16, 16, 65535]),
+)
+def test_any_header_gives_frames_no_longer_or_a_count(receive, damage, size, start, field):
+    frame = bytes(damage.get(index, byte) for index, byte in enumerate(GOOD))
+    frames, refused = receive(frame, NEEDS_CHECKSUM, size, start, field)
+    assert bool(frames) != bool(refused)
+    assert all(len(each) <= len(frame) for each in frames)
