@@ -38,9 +38,9 @@ def compile_text(
 
 
 def _with_builtins(options: SourceOptions) -> SourceOptions:
-    if options.builtin_dirs:
-        return options
-    return replace(options, builtin_dirs=tuple(map(str, registry.include_dirs())))
+    folders = options.builtin_dirs or tuple(map(str, registry.include_dirs()))
+    defines = (*options.defines, *registry.plugin_defines())
+    return replace(options, builtin_dirs=folders, defines=defines)
 
 
 def _compile(parsed: Parsed) -> Compilation:

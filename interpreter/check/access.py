@@ -123,6 +123,8 @@ def index(context: Context, node: tree.Index) -> ir.Expression:
         return ir.Index(base.type.element, base, position, span=node.span)
     else:
         known, type_ = constant, base.type.element
+        if context.dead and not 0 <= known < base.type.size:
+            return ir.Index(type_, base, position, span=node.span)
         _require_within(known, base.type.size, base.type, position.span)
     if constants.is_value(base):
         return constants.component(base, known, type_, node.span)

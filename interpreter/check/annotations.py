@@ -21,9 +21,7 @@ _ONE_STRING = frozenset(
 _ONE_NUMBER = frozenset({"id", "max_group_size", "max_member_weight", "priority"})
 _KEY_VALUES = frozenset({"pkginfo", "platform_property"})
 # Kept without a word where their arguments are not constants.
-_EVALUATED_IF_POSSIBLE = frozenset(
-    {"alias", "command_line", "field_list", "selector_size_semantics"}
-)
+_EVALUATED_IF_POSSIBLE = frozenset({"alias", "command_line", "field_list"})
 
 
 def check(context: Context, written: Sequence[tree.Annotation]) -> ir.Annotations:
@@ -85,6 +83,8 @@ def _free(context: Context, node: tree.Annotation) -> ir.Annotation:
         pairs = _pairs(context, node, written)
     elif name in ("match", "length"):
         values = _one_expression(context, node)
+    elif name == "selector_size_semantics":
+        values = tuple(token.text.strip('"') for token in node.tokens)
     elif name == "p4runtime_translation":
         values = _translation(node)
     elif name in _EVALUATED_IF_POSSIBLE:

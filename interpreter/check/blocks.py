@@ -16,9 +16,8 @@ from interpreter.check import (
     statements,
     tables,
     type_declarations,
-    type_rules,
 )
-from interpreter.check.context import Context, Rejected
+from interpreter.check.context import Context
 from interpreter.check.model import (
     DONT_CARE,
     BrokenSymbol,
@@ -73,12 +72,15 @@ def instantiate(
     assert node is not None
     if context.abstract or symbol.has_errors:
         return ir.Control(name, (), (), span=span)
-    if type_rules.mentions(context, type_, DONT_CARE):
-        raise Rejected(f"cannot infer the type arguments of '{symbol.name}'; give them in <>", span)
+    # An argument left as `_` is one that nothing depends on.
+    types = [
+        variable if argument is DONT_CARE else argument
+        for variable, argument in symbol.bindings(type_).items()
+    ]
     inner = _inside(instances.enter(context, span), node)
     inner.prefix = f"{name}."
     with context.report.noting(f"in the instance of '{symbol.name}' made here", span):
-        signatures.bind_type_parameters(inner, node.type_parameters, type_.arguments)
+        signatures.bind_type_parameters(inner, node.type_parameters, types)
         applied = signatures.check_parameters(inner, node.parameters, "block")
         parameters = tuple(signatures.declare_parameter(inner, each) for each in applied)
         for parameter in symbol.constructors[0].parameters:
@@ -93,13 +95,16 @@ def _check_block(
     parameters: tuple[ir.Variable, ...],
     marks: ir.Annotations,
 ) -> ir.Parser | ir.Control:
-    inner = context.nested()
+    inner = replace(context.nested(), instances=[])
     variables = _declare_locals(inner, node.locals)
+    externs = tuple(inner.instances)
     if isinstance(node, tree.Parser):
         states = parsers.check_states(inner, node)
-        return ir.Parser(name, parameters, variables, states, annotations=marks, span=node.span)
+        return ir.Parser(
+            name, parameters, variables, states, externs, annotations=marks, span=node.span
+        )
     body = variables + statements.check_body(inner, node.body)
-    return ir.Control(name, parameters, body, annotations=marks, span=node.span)
+    return ir.Control(name, parameters, body, externs, annotations=marks, span=node.span)
 
 
 def _declare_locals(context: Context, nodes: Sequence[tree.Declaration]) -> ir.Block:

@@ -8,7 +8,7 @@ from interpreter.check.context import Context, Rejected, suggest
 from interpreter.check.model import Deferred, Effect
 from interpreter.syntax import tree
 
-_SIZES = ("minSizeInBits", "minSizeInBytes", "maxSizeInBits", "maxSizeInBytes")
+SIZES = ("minSizeInBits", "minSizeInBytes", "maxSizeInBits", "maxSizeInBytes")
 _METHODS: dict[type[ir.Type], tuple[str, ...]] = {
     ir.HeaderType: ("isValid", "setValid", "setInvalid"),
     ir.HeaderUnionType: ("isValid",),
@@ -20,11 +20,11 @@ def check(
     context: Context, node: tree.Call, callee: tree.Member, receiver: ir.Expression
 ) -> ir.Expression:
     receiver, name, span = conversions.settle(context, receiver), callee.name, node.span
-    if name in _SIZES:
+    if name in SIZES:
         return check_on_type(context, node, name, receiver.type)
     methods = _METHODS.get(type(receiver.type), ())
     if name not in methods:
-        hint = suggest(name, (*methods, *_SIZES))
+        hint = suggest(name, (*methods, *SIZES))
         if name in _METHODS[ir.HeaderType]:
             hint = "; only a header has it"
         raise Rejected(f"{receiver.type} has no method '{name}'{hint}", callee.span)
@@ -60,8 +60,8 @@ def _shift_count(context: Context, node: tree.Call, name: str) -> int:
 
 
 def check_on_type(context: Context, node: tree.Call, name: str, type_: ir.Type) -> ir.Expression:
-    if name not in _SIZES:
-        message = f"the type {type_} has no method '{name}'{suggest(name, _SIZES)}"
+    if name not in SIZES:
+        message = f"the type {type_} has no method '{name}'{suggest(name, SIZES)}"
         raise Rejected(message, node.callee.span)
     require_no_arguments(node, name)
     if type_rules.is_generic(context, type_):

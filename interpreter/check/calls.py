@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from interpreter import ir
 from interpreter.check import (
@@ -179,7 +180,10 @@ def _call_member(
         builtin_methods.require_no_arguments(node, "apply")
         _require_apply_allowed(context, "table", node.span)
         return ir.ApplyTable(ir.APPLY_RESULT, table.table, span=node.span)
-    receiver = expressions.check(context, callee.base)
+    only_measured = callee.name in builtin_methods.SIZES
+    receiver = expressions.check(
+        replace(context, dead=True) if only_measured else context, callee.base
+    )
     if isinstance(receiver, Construction) or not isinstance(receiver.type, ir.ObjectType):
         return builtin_methods.check(context, node, callee, receiver)
     return _call_method(context, node, callee.name, receiver, receiver.type, hint)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, MutableMapping
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from types import TracebackType
 from typing import Literal
 
@@ -125,6 +125,7 @@ class Session:
         self.records: dict[Origin, ir.RecordType] = {}
         self.extents: dict[ir.RecordType, tuple[int, int]] = {}
         self.functions: dict[object, ir.Function] = {}
+        self.unfinished_functions: list[ir.Function] = []
         self.instance_count = 0
 
     def kind_of(self, type_: ir.Type) -> str:
@@ -143,11 +144,15 @@ class Context:
     abstract: bool = False
     # The control-plane name of the enclosing instance, with a final dot.
     prefix: str = ""
+    # Collects the extern instances declared in the enclosing parser or control.
+    instances: list[ir.ExternInstance] = field(default_factory=list)
     # The name of the enclosing declaration, which may not refer to itself.
     owner: str = ""
     returns: ir.Type | None = None
     this: ir.Expression | None = None
     in_loop: bool = False
+    # The code is never run, so it may index past the end of a stack.
+    dead: bool = False
     depth: int = 0
 
     def nested(self) -> Context:

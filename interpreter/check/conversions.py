@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from interpreter import ir
-from interpreter.check import constants, generics, type_rules
+from interpreter.check import constants, generics, run_time_integers, type_rules
 from interpreter.check.context import Context, Rejected, count, suggest
 from interpreter.check.model import (
     BROKEN,
@@ -52,7 +52,11 @@ def coerce(context: Context, value: ir.Expression, wanted: ir.Type, what: str) -
             return convert(value, wanted, value.span)
         if isinstance(value.type, ir.EnumType) and value.type.underlying == wanted:
             return convert(value, wanted, value.span)
-    if wanted is ir.INTEGER and constants.number(value) is not None:
+    if value.type is ir.INTEGER and isinstance(wanted, ir.NewType):
+        plain = ir.representation(wanted)
+        if isinstance(plain, ir.BitsType):
+            return convert(coerce(context, value, plain, what), wanted, value.span)
+    if wanted is ir.INTEGER and constants.is_numeric(value.type):
         return convert(value, wanted, value.span)
     if generics.unify(context, wanted, value.type):
         return value
@@ -78,6 +82,8 @@ def mismatch(context: Context, value: ir.Expression, wanted: ir.Type, what: str)
 def convert(value: ir.Expression, wanted: ir.Type, span: Span) -> ir.Expression:
     """A cast between scalars that is known to be allowed."""
     if not isinstance(value, ir.Constant):
+        if value.type is ir.INTEGER:
+            [value] = run_time_integers.with_width(value)
         return ir.Cast(wanted, value, span=span)
     plain = ir.representation(wanted)
     number = bool(value.value) if plain is ir.BOOL else constants.wrap(int(value.value), plain)
@@ -188,11 +194,9 @@ def cast(context: Context, value: ir.Expression, wanted: ir.Type, span: Span) ->
         elif wanted is ir.BOOL and constants.is_numeric(given):
             message += ": only bit<1> converts to bool; compare the number instead"
         raise Rejected(message, span)
-    if given is ir.INTEGER and ir.representation(wanted) is ir.BOOL:
-        if constants.number(value) not in (0, 1, None):
-            raise Rejected("only the integers 0 and 1 can be cast to bool", span)
-    elif wanted is ir.INTEGER:
-        constants.require_known(context, value, "a value that is cast to int")
+    to_bool = given is ir.INTEGER and ir.representation(wanted) is ir.BOOL
+    if to_bool and constants.number(value) not in (0, 1, None):
+        raise Rejected("only the integers 0 and 1 can be cast to bool", span)
     return convert(value, wanted, span)
 
 

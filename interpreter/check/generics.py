@@ -56,6 +56,8 @@ def specialise_record(
     if known := context.session.records.get(origin):
         return known
     type_rules.require_modest_size(context, ir.TupleType(arguments), span)
+    if any(_is_made_from(context, argument, generic) for argument in arguments):
+        raise Rejected(f"'{generic.record}' cannot be a type argument of itself", span)
     name = f"{generic.record.name}<{', '.join(map(str, arguments))}>"
     bindings = dict(zip(generic.parameters, arguments, strict=True))
     fields = []
@@ -71,6 +73,13 @@ def specialise_record(
     type_rules.require_modest_size(context, record, span)
     context.session.records[origin] = record
     return record
+
+
+def _is_made_from(context: Context, type_: ir.Type, generic: GenericRecord) -> bool:
+    origin = context.session.origins.get(type_) if isinstance(type_, ir.RecordType) else None
+    if origin is not None and origin.generic is generic:
+        return True
+    return any(_is_made_from(context, p, generic) for p in type_rules.parts_of(context, type_))
 
 
 def solved(type_: ir.Type) -> ir.Type:

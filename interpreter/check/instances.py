@@ -12,7 +12,9 @@ from interpreter.check import (
     blocks,
     constants,
     conversions,
+    expressions,
     generics,
+    names,
     routines,
     type_resolution,
 )
@@ -38,20 +40,25 @@ MAX_INSTANCE_DEPTH = 64
 
 def enter(context: Context, span: Span) -> Context:
     """The context for one more instance of a block, or specialisation of a function."""
-    context.session.instance_count += 1
-    what = "instances of parsers, controls and generic functions"
-    if context.session.instance_count > MAX_INSTANCES:
-        context.report.give_up(f"the program needs more than {MAX_INSTANCES} {what}", span)
+    _count_instance(context, span)
     if context.depth >= MAX_INSTANCE_DEPTH:
-        context.report.give_up(f"{what} nest deeper than the limit of {MAX_INSTANCE_DEPTH}", span)
+        message = f"instances and generic calls nest deeper than the limit of {MAX_INSTANCE_DEPTH}"
+        context.report.give_up(message, span)
     return context.at_top_level()
+
+
+def _count_instance(context: Context, span: Span) -> None:
+    context.session.instance_count += 1
+    if context.session.instance_count > MAX_INSTANCES:
+        message = f"the program needs more instances than the limit of {MAX_INSTANCES}"
+        context.report.give_up(message, span)
 
 
 def construct(
     context: Context, written: tree.Type, given: Sequence[tree.Argument], span: Span
 ) -> Construction:
     """Check a constructor call as far as is possible without knowing where its result goes."""
-    type_ = _constructed_type(context, written)
+    type_ = _constructed_type(context, written, given, span)
     symbol = context.session.objects[type_.name]
     if not symbol.constructors:
         lacks = "a constructor" if symbol.kind == "extern" else "a body"
@@ -62,23 +69,30 @@ def construct(
     return Construction(type_, symbol, constructor, gathered, span=span)
 
 
-def _constructed_type(context: Context, written: tree.Type) -> ir.ObjectType:
-    if isinstance(written, tree.NamedType) and not written.arguments:
-        scope = context.session.globals if written.top_level else context.scope
-        symbol = scope.find(written.name)
-        if isinstance(symbol, ObjectSymbol) and symbol.type_parameters:
-            unknowns = tuple(Unknown(variable.name) for variable in symbol.type_parameters)
-            return ir.ObjectType(symbol.name, unknowns)
-    type_ = type_resolution.resolve(context, written)
-    if not isinstance(type_, ir.ObjectType):
-        message = f"{type_} has no constructor: only externs, parsers, controls and packages do"
-        raise Rejected(message, written.span)
-    variables = context.session.objects[type_.name].type_parameters
-    types = tuple(
+def _constructed_type(
+    context: Context, written: tree.Type, given: Sequence[tree.Argument], span: Span
+) -> ir.ObjectType:
+    symbol = None
+    if isinstance(written, tree.NamedType):
+        symbol = names.lookup(context, written.name, written.top_level, written.span)
+    if not isinstance(symbol, ObjectSymbol) or not isinstance(written, tree.NamedType):
+        type_ = type_resolution.resolve(context, written)
+        if not isinstance(type_, ir.ObjectType):
+            message = f"{type_} has no constructor: only externs, parsers, controls and packages do"
+            raise Rejected(message, written.span)
+        return type_
+    if len(symbol.overloads) > 1:
+        constructors = [overload.constructors[0] for overload in symbol.overloads]
+        symbol = symbol.overloads[arguments.choose_overload(constructors, given, span)]
+    variables = symbol.type_parameters
+    if not written.arguments:
+        return ir.ObjectType(symbol.type_name, tuple(Unknown(each.name) for each in variables))
+    types = type_resolution.type_arguments(context, written, variables)
+    inferred = tuple(
         Unknown(variable.name, optional=True) if argument is DONT_CARE else argument
-        for variable, argument in zip(variables, type_.arguments, strict=True)
+        for variable, argument in zip(variables, types, strict=True)
     )
-    return ir.ObjectType(type_.name, types)
+    return ir.ObjectType(symbol.type_name, inferred)
 
 
 def realise(
@@ -170,20 +184,46 @@ def _realise_within(
     return realise(context, value, name)
 
 
-def declare_instance(context: Context, node: tree.Instance) -> ir.Expression:
-    construction = construct(context, node.type, node.arguments, node.span)
+def declare_instance(context: Context, node: tree.Instance) -> None:
+    marks = annotations.check(context, node.annotations)
+    instance = _instance(context, node, node.type, context.qualified(node.name, marks), marks)
+    context.declare(node.name, ValueSymbol(node.span, instance, marks))
+
+
+def _instance(
+    context: Context, node: tree.Instance, written: tree.Type, name: str, marks: ir.Annotations
+) -> ir.Expression:
+    if isinstance(written, tree.ArrayType):
+        return _array(context, node, written, name, marks)
+    construction = construct(context, written, node.arguments, node.span)
     kind = construction.symbol.kind
     if kind != "extern":
         if node.initializer is not None:
-            raise Rejected(f"only an extern can have an initializer, not a {kind}", node.span)
-        if context.block != ("" if kind == "package" else kind):
-            place = "at the top level" if kind == "package" else f"in a {kind}, or as an argument"
-            raise Rejected(f"a {kind} can be instantiated only {place}", node.span)
-    marks = annotations.check(context, node.annotations)
-    name = context.qualified(node.name, marks)
+            place = node.initializer[0].span if node.initializer else node.span
+            raise Rejected(f"only an extern can have an initializer, not a {kind}", place)
+        if context.block != ("" if kind == "package" else kind) or context.this:
+            where = "at the top level" if kind == "package" else f"in a {kind}, or as an argument"
+            raise Rejected(f"a {kind} can be instantiated only {where}", node.span)
     instance = realise(context, construction, name, marks, node.initializer)
-    context.declare(node.name, ValueSymbol(node.span, instance, marks))
+    if isinstance(instance, ir.InstanceRef):
+        context.instances.append(instance.instance)
     return instance
+
+
+def _array(
+    context: Context, node: tree.Instance, written: tree.ArrayType, name: str, marks: ir.Annotations
+) -> ir.Expression:
+    """`Counter(...) name[size];` makes `size` instances."""
+    size = constants.integer(expressions.check(context, written.size), "the size of an array")
+    if size < 1:
+        raise Rejected("an array of instances needs at least one element", written.size.span)
+    elements = []
+    for position in range(size):
+        _count_instance(context, node.span)
+        elements.append(_instance(context, node, written.element, f"{name}[{position}]", marks))
+    if isinstance(elements[0], BlockRef):
+        raise Rejected("only externs can be instantiated as an array", node.span)
+    return ir.Aggregate(ir.ArrayType(elements[0].type, size), tuple(elements), span=node.span)
 
 
 def _implement(

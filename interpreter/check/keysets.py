@@ -83,12 +83,11 @@ def _wrong_length(node: tree.Expression, given: int, wanted: int) -> Rejected:
 
 
 def _as_key(context: Context, value: ir.Expression, key: ir.Type) -> ir.Expression:
-    """A number may stand for a serializable enum or a `type` here, without a cast."""
-    plain = ir.representation(key)
-    if plain is not key and (isinstance(key, ir.NewType) or constants.is_numeric(key)):
-        if value.type is ir.INTEGER or (value.type == plain and isinstance(key, ir.EnumType)):
-            number = conversions.coerce(context, value, plain, "this keyset")
-            return conversions.convert(number, key, value.span)
+    """A number may stand for a member of a serializable enum here, without a cast."""
+    plain = key.underlying if isinstance(key, ir.EnumType) else None
+    if plain is not None and value.type in (ir.INTEGER, plain):
+        number = conversions.coerce(context, value, plain, "this keyset")
+        return conversions.convert(number, key, value.span)
     return conversions.coerce(context, value, key, "this keyset")
 
 

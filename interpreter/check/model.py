@@ -161,6 +161,9 @@ class ObjectSymbol(Symbol):
         self.methods: dict[str, list[Signature]] = {}
         self.declaration: tree.Parser | tree.Control | None = None
         self.has_errors = False
+        # The declarations of this name, and the name by which `ir.ObjectType` knows this one.
+        self.overloads = [self]
+        self.type_name = name
 
     def bindings(self, type_: ir.ObjectType) -> dict[TypeVariable, ir.Type]:
         return dict(zip(self.type_parameters, type_.arguments, strict=True))
@@ -198,6 +201,10 @@ class TableSymbol(Symbol):
         super().__init__(table.span, table.annotations)
         self.table = table
         self.action_names = action_names
+
+
+class EnclosingTableSymbol(Symbol):
+    what = "the table being declared"
 
 
 class ValueSetSymbol(Symbol):

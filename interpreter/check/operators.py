@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import cast
 
 from interpreter import ir
-from interpreter.check import constants, conversions, type_resolution, type_rules
+from interpreter.check import constants, conversions, run_time_integers, type_resolution, type_rules
 from interpreter.check.context import Context, Rejected
 from interpreter.check.conversions import coerce, describe
 from interpreter.check.model import UNTYPED, Untyped, UntypedChoice
@@ -17,9 +17,15 @@ _MAX_STRING_LENGTH = 1 << 20
 Pair = tuple[ir.Expression, ir.Expression]
 
 
+def truth(context: Context, value: ir.Expression, what: str) -> ir.Expression:
+    if isinstance(value, Untyped):
+        raise conversions.mismatch(context, value, ir.BOOL, what)
+    return coerce(context, value, ir.BOOL, what)
+
+
 def unary(context: Context, symbol: str, operand: ir.Expression, span: Span) -> ir.Expression:
     if symbol == "!":
-        operand = coerce(context, operand, ir.BOOL, "the operand of '!'")
+        operand = truth(context, operand, "the operand of '!'")
         if isinstance(operand, ir.Constant):
             return ir.Constant(ir.BOOL, not operand.value, span=span)
         return ir.Unary(ir.BOOL, "!", operand, span=span)
@@ -62,6 +68,8 @@ def binary(
 def _node(
     type_: ir.Type, symbol: str, left: ir.Expression, right: ir.Expression, span: Span
 ) -> ir.Binary:
+    if type_ is ir.BOOL and left.type is ir.INTEGER:
+        left, right = run_time_integers.with_width(left, right)
     return ir.Binary(type_, cast(ir.BinaryOperator, symbol), left, right, span=span)
 
 
@@ -112,8 +120,8 @@ def _check_division(symbol: str, left: ir.Expression, right: ir.Expression, span
 def _logical(
     context: Context, symbol: str, left: ir.Expression, right: ir.Expression, span: Span
 ) -> ir.Expression:
-    left = coerce(context, left, ir.BOOL, f"an operand of '{symbol}'")
-    right = coerce(context, right, ir.BOOL, f"an operand of '{symbol}'")
+    left = truth(context, left, f"an operand of '{symbol}'")
+    right = truth(context, right, f"an operand of '{symbol}'")
     deciding = symbol == "||"
     if isinstance(left, ir.Constant):
         return ir.Constant(ir.BOOL, deciding, span=span) if left.value == deciding else right
@@ -139,7 +147,7 @@ def _equality(
 ) -> ir.Expression:
     if left.type != right.type and all(constants.is_numeric(o.type) for o in (left, right)):
         left, right = matched_numbers(context, symbol, left, right, span)
-    elif isinstance(left, Untyped) or isinstance(right, Untyped):
+    elif isinstance(left, Untyped) or isinstance(right, Untyped) or _is_literal_for(left, right):
         left, right = _common_type(context, left, right, f"an operand of '{symbol}'")
     if left.type != right.type:
         raise Rejected(f"cannot compare {left.type} with {right.type}", span)
@@ -150,6 +158,11 @@ def _equality(
         equal = constants.identity(left) == constants.identity(right)
         return ir.Constant(ir.BOOL, equal == (symbol == "=="), span=span)
     return _node(ir.BOOL, symbol, left, right, span)
+
+
+def _is_literal_for(left: ir.Expression, right: ir.Expression) -> bool:
+    types = left.type, right.type
+    return ir.INTEGER in types and any(isinstance(type_, ir.NewType) for type_ in types)
 
 
 def _common_type(context: Context, left: ir.Expression, right: ir.Expression, what: str) -> Pair:
@@ -243,7 +256,7 @@ def conditional(
     if_false: ir.Expression,
     span: Span,
 ) -> ir.Expression:
-    condition = coerce(context, condition, ir.BOOL, "the condition of '?:'")
+    condition = truth(context, condition, "the condition of '?:'")
     untyped = isinstance(if_true, Untyped) and isinstance(if_false, Untyped)
     if not untyped:
         if_true, if_false = _common_type(context, if_true, if_false, "each branch of '?:'")

@@ -76,6 +76,7 @@ def _reachable(states: dict[str, ir.ParserState]) -> set[str]:
 
 def _state(context: Context, node: tree.State, names: set[str]) -> ir.ParserState:
     marks = annotations.check(context, node.annotations)
+    statements.forbid_hiding_parameters(context, node.statements)
     body = statements.check_all(context, node.statements)
     transition = _go_to(ir.REJECT, node.span)
     with context.report:

@@ -7,13 +7,22 @@ from contextlib import suppress
 from interpreter import ir
 from interpreter.check import (
     blocks,
+    command_line,
     instances,
+    reachable,
     routines,
     statements,
     type_declarations,
 )
 from interpreter.check.context import Context, GiveUp, Rejected, Session
-from interpreter.check.model import BlockRef, BrokenSymbol, ValueSymbol
+from interpreter.check.model import (
+    ActionSymbol,
+    BlockRef,
+    BrokenSymbol,
+    FunctionSymbol,
+    ObjectSymbol,
+    ValueSymbol,
+)
 from interpreter.diagnostics import Diagnostic
 from interpreter.syntax import tree
 from interpreter.syntax.limits import allow_deep_recursion
@@ -21,14 +30,17 @@ from interpreter.syntax.limits import allow_deep_recursion
 
 def check_program(source: tree.Program) -> tuple[ir.Program, list[Diagnostic]]:
     """The typed program, which means nothing if any diagnostic is an error."""
-    session = Session()
-    program = ir.Program(None, session.errors)
     allow_deep_recursion()
+    session = Session()
+    context = Context(session, session.report, session.globals)
+    main = None
     with suppress(GiveUp):
-        _declare_all(Context(session, session.report, session.globals), source)
-        program = ir.Program(
-            _main(session), session.errors, tuple(session.types), session.constants
-        )
+        _declare_all(context, source)
+        main = _main(session)
+        if not session.report.failures:
+            reachable.check(session, main, "--preferSwitch" in command_line.options_in(source))
+    types, externs = tuple(session.types), tuple(context.instances)
+    program = ir.Program(main, session.errors, types, session.constants, externs)
     return program, session.report.diagnostics
 
 
@@ -76,7 +88,10 @@ def _declare(context: Context, node: tree.Node) -> None:
 
 def _main(session: Session) -> ir.PackageInstance | None:
     symbol = session.globals.symbols.get("main")
-    if symbol is None or isinstance(symbol, BrokenSymbol):
+    is_code = isinstance(symbol, FunctionSymbol | ActionSymbol) or (
+        isinstance(symbol, ObjectSymbol) and symbol.declaration is not None
+    )
+    if symbol is None or isinstance(symbol, BrokenSymbol) or is_code:
         return None
     value = symbol.value if isinstance(symbol, ValueSymbol) else None
     if isinstance(value, BlockRef) and isinstance(value.block, ir.PackageInstance):

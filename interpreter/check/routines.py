@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
+from itertools import pairwise
 
 from interpreter import ir
-from interpreter.check import annotations, constants, instances, signatures, statements
-from interpreter.check.context import Context, Rejected, note
+from interpreter.check import annotations, constants, instances, reachable, signatures, statements
+from interpreter.check.context import Context
 from interpreter.check.model import (
     ActionSymbol,
     FunctionSymbol,
@@ -67,18 +68,16 @@ def _add_overload(context: Context, overload: Overload) -> None:
     if not isinstance(symbol, FunctionSymbol):
         symbol = FunctionSymbol(signature.span)
         context.declare(signature.name, symbol)
-    require_distinct(signature, [earlier.signature for earlier in symbol.overloads])
+    if earlier := indistinguishable(signature, [each.signature for each in symbol.overloads]):
+        message = f"no call can tell this '{signature.name}' from the one at {earlier.span.brief}"
+        context.report.warn(message, signature.span)
     symbol.overloads.append(overload)
 
 
-def require_distinct(signature: Signature, overloads: list[Signature]) -> None:
+def indistinguishable(signature: Signature, overloads: list[Signature]) -> Signature | None:
     """A call picks an overload by the number and names of its arguments, never by their types."""
     names = {parameter.name for parameter in signature.parameters}
-    for earlier in overloads:
-        if names == {parameter.name for parameter in earlier.parameters}:
-            message = f"'{signature.name}' is declared twice with the same parameter names"
-            first = note("the first declaration is here", earlier.span)
-            raise Rejected(message, signature.span, first)
+    return next((o for o in overloads if names == {p.name for p in o.parameters}), None)
 
 
 def check_function(
@@ -92,6 +91,7 @@ def check_function(
         owner=node.name,
         in_loop=False,
     )
+    failures = context.report.failures
     variables = []
     for parameter in signature.parameters:
         if parameter.name in bound:
@@ -99,7 +99,7 @@ def check_function(
         else:
             variables.append(signatures.declare_parameter(inner, parameter))
     body = statements.check_body(inner, node.body)
-    return ir.Function(
+    function = ir.Function(
         node.name,
         tuple(variables),
         body,
@@ -107,6 +107,10 @@ def check_function(
         annotations=signature.annotations,
         span=node.span,
     )
+    checked_cleanly = context.report.failures == failures
+    if checked_cleanly and signature.returns is not ir.VOID and not reachable.always_returns(body):
+        context.session.unfinished_functions.append(function)
+    return function
 
 
 def specialise(
@@ -136,7 +140,7 @@ def specialise(
 def declare_action(context: Context, node: tree.Action) -> None:
     inner = replace(context.nested(), within="action", owner=node.name)
     parameters = signatures.check_parameters(inner, node.parameters, "action")
-    for earlier, parameter in zip(parameters, parameters[1:], strict=False):
+    for earlier, parameter in pairwise(parameters):
         if parameter.direction and not earlier.direction:
             message = f"'{parameter.name}' has a direction, so it must come before '{earlier.name}'"
             context.report.error(f"{message}, which has none", parameter.span)

@@ -96,7 +96,7 @@ def _type_fault(context: Context, parameter: Parameter, owner: Owner) -> str | N
 def _form_fault(parameter: Parameter, owner: Owner) -> str | None:
     if parameter.direction and owner in _CONSTRUCTORS:
         return "a constructor's parameters have no direction"
-    if parameter.optional and owner in ("action", "function", "block", "block constructor"):
+    if parameter.optional and owner in ("action", "function", "block constructor"):
         return "@optional is allowed only where there is no body; give a default value instead"
     if parameter.default is not None:
         if "out" in parameter.direction:

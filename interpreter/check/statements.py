@@ -48,6 +48,7 @@ def _check(context: Context, node: tree.Statement) -> ir.Block:
             return _call(context, call)
         case tree.Block():
             annotations.check(context, node.annotations)
+            forbid_hiding_parameters(context, node.statements)
             return check_all(context.nested(), node.statements)
         case tree.If():
             return _if(context, node)
@@ -88,7 +89,6 @@ def declare_variable(context: Context, node: tree.Variable) -> ir.Declare:
             initial = expressions.check_as(context, node.initializer, type_, what)
     marks = annotations.check(context, node.annotations)
     variable = ir.Variable(node.name, type_, "", marks, node.span)
-    _check_shadowing(context, node)
     declare_local(context, variable)
     return ir.Declare(variable, initial, span=node.span)
 
@@ -98,16 +98,17 @@ def declare_local(context: Context, variable: ir.Variable) -> None:
     context.declare(variable.name, ValueSymbol(variable.span, reference))
 
 
-def _check_shadowing(context: Context, node: tree.Declaration) -> None:
-    outer = context.scope.find(node.name)
-    if (
-        isinstance(outer, ValueSymbol)
-        and isinstance(outer.value, ir.VariableRef)
-        and outer.value.variable in context.session.parameters
-        and node.name not in context.scope.symbols
-    ):
-        message = f"'{node.name}' hides a parameter of the same name"
-        context.report.error(message, node.span, note("the parameter is here", outer.span))
+def forbid_hiding_parameters(context: Context, nodes: Iterable[tree.Statement]) -> None:
+    """For a block about to be entered."""
+    for node in nodes:
+        outer = context.scope.find(node.name) if isinstance(node, tree.Declaration) else None
+        if (
+            isinstance(outer, ValueSymbol)
+            and isinstance(outer.value, ir.VariableRef)
+            and outer.value.variable in context.session.parameters
+        ):
+            message = f"'{outer.value.variable.name}' hides a parameter of the same name"
+            context.report.error(message, node.span, note("the parameter is here", outer.span))
 
 
 def declare_constant(context: Context, node: tree.Constant) -> ir.Expression:
@@ -172,22 +173,23 @@ def _call(context: Context, node: tree.Call) -> ir.Block:
 def _condition(context: Context, node: tree.Expression) -> ir.Expression:
     """A refused condition still lets the body be checked."""
     with context.report:
-        return expressions.check_as(context, node, ir.BOOL, "a condition")
+        return operators.truth(context, expressions.check(context, node, ir.BOOL), "a condition")
     return ir.Default(ir.BOOL, span=node.span)
 
 
 def _if(context: Context, node: tree.If) -> ir.Block:
-    written = [
-        (_condition(context, b.condition), check_body(context, b.body)) for b in node.branches
-    ]
-    otherwise = check_body(context, node.otherwise) if node.otherwise else ()
     branches = []
-    for condition, body in written:
-        if not isinstance(condition, ir.Constant):
+    taken: ir.Block | None = None
+    for branch in node.branches:
+        condition = _condition(context, branch.condition)
+        known = condition.value if isinstance(condition, ir.Constant) else None
+        body = check_body(replace(context, dead=True) if known is False else context, branch.body)
+        if taken is None and known is None:
             branches.append(ir.Branch(condition, body))
-        elif condition.value:
-            otherwise = body
-            break
+        elif taken is None and known:
+            taken, context = body, replace(context, dead=True)
+    otherwise = check_body(context, node.otherwise) if node.otherwise else ()
+    otherwise = otherwise if taken is None else taken
     return (ir.If(tuple(branches), otherwise, span=node.span),) if branches else otherwise
 
 

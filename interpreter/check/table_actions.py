@@ -62,9 +62,9 @@ class ActionList:
 
     def implicit_default(self, span: Span) -> ir.ActionChoice:
         """NoAction, which is added to the list if need be."""
-        symbol = self._action(tree.Name("NoAction", top_level=True, span=span))
-        if symbol.signature.parameters:
-            raise Rejected("'NoAction' cannot have parameters", symbol.span)
+        symbol = names.lookup(self._context, "NoAction", True, span)
+        if not isinstance(symbol, ActionSymbol) or symbol.signature.parameters:
+            raise Rejected("'NoAction' must be an action without parameters", symbol.span)
         if "NoAction" not in self.listed:
             item = ir.TableAction(symbol.action, (), (ir.Annotation("defaultonly"),))
             self._append("NoAction", symbol, item, span)
@@ -114,6 +114,6 @@ def _same(first: object, second: object) -> bool:
     if isinstance(first, ir.Argument) and isinstance(second, ir.Argument):
         return first.parameter.name == second.parameter.name and _same(first.value, second.value)
     if isinstance(first, ir.Expression) and type(first) is type(second):
-        compared = [f.name for f in fields(first) if f.name not in ("span", "parameters")]
+        compared = [f.name for f in fields(first) if f.name not in ("span", "parameters", "order")]
         return all(_same(getattr(first, name), getattr(second, name)) for name in compared)
     return first == second

@@ -15,7 +15,7 @@ from interpreter.check import (
     table_keys,
 )
 from interpreter.check.context import Context, Rejected, note, suggest
-from interpreter.check.model import ActionSymbol, Construction, TableSymbol
+from interpreter.check.model import ActionSymbol, Construction, EnclosingTableSymbol, TableSymbol
 from interpreter.check.table_actions import ActionList
 from interpreter.syntax import tree
 
@@ -23,7 +23,8 @@ _STANDARD_PROPERTIES = ("key", "actions", "entries", "default_action", "size")
 
 
 def declare(context: Context, node: tree.Table) -> None:
-    inner = replace(context, within="table", owner=node.name)
+    inner = replace(context.nested(), within="table")
+    inner.declare(node.name, EnclosingTableSymbol(node.span))
     marks = annotations.check(context, node.annotations)
     name = context.qualified(node.name, marks)
     table = ir.Table(name, (), (), ir.ActionChoice(0), annotations=marks, span=node.span)
@@ -65,9 +66,9 @@ def _by_name(context: Context, node: tree.Table) -> dict[str, tree.Declaration]:
         if each.name in written:
             first = note("the first is here", written[each.name].span)
             context.report.error(f"the property '{each.name}' is given twice", each.span, first)
-        elif "actions" not in written and each.name in ("default_action", "entries"):
-            if any(later.name == "actions" for later in node.properties):
-                context.report.error(f"'{each.name}' must come after 'actions'", each.span)
+        elif each.name == "actions":
+            for early in {"default_action", "entries"} & written.keys():
+                context.report.error(f"'{early}' must come after 'actions'", written[early].span)
         written.setdefault(each.name, each)
     return written
 
@@ -93,9 +94,9 @@ def _set_property(
         return
     if hint := suggest(node.name, _STANDARD_PROPERTIES) if node.name != "size" else "":
         context.report.warn(f"'{node.name}' is not a standard table property{hint}", node.span)
-    if isinstance(node.value, tree.Name) and node.name != "size":
-        if isinstance(context.scope.find(node.value.name), ActionSymbol | TableSymbol):
-            return
+    named = context.scope.find(node.value.name) if isinstance(node.value, tree.Name) else None
+    if isinstance(named, ActionSymbol | TableSymbol) and node.name != "size":
+        return
     value = expressions.check(context, node.value)
     if node.name == "size":
         table.size = constants.instance_integer(context, value, "the size of a table")
@@ -111,7 +112,8 @@ def _set_property(
         constants.require_evaluated(context, value, "'largest_priority_wins'")
     elif isinstance(value, Construction):
         renamed = ir.find_annotation(marks, "name")
-        name = context.qualified(node.name, marks) if renamed else f"{table.name}.{node.name}"
+        # p4c takes the @name of a property as it is, without the name of the control.
+        name = str(renamed.values[0]).lstrip(".") if renamed else f"{table.name}.{node.name}"
         value = instances.realise(context, value, name, marks)
     table.properties = {**table.properties, node.name: conversions.settle(context, value)}
 

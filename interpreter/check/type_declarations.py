@@ -12,6 +12,7 @@ from interpreter.check import (
     expressions,
     routines,
     signatures,
+    statements,
     type_resolution,
     type_rules,
 )
@@ -26,6 +27,7 @@ from interpreter.check.model import (
 )
 from interpreter.diagnostics import Span
 from interpreter.syntax import tree
+from interpreter.syntax.annotations import body_expressions
 
 _RECORD_TYPES: dict[str, type[ir.RecordType]] = {
     "header": ir.HeaderType,
@@ -55,6 +57,7 @@ def declare_record(context: Context, node: tree.Record) -> None:
         for field in node.fields
         if _is_new(context, field.name, field.span, seen)
     )
+    _check_lengths(inner, node, fields)
     if node.kind == "union" and not fields:
         raise Rejected("a union needs at least one field", node.span)
     record = replace(empty, fields=fields)
@@ -63,6 +66,21 @@ def declare_record(context: Context, node: tree.Record) -> None:
         context.declare(node.name, TypeSymbol(node.span, GenericRecord(variables, record), marks))
     else:
         _declare_type(context, record)
+
+
+def _check_lengths(
+    context: Context, node: tree.Record, fields: tuple[ir.FieldDeclaration, ...]
+) -> None:
+    """`@length` on a varbit may speak of the fields before it."""
+    if not any(ir.find_annotation(field.annotations, "length") for field in fields):
+        return
+    inner = context.nested()
+    for written, field in zip(node.fields, fields, strict=False):
+        for mark in written.annotations:
+            for length in (body_expressions(mark) or ()) if mark.name == "length" else ():
+                with context.report:
+                    expressions.check(inner, length)
+        statements.declare_local(inner, ir.Variable(field.name, field.type, span=field.span))
 
 
 def _declare_type(context: Context, type_: ir.DeclaredType) -> None:
@@ -158,8 +176,24 @@ def declare_typedef(context: Context, node: tree.Typedef) -> None:
 
 
 def declare_object(context: Context, symbol: ObjectSymbol) -> None:
-    context.declare(symbol.name, symbol)
-    context.session.objects.setdefault(symbol.name, symbol)
+    """Parsers, controls and packages may be overloaded by their constructors' parameters."""
+    objects = context.session.objects
+    earlier = context.scope.symbols.get(symbol.name)
+    if isinstance(earlier, ObjectSymbol) and _can_overload(earlier, symbol):
+        symbol.type_name += "'" * len(earlier.overloads)
+        earlier.overloads.append(symbol)
+    else:
+        context.declare(symbol.name, symbol)
+    objects.setdefault(symbol.type_name, symbol)
+
+
+def _can_overload(earlier: ObjectSymbol, symbol: ObjectSymbol) -> bool:
+    if earlier.kind != symbol.kind or symbol.kind == "extern":
+        return False
+    if not earlier.constructors or not symbol.constructors:
+        return False
+    others = [overload.constructors[0] for overload in earlier.overloads]
+    return routines.indistinguishable(symbol.constructors[0], others) is None
 
 
 def declare_extern(context: Context, node: tree.Extern) -> None:
@@ -176,7 +210,9 @@ def declare_extern(context: Context, node: tree.Extern) -> None:
                 if is_constructor
                 else symbol.methods.setdefault(method.name, [])
             )
-            routines.require_distinct(signature, overloads)
+            if earlier := routines.indistinguishable(signature, overloads):
+                message = f"'{method.name}' is declared twice with the same parameter names"
+                raise Rejected(message, method.span, note("the first is here", earlier.span))
             overloads.append(signature)
     declare_object(context, symbol)
 

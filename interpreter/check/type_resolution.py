@@ -93,17 +93,20 @@ def _component(context: Context, node: tree.Type, container: str) -> ir.Type:
 def _named(context: Context, node: tree.NamedType) -> ir.Type:
     symbol = names.lookup(context, node.name, node.top_level, node.span)
     if isinstance(symbol, ObjectSymbol):
-        return ir.ObjectType(symbol.name, _arguments(context, node, symbol.type_parameters))
+        if len(symbol.overloads) > 1:
+            message = f"'{node.name}' is overloaded, so it can be named only to instantiate it"
+            raise Rejected(message, node.span)
+        return ir.ObjectType(symbol.name, type_arguments(context, node, symbol.type_parameters))
     if not isinstance(symbol, TypeSymbol):
         raise Rejected(f"'{node.name}' is {symbol.what}, not a type", node.span)
     if isinstance(symbol.type, GenericRecord):
-        arguments = _arguments(context, node, symbol.type.parameters)
+        arguments = type_arguments(context, node, symbol.type.parameters)
         return generics.specialise_record(context, symbol.type, arguments, node.span)
-    _arguments(context, node, ())
+    type_arguments(context, node, ())
     return symbol.type
 
 
-def _arguments(
+def type_arguments(
     context: Context, node: tree.NamedType, parameters: tuple[TypeVariable, ...]
 ) -> tuple[ir.Type, ...]:
     written = node.arguments or ()

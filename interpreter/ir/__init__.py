@@ -106,7 +106,7 @@ from interpreter.ir.types import (
     is_signed,
     representation,
 )
-from interpreter.ir.walk import find_all, walk
+from interpreter.ir.walk import children, find_all, walk
 
 __all__ = [
     "ACCEPT",
@@ -203,6 +203,7 @@ __all__ = [
     "Variable",
     "VariableRef",
     "bit_width",
+    "children",
     "component_types",
     "find_all",
     "find_annotation",

@@ -56,7 +56,9 @@ class Action(Routine):
 
 @dataclass(eq=False, slots=True, repr=False)
 class Control(Routine):
-    pass
+    """`instances` lists the externs declared in it, used or not."""
+
+    instances: tuple[ExternInstance, ...] = ()
 
 
 @dataclass(eq=False, slots=True, repr=False)
@@ -64,6 +66,7 @@ class Parser(Routine):
     """Runs `body`, then the states from `start`."""
 
     states: dict[str, ParserState]
+    instances: tuple[ExternInstance, ...] = ()
 
 
 @dataclass(eq=False, slots=True)
@@ -201,3 +204,5 @@ class Program:
     errors: EnumType
     types: tuple[DeclaredType, ...] = ()
     constants: Mapping[str, Expression] = field(default_factory=dict)
+    # The externs declared at the top level, used or not.
+    instances: tuple[ExternInstance, ...] = ()

@@ -28,6 +28,21 @@ def walk(root: object) -> Iterator[object]:
             pending.extend(getattr(node, name) for name in names)
 
 
+def children(node: object) -> list[object]:
+    """The nodes directly under `node`, in source order."""
+    found = []
+    pending = [getattr(node, name) for name in _child_fields(type(node)) or ()]  # type: ignore[arg-type]
+    while pending:
+        child = pending.pop()
+        if isinstance(child, tuple | list):
+            pending.extend(reversed(child))
+        elif isinstance(child, Mapping):
+            pending.extend(reversed(list(child.values())))
+        elif _child_fields(type(child)) is not None:  # type: ignore[arg-type]
+            found.append(child)
+    return found
+
+
 def find_all(root: object, kind: type[T]) -> list[T]:
     return [node for node in walk(root) if isinstance(node, kind)]
 

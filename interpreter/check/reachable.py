@@ -1,0 +1,105 @@
+"""Rules that, as in p4c, bind only the code that `main` can reach."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+
+from interpreter import ir
+from interpreter.check.context import Session, note
+from interpreter.diagnostics import Span
+
+
+def check(session: Session, main: ir.PackageInstance | None, switch_in_actions: bool) -> None:
+    used: set[ir.Function] = set()
+    for node in ir.walk(main):
+        match node:
+            case ir.Binary(operator="/" | "%", left=ir.Constant(value=0)):
+                pass
+            case ir.Binary(operator="/" | "%", right=divisor):
+                _check_divisor(session, divisor, node.span)
+            case ir.Assign(operator="/" | "%", value=divisor):
+                _check_divisor(session, divisor, node.span)
+            case ir.Table():
+                _check_entries_differ(session, node)
+            case ir.Function():
+                used.add(node)
+            case ir.Action() if not switch_in_actions:
+                _check_no_switch(session, node.body)
+    faulty = {function.span for function in session.unfinished_functions if function in used}
+    for function in session.unfinished_functions:
+        tell = session.report.error if function.span in faulty else session.report.warn
+        tell(f"'{function.name}' can reach its end without returning a value", function.span)
+
+
+def always_returns(body: ir.Block) -> bool:
+    return any(map(_returns, body))
+
+
+def _returns(statement: ir.Statement) -> bool:
+    match statement:
+        case ir.If(branches=branches, otherwise=otherwise):
+            return always_returns(otherwise) and all(always_returns(b.body) for b in branches)
+        case ir.Switch() | ir.SwitchAlternative():
+            covered = _covers_every_value(statement) or always_returns(statement.default)
+            return covered and all(always_returns(case.body) for case in statement.cases)
+        case ir.For(condition=ir.Constant(value=True), body=body):
+            return not any(isinstance(inner, ir.Break) for inner in _statements(body))
+    return isinstance(statement, ir.Return)
+
+
+def _covers_every_value(switch: ir.Switch | ir.SwitchAlternative) -> bool:
+    type_ = switch.subject.type
+    if isinstance(switch, ir.SwitchAlternative):
+        return len(switch.cases) == len(ir.component_types(type_) or ())
+    labels = sum(len(case.labels) for case in switch.cases)
+    return isinstance(type_, ir.EnumType) and not type_.underlying and labels == len(type_.members)
+
+
+def _statements(body: ir.Block) -> list[ir.Statement]:
+    """Every statement within `body`, without following calls."""
+    found: list[ir.Statement] = []
+    pending: list[object] = list(body)
+    while pending:
+        node = pending.pop()
+        if isinstance(node, ir.Statement):
+            found.append(node)
+        if not isinstance(node, ir.Expression):
+            pending.extend(ir.children(node))
+    return found
+
+
+def _check_divisor(session: Session, divisor: ir.Expression, span: Span) -> None:
+    if not isinstance(divisor, ir.Constant):
+        message = "P4 divides only by numbers known at compile time; use a shift or a table"
+        session.report.error(message, span)
+
+
+def _check_no_switch(session: Session, body: ir.Block) -> None:
+    for statement in _statements(body):
+        if isinstance(statement, ir.Switch):
+            message = "an action cannot 'switch'; use 'if', or @command_line(\"--preferSwitch\")"
+            session.report.error(message, statement.span)
+
+
+def _check_entries_differ(session: Session, table: ir.Table) -> None:
+    seen: dict[Hashable, Span] = {}
+    for entry in table.entries:
+        key = tuple(map(_matched, entry.keyset, table.keys))
+        if key in seen:
+            first = note("the first is here", seen[key])
+            session.report.error(
+                "this entry has the same keys as an earlier one", entry.span, first
+            )
+        seen.setdefault(key, entry.span)
+
+
+def _matched(pattern: ir.Pattern, key: ir.TableKey) -> Hashable:
+    """Equal for patterns that match the same values."""
+    full = (1 << ir.bit_width(key.expression.type)) - 1
+    numbers = [
+        int(operand.value) for operand in pattern.operands if isinstance(operand, ir.Constant)
+    ]
+    if pattern.kind == "range":
+        return "range", *numbers
+    value, mask = (*numbers, full)[:2] if numbers else (0, 0)
+    return value & mask & full, mask & full

@@ -1,0 +1,131 @@
+"""What a program must respect to be described by a P4Info, for architectures that have one."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+
+from interpreter import ir
+from interpreter.diagnostics import Diagnostic, InputError, Span
+
+# The patterns that each match kind can express.
+_PATTERNS = {
+    "exact": ("value",),
+    "optional": ("value", "any"),
+    "lpm": ("value", "mask", "any"),
+    "ternary": ("value", "mask", "any"),
+    "range": ("value", "range", "any"),
+}
+_PATTERN_NAMES = {"mask": "a mask", "range": "a range", "any": "a wildcard"}
+
+
+def check(program: ir.Program) -> Iterator[Diagnostic]:
+    named = [node for node in ir.find_all(program.main, ir.Named) if not _is_hidden(node)]
+    tables = [node for node in named if isinstance(node, ir.Table)]
+    listed = dict.fromkeys(item.action for table in tables for item in table.actions)
+    actions = [node for node in named if isinstance(node, ir.Action) and node in listed]
+    value_sets = [node for node in named if isinstance(node, ir.ValueSet)]
+    instances = [node for node in named if isinstance(node, ir.ExternInstance)]
+    yield from _distinct("table", ((table.name, table.span) for table in tables))
+    yield from _distinct("action", sorted(((a.name, a.span) for a in actions), key=lambda a: a[1]))
+    yield from _distinct("value set", ((each.name, each.span) for each in value_sets))
+    for kind in dict.fromkeys(instance.type.name for instance in instances):
+        yield from _distinct(kind, ((i.name, i.span) for i in instances if i.type.name == kind))
+    for table in tables:
+        yield from _entries(table)
+    for item in {i.action: i for table in tables for i in table.actions}.values():
+        yield from _parameters(item)
+    headers = list(_controller_headers(program))
+    yield from _distinct("controller header", ((name, header.span) for name, header in headers))
+    yield from _ids(tables, actions, value_sets, [header for _, header in headers])
+
+
+def _is_hidden(node: ir.Named | ir.DeclaredType) -> bool:
+    return ir.find_annotation(node.annotations, "hidden") is not None
+
+
+def _distinct(noun: str, declared: Iterable[tuple[str, Span]]) -> Iterator[Diagnostic]:
+    seen: dict[str, Span] = {}
+    for name, span in declared:
+        if name in seen:
+            reason = "the other is here" if seen[name] != span else "it is instantiated twice"
+            message = f"more than one {noun} has the control-plane name '{name}'"
+            yield Diagnostic("error", message, span, (Diagnostic("note", reason, seen[name]),))
+        seen.setdefault(name, span)
+
+
+def _entries(table: ir.Table) -> Iterator[Diagnostic]:
+    for entry in table.entries:
+        for key, pattern in zip(table.keys, entry.keyset, strict=True):
+            if fault := _pattern_fault(key, pattern):
+                message = f"the {key.match_kind} key '{key.name}' cannot match {fault}"
+                yield Diagnostic("error", message, entry.span)
+
+
+def _pattern_fault(key: ir.TableKey, pattern: ir.Pattern) -> str | None:
+    if pattern.kind not in _PATTERNS.get(key.match_kind, (pattern.kind,)):
+        return _PATTERN_NAMES[pattern.kind]
+    numbers = [
+        int(operand.value) for operand in pattern.operands if isinstance(operand, ir.Constant)
+    ]
+    if pattern.kind == "range" and numbers[0] > numbers[1]:
+        return "a range that ends before it starts"
+    if pattern.kind == "mask" and key.match_kind == "lpm":
+        full = (1 << ir.bit_width(key.expression.type)) - 1
+        host_bits = full & ~numbers[1]
+        if host_bits & (host_bits + 1):
+            return f"the mask {numbers[1] & full:#x}, which is not a prefix"
+    return None
+
+
+def _parameters(item: ir.TableAction) -> Iterator[Diagnostic]:
+    if _is_hidden(item.action):
+        return
+    for parameter in item.data_parameters:
+        plain = ir.representation(parameter.type)
+        if not isinstance(plain, ir.BitsType) and plain is not ir.BOOL:
+            message = (
+                f"the control plane cannot set '{parameter.name}', of type {parameter.type}: "
+                "it passes only numbers, bools and enums"
+            )
+            yield Diagnostic("error", message, parameter.span)
+
+
+def _controller_headers(program: ir.Program) -> Iterator[tuple[str, ir.HeaderType]]:
+    for type_ in program.types:
+        mark = ir.find_annotation(type_.annotations, "controller_header")
+        if mark and isinstance(type_, ir.HeaderType) and not _is_hidden(type_):
+            yield str(mark.values[0]), type_
+
+
+def _ids(
+    tables: Sequence[ir.Table],
+    actions: Sequence[ir.Action],
+    value_sets: Sequence[ir.ValueSet],
+    headers: Sequence[ir.HeaderType],
+) -> Iterator[Diagnostic]:
+    field_lists = [
+        *([key.annotations for key in table.keys] for table in tables),
+        *([parameter.annotations for parameter in action.data_parameters] for action in actions),
+        *([field.annotations for field in header.fields] for header in headers),
+    ]
+    objects: dict[str, Sequence[ir.Named | ir.DeclaredType]] = {
+        "TABLE": tables,
+        "ACTION": actions,
+        "VALUE_SET": value_sets,
+        "CONTROLLER_HEADER": headers,
+    }
+    marked = [*field_lists, *([each.annotations for each in found] for found in objects.values())]
+    if not any(ir.find_annotation(marks, "id") for group in marked for marks in group):
+        return
+    from interpreter.state import ids  # the state package is slow to import, and @id is rare
+
+    try:
+        for fields in field_lists:
+            ids.field_ids(fields)
+        ids.assign_ids(
+            ids.Symbol(ids.Kind[kind], each.name, each.annotations)
+            for kind, found in objects.items()
+            for each in found
+        )
+    except InputError as error:
+        yield from error.diagnostics
