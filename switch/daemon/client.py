@@ -28,9 +28,10 @@ class RemoteError(InputError):
         return self._rendered
 
 
-def add_switch_flag(parser: argparse.ArgumentParser) -> None:
+def add_switch_flag(parser: argparse.ArgumentParser, default: str | None = None) -> None:
     parser.add_argument(
         "--switch",
+        default=default,
         metavar="NAME",
         help="a running switch's name or admin socket; needed only where several run",
     )
@@ -93,8 +94,9 @@ class AdminClient:
 
     def cli(self, lines: str) -> tuple[str, bool]:
         """Run runtime CLI commands: what they print, and whether they all succeeded."""
-        output, succeeded = self.request("cli", lines=lines)
-        return output, succeeded
+        answers = [self.control({"line": line}) for line in lines.splitlines()]
+        output = "".join(answer["output"] for answer in answers)
+        return output, all(answer["ok"] for answer in answers)
 
     def control(self, request: Json) -> Json:
         """One request of `switch.runtime_cli.control`."""

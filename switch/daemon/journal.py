@@ -110,12 +110,17 @@ class Journal:
             self.append(encode_line(_JOURNAL_MARK))
             self.sync()
         except BaseException:
-            self.discard()
+            self._discard()
             raise
         self.snapshot_size = self.size
 
-    def publish(self) -> None:
-        os.replace(self._draft, self._path)
+    def publish(self, last_lines: bytes) -> None:
+        try:
+            self.append(last_lines)
+            os.replace(self._draft, self._path)
+        except OSError:
+            self._discard()
+            raise
 
     def append(self, lines: bytes) -> None:
         """All of it or, as when the disk is full, none."""
@@ -141,7 +146,7 @@ class Journal:
     def close(self) -> None:
         os.close(self._descriptor)
 
-    def discard(self) -> None:
+    def _discard(self) -> None:
         self.close()
         self._draft.unlink(missing_ok=True)
 

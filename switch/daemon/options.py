@@ -5,14 +5,15 @@ from __future__ import annotations
 import argparse
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 from interpreter.diagnostics import InputError
+from interpreter.reference.undefined import UndefinedMode
 from interpreter.state.ports import MAX_QUEUE_DEPTH
 from interpreter.syntax import EXTENSIONS
 from switch.daemon import values
 from switch.daemon.settings import DEFAULT_PACKET_LOG_RATE, ENGINES, Settings
-from switch.daemon.values import one_of, whole_number
+from switch.daemon.values import argument_type, one_of, whole_number
 
 _port_number = whole_number(0, values.MAX_PORT_NUMBER)
 
@@ -70,9 +71,9 @@ GROUPS = {
     "pipeline": (
         Option("engine", "engine", "jit|reference", "what runs the program (default: jit)",
                one_of(ENGINES)),
-        Option("undefined", "undefined", "zero|random|warn",
-               "what uninitialised values and invalid headers read as (default: zero)",
-               one_of(("zero", "random", "warn"))),
+        Option("undefined", "undefined", "stale|zero|random|warn",
+               "what uninitialised values and invalid headers read as (default: stale, as bmv2)",
+               one_of(get_args(UndefinedMode))),
         Option("seed", "seed", "N", "make random numbers repeatable", whole_number(0, 2**64 - 1)),
         _switch("shared-clock", "shared_clock",
                 "take timestamps from a clock shared by all switches on this machine"),
@@ -156,18 +157,6 @@ def settings_from(arguments: argparse.Namespace) -> Settings:
     if chosen.pop("tls", False) and "tls_certificate" not in chosen:
         raise InputError("TLS needs both --grpc-server-cert and --grpc-server-key")
     return replace(Settings(), **chosen)
-
-
-def argument_type(parse: Callable[[str], Any]) -> Callable[[str], Any]:
-    """Makes argparse show a parser's own message."""
-
-    def convert(text: str) -> Any:
-        try:
-            return parse(text)
-        except ValueError as error:
-            raise argparse.ArgumentTypeError(str(error)) from None
-
-    return convert
 
 
 def _argparse_form(option: Option) -> dict[str, Any]:

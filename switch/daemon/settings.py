@@ -3,9 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from interpreter.state.ports import QueueRate
+
+if TYPE_CHECKING:
+    from interpreter.pipeline import EngineName
+    from interpreter.reference.undefined import UndefinedMode
 
 DEFAULT_PACKET_LOG_RATE = 20
 ENGINES = ("jit", "reference")
@@ -33,8 +37,8 @@ class Settings:
     entries: tuple[str, ...] = ()
     state_file: str | None = None
 
-    engine: str = "jit"
-    undefined: str = "zero"
+    engine: EngineName = "jit"
+    undefined: UndefinedMode = "stale"
     seed: int | None = None  # None: another one at each start
     shared_clock: bool = False
     drop_port: int = 511

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import argparse
 import re
 from collections.abc import Callable, Sequence
+from typing import Any
 
 from interpreter.diagnostics import did_you_mean
 from interpreter.state.ports import MAX_QUEUE_RATE, QueueRate
@@ -13,6 +15,18 @@ MAX_PORT_NUMBER = 2**32 - 1
 
 _RATE = re.compile(r"(\d{1,15}(?:\.\d{1,9})?) ?([kmg]?)(pps|bps|bit|bit/s)?", re.IGNORECASE)
 _MULTIPLES = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9}
+
+
+def argument_type(parse: Callable[[str], Any]) -> Callable[[str], Any]:
+    """Makes argparse show a parser's own message."""
+
+    def convert(text: str) -> Any:
+        try:
+            return parse(text)
+        except ValueError as error:
+            raise argparse.ArgumentTypeError(str(error)) from None
+
+    return convert
 
 
 def whole_number(low: int, high: int) -> Callable[[str], int]:

@@ -1,0 +1,131 @@
+"""What the admin socket's requests do."""
+
+from __future__ import annotations
+
+import logging
+import socket
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from typing import TYPE_CHECKING, Any, cast
+
+from interpreter.diagnostics import InputError
+from switch.daemon import wire
+from switch.daemon.settings import ENGINES, PortKind, PortSpec
+from switch.daemon.values import MAX_PORT_NUMBER
+from switch.entries import apply_entries
+from switch.located_json import choose_from
+
+if TYPE_CHECKING:
+    from interpreter.pipeline import EngineName
+    from switch.daemon.status import StatusSource
+    from switch.runtime_cli.control import SwitchControl
+
+log = logging.getLogger(__name__)
+
+
+class Request:
+    def __init__(self, arguments: dict[str, Any], connection: socket.socket) -> None:
+        self._arguments, self.connection = arguments, connection
+
+    def has(self, name: str) -> bool:
+        return self._arguments.get(name) is not None
+
+    def text(self, name: str, choices: tuple[str, ...] = ()) -> str:
+        value = self._arguments.get(name)
+        if not isinstance(value, str):
+            raise InputError(f"the request's {name} must be text")
+        if choices and value not in choices:
+            raise InputError(f"no {name} is named '{value}'{choose_from(value, choices)}")
+        return value
+
+    def number(self, name: str, low: int = 0, high: int = MAX_PORT_NUMBER) -> int:
+        value = self._arguments.get(name)
+        if type(value) is not int or not low <= value <= high:
+            raise InputError(f"the {name} must be a whole number from {low} to {high}")
+        return value
+
+    def mapping(self, name: str) -> dict[str, Any]:
+        if not isinstance(value := self._arguments.get(name), dict):
+            raise InputError(f"the request's {name} must be an object")
+        return value
+
+
+class Admin:
+    def __init__(self, status: StatusSource, control: Callable[[], SwitchControl]) -> None:
+        self._switch = status.switch
+        self._handlers: dict[str, Callable[[Request], object]] = {
+            "status": lambda _: status.read(),
+            "add_port": self._add_port,
+            "remove_port": self._remove_port,
+            "reload": self._reload,
+            "set_engine": self._set_engine,
+            "apply_entries": self._apply_entries,
+            "control": lambda request: control().answer(request.mapping("request")),
+            "trace": self._trace,
+        }
+
+    def answer(self, name: str, arguments: dict[str, Any], connection: socket.socket) -> object:
+        if name not in self._handlers:
+            raise InputError(f"no request is named '{name}'{choose_from(name, self._handlers)}")
+        return self._handlers[name](Request(arguments, connection))
+
+    def _add_port(self, request: Request) -> None:
+        kind = cast(PortKind, request.text("kind", ("interface", "tap")))
+        port = PortSpec(request.number("number"), request.text("name"), kind)
+        self._switch.add_port(port)
+        log.info("added port %d (%s)", port.number, port.name)
+
+    def _remove_port(self, request: Request) -> None:
+        self._switch.remove_port(request.number("number"))
+        log.info("removed port %d", request.number("number"))
+
+    def _reload(self, request: Request) -> dict[str, object]:
+        try:
+            path = request.text("path") if request.has("path") else None
+            pipeline, restored = self._switch.reload(path)
+        except InputError as error:
+            log.warning("a reload was refused, and nothing changed:\n%s", error)
+            raise
+        return {
+            "program": pipeline.loaded.name,
+            "kept": restored.kept,
+            "lost": restored.lost,
+            "left_out": restored.left_out,
+            "warnings": [warning.render() for warning in pipeline.loaded.warnings],
+        }
+
+    def _set_engine(self, request: Request) -> str:
+        return self._switch.set_engine(cast("EngineName", request.text("engine", ENGINES)))
+
+    def _apply_entries(self, request: Request) -> None:
+        state = self._switch.running_pipeline().state
+        apply_entries(state, request.text("text"), request.text("name"))
+
+    def _trace(self, request: Request) -> None:
+        from switch.daemon.packet_filter import compile_filter
+        from switch.daemon.taps import TRACES_PER_SECOND, Watch
+
+        accepts = compile_filter(request.text("expression"))
+        only_port = request.number("port") if request.has("port") else None
+        count = request.number("count", low=1) if request.has("count") else None
+
+        def matches(port: int, data: bytes) -> bool:
+            return only_port in (None, port) and accepts(port, data)
+
+        connection = request.connection
+        connection.settimeout(None)  # the reader may be a pager
+        with Watch(self._switch.datapath, TRACES_PER_SECOND, matches, count) as watch:
+            _call_on_hang_up(connection, watch.finish)
+            wire.send_message(connection, {"result": None})
+            for event in watch.events():
+                wire.send_message(connection, {"event": event | {"skipped": watch.take_missed()}})
+
+
+def _call_on_hang_up(connection: socket.socket, callback: Callable[[], None]) -> None:
+    def wait(own_copy: socket.socket) -> None:
+        with own_copy, suppress(OSError):
+            own_copy.recv(1)
+        callback()
+
+    threading.Thread(target=wait, args=(connection.dup(),), daemon=True).start()

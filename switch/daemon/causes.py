@@ -1,0 +1,19 @@
+"""Why frames are dropped, in the words that `petrel status` uses."""
+
+DROP_CAUSES = {
+    "program": "the program dropped them; `petrel trace` says where",
+    "no_replicas": "their multicast group is empty or does not exist",
+    "bad_priority": "their priority has no queue; see --priority-queues",
+    "queue_full": "an egress queue was full",
+    "assertion": "an assert or assume failed",
+    "parser_limit": "the parser went round too many times",
+    "loop_limit": "a loop, resubmission or recirculation did not end",
+    "copy_limit": "one packet made too many copies",
+    "extern_failed": "a plugin's extern raised an exception",
+    "ring_overrun": "they arrived faster than the switch could take them",
+    "oversize": "they were too large for the switch or for the link's MTU",
+    "no_pipeline": "no program was loaded",
+    "no_such_port": "they were sent to a port that is not attached",
+    "link_down": "their egress link was down",
+    "send_failure": "the kernel refused to send them",
+}

@@ -1,0 +1,76 @@
+"""The program and state that a switch starts with: the command line's, or the state file's."""
+
+from __future__ import annotations
+
+import logging
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+from interpreter.diagnostics import InputError
+from interpreter.state.snapshot import restore_state
+from switch.daemon.journal import Stored, damaged
+from switch.daemon.origin import Origin, read_origin, read_program
+from switch.daemon.switch import Switch
+from switch.entries import load_entries
+
+if TYPE_CHECKING:
+    from switch.daemon.state_file import StateFile
+
+log = logging.getLogger(__name__)
+
+
+def install_first_program(switch: Switch, state_file: StateFile | None) -> None:
+    settings = switch.settings
+    if state_file is not None and (stored := state_file.read()):
+        _restore(switch, state_file, stored)
+    elif settings.program is not None:
+        pipeline = switch.new_pipeline(switch.load_program(settings.program))
+        for path in settings.entries:
+            load_entries(pipeline.state, path)
+        path = os.path.abspath(settings.program)
+        switch.install(pipeline, Origin(path, started_with=path))
+    elif settings.entries:
+        raise InputError("--entries needs a program to put them in; name one")
+
+
+def _restore(switch: Switch, state_file: StateFile, stored: Stored) -> None:
+    named = switch.settings.program
+    with _reading(state_file):
+        origin = read_origin(stored.header)
+    # The file that was running is compiled again, so that edits to it take effect.
+    is_new = named is not None and os.path.abspath(named) != origin.started_with
+    if named is not None and (is_new or origin.path == origin.started_with):
+        loaded = switch.load_program(named)
+        origin = Origin(os.path.abspath(named), os.path.abspath(named))
+    else:
+        with _reading(state_file):
+            loaded = read_program(stored.header)
+        if named is not None:
+            log.info("%s had been replaced while running; its replacement is restored", named)
+    pipeline = switch.new_pipeline(loaded)
+    with _reading(state_file):
+        restored = restore_state(pipeline.state, stored.records, strict=False)
+        if stored.header["queues"] != switch.queue_flags():
+            switch.apply_queue_settings(pipeline.state)
+    log.info("restored %d items from %s", restored.kept, state_file.path)
+    if switch.settings.entries:
+        log.info("--entries is not applied, since the state file has the entries")
+    if restored.lost:
+        copy = state_file.back_up()
+        log.warning("%d items no longer fit the program; %s still has them", restored.lost, copy)
+        for reason in restored.left_out:
+            log.warning("left out: %s", reason)
+    switch.install(pipeline, origin)
+
+
+@contextmanager
+def _reading(state_file: StateFile) -> Iterator[None]:
+    """Checksums catch accidents. This catches a file that was put together wrongly."""
+    try:
+        yield
+    except InputError as error:
+        raise damaged(state_file.path, f"its program does not load: {error.message}") from None
+    except (TypeError, ValueError, LookupError, AttributeError) as error:
+        raise damaged(state_file.path, f"a record is malformed ({error!r})") from None

@@ -1,0 +1,92 @@
+"""The daemon's life: start everything, say so, wait for a signal, and stop everything."""
+
+from __future__ import annotations
+
+import gc
+import logging
+import sys
+from collections.abc import Iterable
+from contextlib import ExitStack, suppress
+from importlib import import_module
+from pathlib import Path
+
+from interpreter.diagnostics import InputError
+from switch.daemon.logs import announce, configure_logging
+from switch.daemon.settings import Settings
+from switch.daemon.signals import StopRequested, StopSignals
+
+log = logging.getLogger(__name__)
+
+_USUAL_MODULES = (
+    "interpreter.frontend",
+    "interpreter.plugins",
+    "interpreter.targets.v1model.native",
+    "p4runtime_server.server",
+    "switch.commands.run",
+    "switch.daemon.first_program",
+    "switch.daemon.servers",
+    "switch.daemon.status_text",
+    "switch.runtime_cli",
+)
+
+
+def run_daemon(settings: Settings, notes: Iterable[str] = ()) -> int:
+    """Run on the main thread until a signal ends it. `notes` are the log's first lines."""
+    if sys.platform != "linux":
+        raise InputError("the switch needs Linux; `petrel test` and `petrel trace` run anywhere")
+    configure_logging(settings)
+    for note in notes:
+        log.info("%s", note)
+    signals = StopSignals()
+    with suppress(StopRequested), ExitStack() as resources, signals.interrupting():
+        _start(settings, resources)
+        signals.wait()
+    log.info("stopped by %s", signals.received)
+    return 0
+
+
+def preload() -> None:
+    """Import what a daemon needs, so that several forked from this process share it."""
+    for name in _USUAL_MODULES:
+        with suppress(ImportError):  # the daemon that misses it says so
+            import_module(name)
+
+
+def _start(settings: Settings, resources: ExitStack) -> None:
+    # Nearly everything made from here on lives as long as the daemon, so collecting is wasted.
+    gc.disable()
+    from interpreter.plugins import load_plugins
+    from switch.daemon.first_program import install_first_program
+    from switch.daemon.servers import Servers
+    from switch.daemon.status_text import ready_line
+    from switch.daemon.switch import Switch
+    from switch.ports import Datapath
+
+    state_file = None
+    if settings.state_file is not None:
+        from switch.daemon.state_file import StateFile
+
+        state_file = StateFile(settings.state_file)
+        resources.callback(state_file.close)
+    capture_dir = None if settings.pcap is None else Path(settings.pcap)
+    datapath = Datapath(cpu_port=settings.cpu_port, capture_dir=capture_dir)
+    resources.callback(datapath.stop)
+    switch = Switch(settings, datapath, state_file)
+    for port in settings.ports:
+        switch.add_port(port)
+    load_plugins(settings.plugins)
+    install_first_program(switch, state_file)
+    if settings.log_packets:
+        from switch.daemon.taps import PacketLog
+
+        resources.enter_context(PacketLog(datapath, settings.log_packets))
+    servers = Servers(switch, resources)
+    servers.start()
+    datapath.start()
+    if any(port.kind == "files" for port in settings.ports):
+        datapath.replay_files(settings.replay_delay)
+    gc.enable()
+    line = ready_line(servers.status.read())
+    announce(line)
+    if settings.log_file is not None:
+        log.info("%s", line)

@@ -1,0 +1,134 @@
+"""Starts the servers that the settings ask for. Each is imported only if it is wanted."""
+
+from __future__ import annotations
+
+import logging
+import threading
+from collections.abc import Callable, Iterable
+from contextlib import ExitStack
+from typing import TYPE_CHECKING
+
+from interpreter.diagnostics import InputError
+from p4runtime_server.device import ServerOptions, TlsFiles
+from switch.daemon.admin import Admin
+from switch.daemon.admin_server import AdminServer
+from switch.daemon.settings import Settings
+from switch.daemon.status import StatusSource
+from switch.daemon.switch import Switch
+from switch.daemon.values import join_address
+
+if TYPE_CHECKING:
+    from interpreter.pipeline import Pipeline
+    from interpreter.targets.engine import DigestMessage
+    from switch.runtime_cli.control import SwitchControl
+
+log = logging.getLogger(__name__)
+
+
+class Servers:
+    """They stop when `resources` is closed."""
+
+    def __init__(self, switch: Switch, resources: ExitStack) -> None:
+        self.status = StatusSource(switch)
+        self._switch, self._settings, self._resources = switch, switch.settings, resources
+        self._control: SwitchControl | None = None
+        self._making_control = threading.Lock()
+        self._digest_takers: list[Callable[[Pipeline, Iterable[DigestMessage]], None]] = []
+
+    def start(self) -> None:
+        settings = self._settings
+        self._switch.datapath.on_digest = self._pass_digest
+        if settings.metrics_address is not None:
+            self._start_metrics(settings.metrics_address)
+        if settings.admin_socket is not None:
+            self._start_admin(settings.admin_socket)
+        # Labs take a listening port for readiness, and wait on gRPC's if there is one.
+        if settings.thrift_port is not None:
+            self._start_thrift(settings.thrift_port)
+        if settings.grpc_address is not None:
+            self._start_p4runtime(settings.grpc_address)
+
+    def _start_p4runtime(self, address: str) -> None:
+        from p4runtime_server.server import P4RuntimeServer
+
+        settings, datapath = self._settings, self._switch.datapath
+        options = ServerOptions(
+            address=address,
+            device_id=settings.device_id,
+            cpu_port=settings.cpu_port,
+            tls=tls_files(settings),
+            bmv2_habits=settings.bmv2_habits,
+        )
+        server = P4RuntimeServer(self._switch, options)
+        server.start()
+        self._resources.callback(server.stop)
+
+        def pass_packet_in(frame: bytes) -> None:
+            if pipeline := datapath.pipeline:
+                server.packet_in(pipeline, (frame,))
+
+        datapath.on_packet_in = pass_packet_in
+        self._digest_takers.append(server.digests)
+        self.status.controllers = server.controllers
+        if not address.startswith(("unix:", "unix-abstract:")):
+            address = f"{address.rpartition(':')[0]}:{server.port}"
+        self.status.addresses["p4runtime"] = address
+
+    def _start_thrift(self, port: int) -> None:
+        from switch.thrift.server import ThriftServer
+
+        host = self._settings.thrift_host
+        server = ThriftServer(self._runtime_cli(), host, port, self._settings.notifications_address)
+        try:
+            server.start()
+        except InputError as error:
+            if not self._settings.thrift_optional:
+                raise
+            log.warning("going on without Thrift: %s", error.message)
+            return
+        self._resources.callback(server.stop)
+        self._digest_takers.append(server.digests)
+        self.status.addresses["thrift"] = join_address(host, server.port)
+
+    def _start_metrics(self, address: str) -> None:
+        from switch.daemon.metrics import MetricsServer
+
+        server = MetricsServer(address, self.status.read)
+        self._resources.callback(server.stop)
+        self.status.addresses["metrics"] = server.address
+
+    def _start_admin(self, where: str) -> None:
+        admin = Admin(self.status, self._runtime_cli)
+        try:
+            server = AdminServer(where, self._settings.switch_name, admin.answer)
+        except InputError as error:
+            if where != "auto":
+                raise
+            log.warning("`petrel status` will not find this switch: %s", error.message)
+            return
+        self._resources.callback(server.stop)
+        server.start()
+        self.status.addresses["admin"] = server.address
+
+    def _runtime_cli(self) -> SwitchControl:
+        with self._making_control:
+            if self._control is None:
+                from switch.runtime_cli.control import SwitchControl
+
+                self._control = SwitchControl(self._switch)
+            return self._control
+
+    def _pass_digest(self, digest: DigestMessage) -> None:
+        if pipeline := self._switch.datapath.pipeline:
+            for take in self._digest_takers:
+                take(pipeline, (digest,))
+
+
+def tls_files(settings: Settings) -> TlsFiles | None:
+    """Half a TLS set-up is refused, since it must never fall back to plain text."""
+    certificate, key = settings.tls_certificate, settings.tls_key
+    if certificate and key:
+        return TlsFiles(certificate, key, settings.tls_authority, settings.tls_require_client)
+    if certificate or key or settings.tls_authority or settings.tls_require_client:
+        raise InputError("TLS needs both --grpc-server-cert and --grpc-server-key")
+    return None

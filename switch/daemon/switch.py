@@ -1,0 +1,237 @@
+"""The running switch, as every control API sees it: one pipeline, on a set of ports."""
+
+from __future__ import annotations
+
+import logging
+import os
+import threading
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from interpreter.diagnostics import InputError
+from interpreter.load import LoadedProgram, load_config, load_file
+from interpreter.pipeline import EngineName, Pipeline
+from interpreter.state import Change, Refusal, State, StateError, SystemClock
+from interpreter.state.snapshot import Restored, carry_over, describe_changes
+from interpreter.syntax import SourceOptions
+from interpreter.targets.target import TargetOptions
+from p4runtime_server.device import Installed, PushedConfig
+from switch.daemon.origin import Origin, write_header
+from switch.daemon.settings import PortSpec, Settings
+from switch.ports import Datapath, PortReport
+
+if TYPE_CHECKING:
+    from switch.daemon.state_file import StateFile
+
+log = logging.getLogger(__name__)
+
+# The wait is bounded because a caller may hold the very state that a swap is waiting for.
+_LONGEST_WAIT_FOR_SWAP = 5.0
+
+
+class Switch:
+    """Every method may be called from any thread but the forwarding one."""
+
+    def __init__(
+        self, settings: Settings, datapath: Datapath, state_file: StateFile | None = None
+    ) -> None:
+        self.settings, self.datapath = settings, datapath
+        self.origin = Origin()
+        self._state_file = state_file
+        self._engine = settings.engine
+        self._installed: Installed | None = None
+        self._changing = threading.RLock()
+        self._settled = threading.Event()
+        self._settled.set()
+        self._undelivered: Counter[str] = Counter()
+        self._counting = threading.Lock()
+        # One clock for the daemon's life, so that timestamps go on across a change of program.
+        clock = SystemClock(0) if settings.shared_clock else SystemClock()
+        self._target_options = TargetOptions(
+            undefined=settings.undefined,
+            seed=settings.seed,
+            clock=clock,
+            drop_port=settings.drop_port,
+            priority_queues=settings.priority_queues,
+            cpu_port=settings.cpu_port,
+        )
+
+    def installed(self) -> Installed | None:
+        self._settled.wait(_LONGEST_WAIT_FOR_SWAP)
+        return self._installed
+
+    @property
+    def pipeline(self) -> Pipeline | None:
+        installed = self.installed()
+        return installed.pipeline if installed else None
+
+    @property
+    def loaded_config(self) -> bytes:
+        return self.running_pipeline().loaded.text.encode()
+
+    def running_pipeline(self) -> Pipeline:
+        if (pipeline := self.pipeline) is None:
+            raise InputError("the switch has no program yet; load one with `petrel admin reload`")
+        return pipeline
+
+    def load_program(self, path: str) -> LoadedProgram:
+        settings = self.settings
+        options = SourceOptions(
+            include_dirs=settings.include_dirs,
+            defines=settings.defines,
+            extensions=frozenset(settings.extensions),
+        )
+        loaded = load_file(path, options)
+        for warning in loaded.warnings:
+            log.warning("%s", warning.render())
+        return loaded
+
+    def build_pipeline(self, device_config: bytes) -> Pipeline:
+        return self.new_pipeline(load_config(device_config))
+
+    def new_pipeline(self, loaded: LoadedProgram) -> Pipeline:
+        """Queue settings belong to the ports, so they outlive a program."""
+        pipeline = Pipeline(loaded, self._engine, self._target_options)
+        if (running := self.pipeline) is None:
+            self.apply_queue_settings(pipeline.state)
+        else:
+            _copy_queue_settings(running.state, pipeline.state)
+        return pipeline
+
+    def apply_queue_settings(self, state: State) -> None:
+        if self.settings.queue_depth is not None:
+            state.ports.set_depth(self.settings.queue_depth)
+        if self.settings.queue_rate is not None:
+            state.ports.set_rate(self.settings.queue_rate)
+
+    def install_pipeline(self, pipeline: Pipeline, pushed: PushedConfig | None = None) -> None:
+        with self._changing:
+            self.install(pipeline, replace(self.origin, path=None, pushed=pushed))
+        log.info("a controller installed %s (%s)", pipeline.loaded.name, pipeline.engine_name)
+
+    def install(self, pipeline: Pipeline, origin: Origin) -> None:
+        with self._replacing(pipeline):
+            self._put_in_place(pipeline, origin)
+
+    def reload(self, path: str | None = None) -> tuple[Pipeline, Restored]:
+        """Compile a file, by default the last one, and keep the state that fits it."""
+        path = path or self.origin.path or self.origin.started_with
+        if path is None:
+            raise InputError("the running program did not come from a file; name one")
+        pipeline = self.new_pipeline(self.load_program(path))
+        with self._replacing(pipeline) as old:
+            restored = carry_over(old, pipeline.state) if old else Restored(0, [], 0)
+            self._put_in_place(pipeline, Origin(os.path.abspath(path), self.origin.started_with))
+        log.info("reloaded %s (%s), keeping %d items", path, pipeline.engine_name, restored.kept)
+        for reason in restored.left_out:
+            log.warning("left out: %s", reason)
+        return pipeline, restored
+
+    def set_engine(self, engine: EngineName) -> EngineName:
+        """Gives the engine that runs now, which is the reference one where there is no JIT."""
+        with self._changing:
+            self._engine = engine
+            if (pipeline := self.pipeline) is None:
+                return engine
+            pipeline.use_engine(engine)
+            if self._state_file is not None:
+                self._state_file.observe_last()
+            self.datapath.set_pipeline(pipeline)
+        log.info("the %s engine runs now", pipeline.engine_name)
+        return pipeline.engine_name
+
+    def add_port(self, port: PortSpec, capture_dir: Path | None = None) -> None:
+        if port.kind == "files":
+            self.datapath.add_files(port.number, port.name)
+        elif port.kind == "tap":
+            self.datapath.add_tap(port.number, port.name, capture_dir=capture_dir)
+        else:
+            self.datapath.add_interface(port.number, port.name, capture_dir=capture_dir)
+        if pipeline := self.pipeline:
+            self._warn_if_unusable(port.number, pipeline)
+
+    def remove_port(self, number: int) -> None:
+        self.datapath.remove_port(number)
+
+    def ports(self) -> tuple[PortReport, ...]:
+        return self.datapath.report().ports
+
+    def packet_out(self, frame: bytes) -> None:
+        if self.settings.cpu_port is None:
+            raise InputError("there is no CPU port; start the switch with --cpu-port")
+        self.datapath.inject(self.settings.cpu_port, frame)
+
+    def count_drop(self, reason: str, count: int = 1) -> None:
+        """Count what a server could not deliver. The forwarding thread may call this too."""
+        with self._counting:
+            self._undelivered[reason.replace(" ", "_").replace("-", "_")] += count
+
+    def undelivered(self) -> dict[str, int]:
+        with self._counting:
+            return dict(self._undelivered)
+
+    @contextmanager
+    def _replacing(self, pipeline: Pipeline) -> Iterator[State | None]:
+        """Gives the outgoing state, closed to writes: one acknowledged now would be lost."""
+        with self._changing:
+            if self._installed is None or self._installed.pipeline is pipeline:
+                yield None
+                return
+            old = self._installed.pipeline.state
+            self._settled.clear()
+            try:
+                _set_writable(old, False)
+                yield old
+            except BaseException:
+                _set_writable(old, True)
+                raise
+            finally:
+                self._settled.set()
+
+    def _put_in_place(self, pipeline: Pipeline, origin: Origin) -> None:
+        _set_writable(pipeline.state, True)
+        if self._state_file is not None:
+            header = write_header(pipeline.loaded, origin)
+            self._state_file.follow(pipeline.state, header | {"queues": self.queue_flags()})
+        self.datapath.set_pipeline(pipeline)
+        self._installed, self.origin = Installed(pipeline, origin.pushed), origin
+        for port in self.ports():
+            self._warn_if_unusable(port.number, pipeline)
+
+    def queue_flags(self) -> list[int | None]:
+        return [self.settings.queue_depth, *(self.settings.queue_rate or ())]
+
+    def _warn_if_unusable(self, port: int, pipeline: Pipeline) -> None:
+        target = pipeline.target
+        if port >> target.port_bits:
+            bits = target.port_bits
+            log.warning(
+                "nothing can be sent to port %d: %s has %d-bit ports", port, target.name, bits
+            )
+        elif port == self.settings.drop_port and target.name == "v1model":
+            log.warning("nothing can be sent to port %d: it is the drop port (--drop-port)", port)
+
+
+def _copy_queue_settings(old: State, new: State) -> None:
+    with old.lock, new.transaction():
+        for queue, depth in old.ports.depths.items():
+            new.ports.depths.put(queue, depth)
+        for queue, rate in old.ports.rates.items():
+            new.ports.rates.put(queue, rate)
+
+
+def _set_writable(state: State, writable: bool) -> None:
+    with state.lock:
+        if not writable:
+            state.ledger.observers.insert(0, _refuse_writes)
+        elif _refuse_writes in state.ledger.observers:
+            state.ledger.observers.remove(_refuse_writes)
+
+
+def _refuse_writes(changes: Sequence[Change]) -> None:
+    if describe_changes(changes):
+        raise StateError(Refusal.IN_USE, "the program was replaced during this write; try again")

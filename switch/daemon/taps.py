@@ -1,0 +1,160 @@
+"""Watching packets: the packet log, and a trace attached to the running switch.
+
+A watched frame is traced on the forwarding thread, by the slow reference engine, so each tap has
+an allowance. When that is spent the tap rests, frames go by at full speed, and it says how many.
+"""
+
+from __future__ import annotations
+
+import logging
+import threading
+import time
+from collections.abc import Callable, Iterator
+from queue import Empty, SimpleQueue
+from typing import Any
+
+from interpreter.reference.trace import Trace
+from interpreter.targets.engine import Outcome
+from switch.ports import Datapath
+
+log = logging.getLogger(__name__)
+
+TRACES_PER_SECOND = 100
+FILTERED_FRAMES_PER_SECOND = 20_000
+BURST_SECONDS = 5
+MAX_BACKLOG = 1000
+_REST_SECONDS = 0.1
+
+Event = dict[str, Any]
+
+
+class Allowance:
+    """A token bucket."""
+
+    def __init__(self, per_second: float, burst: float) -> None:
+        self._per_second, self._burst = per_second, burst
+        self._tokens, self._time = burst, time.monotonic()
+
+    def spend(self) -> bool:
+        now = time.monotonic()
+        self._tokens = min(self._tokens + (now - self._time) * self._per_second, self._burst)
+        self._time = now
+        if self._tokens < 1:
+            return False
+        self._tokens -= 1
+        return True
+
+    def empty_until(self) -> float:
+        if self._tokens >= 1:
+            return 0
+        return self._time + max((1 - self._tokens) / self._per_second, _REST_SECONDS)
+
+
+class Watch:
+    """A datapath tap whose events another thread takes. It is attached within `with`."""
+
+    def __init__(
+        self,
+        datapath: Datapath,
+        per_second: int,
+        matches: Callable[[int, bytes], bool] = lambda port, data: True,
+        count: int | None = None,
+    ) -> None:
+        self._datapath, self._matches, self._remaining = datapath, matches, count
+        self._traces = Allowance(per_second, per_second * BURST_SECONDS)
+        self._looks = Allowance(FILTERED_FRAMES_PER_SECOND, FILTERED_FRAMES_PER_SECOND)
+        self._events: SimpleQueue[Event | None] = SimpleQueue()
+        self._accounted = 0  # frames received that were looked at, or have been owned up to
+
+    def __enter__(self) -> Watch:
+        self._accounted = self._datapath.report().received
+        self._reported = 0
+        self._datapath.add_packet_tap(self)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._datapath.remove_packet_tap(self)
+
+    def finish(self) -> None:
+        self._events.put(None)
+
+    def events(self) -> Iterator[Event]:
+        while (event := self._events.get()) is not None:
+            yield event
+
+    def next_event(self, timeout: float | None) -> Event | None:
+        """None once finished. Raises Empty at the timeout."""
+        return self._events.get(timeout=timeout)
+
+    def take_missed(self) -> int:
+        """How many frames have gone by unseen since the last call."""
+        missed = max(self._datapath.report().received - self._accounted - self._reported, 0)
+        self._reported += missed
+        return missed
+
+    def resting_until(self) -> float:
+        if self._remaining == 0 or self._events.qsize() >= MAX_BACKLOG:
+            return time.monotonic() + _REST_SECONDS
+        return max(self._traces.empty_until(), self._looks.empty_until())
+
+    def wants(self, port: int, data: bytes) -> bool:
+        if self._remaining == 0 or not self._looks.spend():
+            return False
+        is_match = self._matches(port, data)
+        if is_match and not self._traces.spend():
+            return False
+        self._accounted += 1
+        if is_match and self._remaining is not None:
+            self._remaining -= 1
+        return is_match
+
+    def observe(self, port: int, data: bytes, trace: Trace, outcome: Outcome) -> None:
+        event = {"port": port, "time": time.time(), "packet": data.hex(), "trace": trace.to_json()}
+        self._events.put(event)
+        if self._remaining == 0:
+            self.finish()
+
+
+class PacketLog:
+    """Explains packets in the log. A second after any, it says how many were left out."""
+
+    def __init__(self, datapath: Datapath, per_second: int) -> None:
+        self._per_second = per_second
+        self._watch = Watch(datapath, per_second)
+        self._writer = threading.Thread(target=self._write, name="packet log", daemon=True)
+
+    def __enter__(self) -> None:
+        self._watch.__enter__()
+        self._writer.start()
+
+    def __exit__(self, *_: object) -> None:
+        self._watch.__exit__()
+        self._watch.finish()
+        self._writer.join(timeout=2)  # the log may be a pipe that nobody reads
+
+    def _write(self) -> None:
+        due: float | None = None
+        while True:
+            try:
+                timeout = None if due is None else max(due - time.monotonic(), 0)
+                if (event := self._watch.next_event(timeout)) is None:
+                    break
+                _log_packet(event)
+                due = due or time.monotonic() + 1
+            except Empty:
+                pass
+            if due is not None and due <= time.monotonic():
+                due = time.monotonic() + 1 if self._own_up() else None
+        self._own_up()
+
+    def _own_up(self) -> int:
+        if missed := self._watch.take_missed():
+            limit = f"it explains at most {self._per_second} a second"
+            log.info("%d packets were left out of this log (%s)", missed, limit)
+        return missed
+
+
+def _log_packet(event: Event) -> None:
+    from switch.explain import render_trace  # at the first packet, to keep start-up short
+
+    log.info("%s", render_trace(event["trace"]).rstrip())
