@@ -25,7 +25,7 @@ parser Read(packet_in packet, out headers hdr, inout metadata meta, inout standa
 
 control Nothing(inout headers hdr, inout metadata meta) { apply {} }
 
-control Ingress(inout headers hdr, inout metadata meta, inout standard_metadata_t sm) {
+control Arrive(inout headers hdr, inout metadata meta, inout standard_metadata_t sm) {
     apply {
         if (hdr.order.verb == TO_PORT) {
             sm.egress_spec = (bit<9>) hdr.order.target;
@@ -42,7 +42,7 @@ control Ingress(inout headers hdr, inout metadata meta, inout standard_metadata_
     }
 }
 
-control Egress(inout headers hdr, inout metadata meta, inout standard_metadata_t sm) {
+control Depart(inout headers hdr, inout metadata meta, inout standard_metadata_t sm) {
     apply {
         if (hdr.order.verb == TO_PORT) {
             hdr.order.depth = (bit<8>) sm.enq_qdepth;
@@ -52,4 +52,4 @@ control Egress(inout headers hdr, inout metadata meta, inout standard_metadata_t
 
 control Write(packet_out packet, in headers hdr) { apply { packet.emit(hdr); } }
 
-V1Switch(Read(), Nothing(), Ingress(), Egress(), Nothing(), Write()) main;
+V1Switch(Read(), Nothing(), Arrive(), Depart(), Nothing(), Write()) main;
