@@ -29,8 +29,11 @@ class EmbeddedSource(NamedTuple):
     extensions: frozenset[str]
 
 
-def write_device_config(loaded: LoadedProgram, state: State) -> str:
-    """A program that came as bmv2's JSON has no source, and is given back as it came."""
+def write_device_config(loaded: LoadedProgram, state: State | None) -> str:
+    """A program that came as bmv2's JSON has no source, and is given back as it came.
+
+    One that no target runs has no `state`, and so no sections for tools.
+    """
     if loaded.is_bmv2_json:
         return loaded.text
     own = {
@@ -40,8 +43,8 @@ def write_device_config(loaded: LoadedProgram, state: State) -> str:
         "extensions": sorted(loaded.extensions),
         "source": loaded.text,
     }
-    document = {_OWN_SECTION: own, **control_sections(loaded.program, state)}
-    return json.dumps(document, indent=1) + "\n"
+    sections = control_sections(loaded.program, state) if state else {}
+    return json.dumps({_OWN_SECTION: own, **sections}, indent=1) + "\n"
 
 
 def embedded_source(

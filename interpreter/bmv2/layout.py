@@ -62,7 +62,11 @@ class Layout:
         declaration = reference.named_in(self._declarations, "header type")
         name = reference.text()
         if name not in self._header_types:
-            fields = (ir.FieldDeclaration(*field) for field in _field_types(declaration).items())
+            types = _field_types(declaration)
+            if (width := sum(map(ir.bit_width, types.values()))) % 8:
+                problem = f"a packet header must be whole bytes, but '{name}' has {width} bits"
+                raise declaration.error(problem)
+            fields = (ir.FieldDeclaration(*field) for field in types.items())
             self._header_types[name] = ir.HeaderType(name, tuple(fields), span=declaration.span)
         return self._header_types[name]
 

@@ -25,11 +25,18 @@ def raise_primitive(scope: Scope, node: Node) -> ir.Block:
 def finish(scope: Scope, statements: ir.Block, span: Span) -> ir.Block:
     """Put the prelude first, and mark everything with its place in the source."""
     block = (*scope.take_prelude(), *statements)
+    _mark(block, span)
+    return block
+
+
+def _mark(block: ir.Block, span: Span) -> None:
     for statement in block:
         statement.span = span
         if isinstance(statement, ir.Evaluate):
             statement.expression.span = span
-    return block
+        elif isinstance(statement, ir.If):
+            statement.branches[0].condition.span = span
+            _mark((*statement.branches[0].body, *statement.otherwise), span)
 
 
 def assign(scope: Scope, target: Node, source: Node) -> ir.Block:
@@ -93,7 +100,12 @@ def _assign_whole(scope: Scope, target: Node, source: Node) -> ir.Block:
     if not isinstance(destination.type, ir.RecordType | ir.ArrayType):
         raise target.error("expected a header, a header union or a stack")
     value = expressions.as_type(expressions.natural(scope, source), destination.type, source)
-    return (ir.Assign(destination, value),)
+    copy = (ir.Assign(destination, value),)
+    if not isinstance(destination.type, ir.HeaderType):
+        return copy
+    # An invalid source leaves the destination's fields as they were.
+    valid = ir.IsValid(ir.BOOL, expressions.natural(scope, source))
+    return (ir.If((ir.Branch(valid, copy),), _set_validity(False, scope, target)),)
 
 
 def _assign_fields(scope: Scope, target: Node, source: Node) -> ir.Block:
@@ -114,7 +126,12 @@ def _assign_fields(scope: Scope, target: Node, source: Node) -> ir.Block:
 def _set_validity(valid: bool, scope: Scope, header: Node) -> ir.Block:
     if _is_metadata(scope, header):
         return ()
-    return (ir.SetValidity(composite(scope, header, ir.HeaderType, "a header"), valid),)
+    changed = composite(scope, header, ir.HeaderType, "a header")
+    change = (ir.SetValidity(changed, valid),)
+    if isinstance(changed, ir.Field) and isinstance(changed.base.type, ir.HeaderUnionType):
+        # P4's setInvalid empties the whole union; bmv2 touches only this member.
+        return change if valid else (ir.If((ir.Branch(ir.IsValid(ir.BOOL, changed), change),)),)
+    return change
 
 
 def _shift_stack(push: bool, scope: Scope, stack: Node, count: Node) -> ir.Block:

@@ -32,7 +32,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _connect(arguments: argparse.Namespace) -> Ask:
     if arguments.thrift_port is None and arguments.thrift_ip is None:
-        return AdminClient.find(arguments.switch).cli
+        return AdminClient.find(arguments.switch).control
     from switch.thrift.client import Connection
 
     host = arguments.thrift_ip or "127.0.0.1"

@@ -80,7 +80,7 @@ def _read_flags(program: str, words: list[str]) -> argparse.Namespace:
 
 
 def _compile(given: argparse.Namespace, output: str | None, preprocessed: Path | None) -> int:
-    from interpreter.frontend import compile_file
+    from interpreter.load import load_file
     from switch.commands.compile import write_outputs
 
     if not given.language.endswith("16"):
@@ -91,23 +91,23 @@ def _compile(given: argparse.Namespace, output: str | None, preprocessed: Path |
         )
     if note := ignored_note(given.ignored):
         print(note, file=sys.stderr)
-    compilation = compile_file(given.source, _source_options(given))
+    loaded = load_file(given.source, _source_options(given))
     if given.preprocess_only:
-        print(compilation.preprocessed)
+        print(loaded.text)
         return 0
-    warnings = () if given.hide_warnings else compilation.warnings
+    warnings = () if given.hide_warnings else loaded.warnings
     for warning in warnings:
         print(warning.render(), file=sys.stderr)
     if warnings and given.warnings_fail:
         raise InputError("--Werror makes these warnings errors", Span(given.source))
     if preprocessed is not None:
-        _write(preprocessed, compilation.preprocessed.encode())
-    write_outputs(compilation, output, [path for path in given.p4runtime_files.split(",") if path])
+        _write(preprocessed, loaded.text.encode())
+    write_outputs(loaded, output, [path for path in given.p4runtime_files.split(",") if path])
     if given.p4runtime_file:
         with tempfile.TemporaryDirectory() as directory:
             # `write_outputs` goes by the suffix, and this flag's file may have any.
             p4info = Path(directory, f"p4info{_SUFFIXES[given.p4runtime_format]}")
-            write_outputs(compilation, None, [str(p4info)])
+            write_outputs(loaded, None, [str(p4info)])
             _write(Path(given.p4runtime_file), p4info.read_bytes())
     return 0
 

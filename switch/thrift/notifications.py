@@ -19,7 +19,7 @@ from switch.runtime_cli.values import as_bytes
 
 if TYPE_CHECKING:
     from interpreter.pipeline import Pipeline
-    from interpreter.targets.target import Digest
+    from interpreter.targets.engine import DigestMessage
     from switch.runtime_cli.control import SwitchControl
 
 _SECOND = 1_000_000_000
@@ -73,15 +73,15 @@ class Notifications:
             except Exception as error:  # pynng's own errors, or its absence
                 log.warning("cannot publish notifications on %s: %s", self.address, error)
 
-    def learn(self, pipeline: Pipeline, digests: Iterable[Digest]) -> None:
+    def learn(self, pipeline: Pipeline, digests: Iterable[DigestMessage]) -> None:
         with self._changed:
             if pipeline is not self._follow_program():
                 return
             now = time.monotonic_ns()
-            for digest in digests:
-                list_id = self._list_ids.get(digest.source.name, digest.source.number)
-                widths = (field.width for field in digest.source.fields)
-                sample = b"".join(map(as_bytes, digest.values, widths))
+            for digest, values in digests:
+                list_id = self._list_ids.get(digest.name, digest.number)
+                widths = (field.width for field in digest.fields)
+                sample = b"".join(map(as_bytes, values, widths))
                 batcher = self._batchers.setdefault(list_id, DigestBatcher(_BMV2_BATCHING))
                 was_empty = batcher.deadline is None
                 self._send_samples(list_id, batcher.add(sample, now))

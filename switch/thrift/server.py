@@ -14,7 +14,7 @@ from switch.thrift.notifications import Notifications
 
 if TYPE_CHECKING:
     from interpreter.pipeline import Pipeline
-    from interpreter.targets.target import Digest
+    from interpreter.targets.engine import DigestMessage
     from switch.runtime_cli.control import SwitchControl
 
 MAX_CLIENTS = 256
@@ -62,7 +62,7 @@ class ThriftServer:
         self._listener = None
         self._notifications.stop()
 
-    def digests(self, pipeline: Pipeline, digests: Iterable[Digest]) -> None:
+    def digests(self, pipeline: Pipeline, digests: Iterable[DigestMessage]) -> None:
         self._notifications.learn(pipeline, digests)
 
     def _accept(self, listener: socket.socket) -> None:

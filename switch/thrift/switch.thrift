@@ -243,7 +243,7 @@ service Standard {
   void bm_load_new_config(1: string config) throws (1: InvalidSwapOperation error)
   void bm_swap_configs() throws (1: InvalidSwapOperation error)
   list<DevMgrPortInfo> bm_dev_mgr_show_ports() throws (1: InvalidDevMgrOperation error)
-  void bm_dev_mgr_add_port(1: string interface, 2: i32 port, 3: string capture)
+  void bm_dev_mgr_add_port(1: string iface, 2: i32 port, 3: string capture)
       throws (1: InvalidDevMgrOperation error)
   void bm_dev_mgr_remove_port(1: i32 port) throws (1: InvalidDevMgrOperation error)
 }
