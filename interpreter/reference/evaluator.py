@@ -1,8 +1,8 @@
 """The definitional big-step evaluator. It knows no architecture.
 
 One small function per construct stands in `expressions`, `statements`, `calls`, `parsers`,
-`tables`, `externs` and `packets`; this class holds what they share and picks among them. Section numbers
-are those of P4_16 1.2.5.
+`tables`, `externs` and `packets`; this class holds what they share and picks among them.
+Section numbers are those of P4_16 1.2.5.
 """
 
 from __future__ import annotations
@@ -69,7 +69,7 @@ class Evaluator:
                 str(whole), self.store.type_at(whole), old, self.store.peek(whole), span
             )
             key = place.path[-1] if place.path else place.variable.name
-            self.trace.credit(owner and owner.type, key, by, span)
+            self.trace.credit(owner.type if owner else None, key, by, span)
 
     def note(self, kind: str, text: str, span: Span, **details: object) -> None:
         if self.trace:

@@ -35,7 +35,7 @@ def extern_name(call: ir.ExternCall) -> str:
 
 def call_extern(evaluator: Evaluator, node: ir.ExternCall) -> Value:
     name = extern_name(node)
-    receiver = node.receiver and evaluator.evaluate(node.receiver)
+    receiver = evaluator.evaluate(node.receiver) if node.receiver else None
     if name in _PACKET_METHODS:
         return _PACKET_METHODS[name](evaluator, receiver, node)
     if name == "verify":

@@ -87,4 +87,6 @@ class Architecture(Protocol):
     def table_hit(self, table: Table, handle: int) -> Sequence[tuple[ir.Expression, Value]]:
         """Run the entry's direct resources. Returns assignments to make before the action."""
 
+    def table_missed(self, table: Table) -> None: ...
+
     def warn_once(self, span: Span, message: str) -> None: ...

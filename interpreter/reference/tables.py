@@ -15,13 +15,15 @@ if TYPE_CHECKING:
 
 
 def apply_table(evaluator: Evaluator, node: ir.ApplyTable) -> Value:
-    architecture = evaluator.architecture
+    architecture, trace = evaluator.architecture, evaluator.trace
     table = architecture.state.resource(node.table, Table)
     values, selector = _evaluate_keys(evaluator, node.table)
     entry = table.lookup(values)
-    context = evaluator.trace and evaluator.trace.looked_up(table, values, entry, node.span)
+    context = trace.looked_up(table, values, entry, node.span) if trace else None
     with evaluator.within(context):
-        if entry is not None:
+        if entry is None:
+            architecture.table_missed(table)
+        else:
             if table.hit_times is not None:
                 table.hit_times.store(entry.handle, architecture.state.clock.now())
             for destination, value in architecture.table_hit(table, entry.handle):

@@ -44,7 +44,7 @@ class Trace:
     def begin(
         self, title: str, data: bytes, parent: Branch | None = None, **details: Any
     ) -> Branch:
-        branch = Branch(self, len(self.branches), parent and parent.id, title)
+        branch = Branch(self, len(self.branches), parent.id if parent else None, title)
         branch.details = {"packet": data.hex(), **details}
         if parent is not None:
             branch.origins = dict(parent.origins)

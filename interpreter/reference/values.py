@@ -68,6 +68,18 @@ class Composite:
         """Store `number`, cut to the component's width."""
         self.parts[key] = wrap(self.type_of(key), number)
 
+    def member(self, key: Key) -> str | None:
+        """The name of an enum component's value."""
+        return self._enum(key).member_name(self.parts[key])
+
+    def set_member(self, key: Key, name: str) -> None:
+        self.parts[key] = self._enum(key).members[name]
+
+    def _enum(self, key: Key) -> ir.EnumType:
+        type_ = self.type_of(key)
+        assert isinstance(type_, ir.EnumType)
+        return type_
+
 
 def compose(type_: ir.Type, components: Iterable[Value], valid: bool = True) -> Composite:
     plain = ir.representation(type_)

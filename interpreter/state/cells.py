@@ -100,9 +100,11 @@ def _pack_count(count: Count, what: str) -> bytes:
     return struct.pack("<2Q", *count)
 
 
-def _add_packet(buffer: memoryview, offset: int, length: int) -> None:
+def _add_packet(buffer: memoryview, offset: int, length: int, count: int = 1) -> None:
     packets, octets = struct.unpack_from("<2Q", buffer, offset)
-    struct.pack_into("<2Q", buffer, offset, packets + 1 & _WORD_MASK, octets + length & _WORD_MASK)
+    struct.pack_into(
+        "<2Q", buffer, offset, packets + count & _WORD_MASK, octets + length & _WORD_MASK
+    )
 
 
 class CounterArray(Cells):
@@ -112,8 +114,8 @@ class CounterArray(Cells):
     stride = 16
     unit: Unit = "both"
 
-    def count(self, index: int, length: int) -> None:
-        _add_packet(self.buffer, index * self.stride, length)
+    def count(self, index: int, length: int, packets: int = 1) -> None:
+        _add_packet(self.buffer, index * self.stride, length, packets)
 
     def read(self, index: int) -> Count:
         return Count(*struct.unpack("<2Q", self._read(index)))

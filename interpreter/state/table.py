@@ -70,6 +70,10 @@ class Table:
         """By handle. Hold the state's lock while iterating."""
         return self._by_handle
 
+    def make_room(self, size: int) -> None:
+        """For an architecture that gives a table's size outside its `size` property."""
+        self.capacity = max(self.capacity, min(size, MAX_ENTRIES))
+
     def lookup(self, values: Sequence[int]) -> Entry | None:
         """The entry that wins: by priority, else by prefix length, and then by lowest handle."""
         if self.needs_priority:

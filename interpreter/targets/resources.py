@@ -52,13 +52,16 @@ def property_instances(table: Table, name: str) -> Iterator[ir.ExternInstance]:
             yield item.instance
 
 
-def add_counter(state: State, instance: ir.ExternInstance, table: Table | None = None) -> None:
+def add_counter(
+    state: State, instance: ir.ExternInstance, table: Table | None = None
+) -> CounterArray:
     """The constructor takes a size, unless it is `table`'s direct counter, and then a unit."""
     size = table.capacity if table else number_argument(instance, 0)
     counter = state.add(state.counters, CounterArray(state.ledger, instance, size, table))
     counter.unit = _UNITS.get(enum_argument(instance, -1).lower(), "both")
     if table:
         table.direct_counters.append(counter)
+    return counter
 
 
 def add_meter(state: State, instance: ir.ExternInstance, table: Table | None = None) -> None:

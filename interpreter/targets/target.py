@@ -75,6 +75,7 @@ class Target(ABC):
         self.options = options = options or TargetOptions()
         seed = int.from_bytes(os.urandom(8)) if options.seed is None else options.seed
         self.state = State(program, options.clock or SystemClock(), seed)
+        self.state.replication.port_bits = self.port_bits
         self.undefined = UndefinedValues(options.undefined, seed)
         self.custom_crcs: dict[object, CustomCrc] = {}
         self.outcome = Outcome()
@@ -139,14 +140,34 @@ class Target(ABC):
 
     # What `receive` and externs build on.
 
-    def block(self, *path: int) -> ir.Routine:
-        """The parser or control at these argument positions of `main` and its packages."""
-        found: ir.CompileTimeValue = self.main
-        for position in path:
-            assert isinstance(found, ir.PackageInstance)
-            found = list(found.arguments.values())[position]
-        assert isinstance(found, ir.Routine)
+    def blocks(
+        self, *counts: int | None, package: ir.CompileTimeValue | None = None
+    ) -> list[ir.Routine]:
+        """The parsers and controls of `main`, or of a package within it.
+
+        They must have these numbers of parameters (None: any), since a program may declare a
+        package of its own under a name that a target knows.
+        """
+        package = package or self.main
+        given = list(package.arguments.values()) if isinstance(package, ir.PackageInstance) else []
+        found = [block for block in given if isinstance(block, ir.Routine)]
+        if len(found) != len(counts) or any(
+            count not in (None, len(block.parameters))
+            for block, count in zip(found, counts, strict=True)
+        ):
+            raise self._foreign_package()
         return found
+
+    def require_fields(self, type_: ir.Type, *names: str) -> None:
+        if not isinstance(type_, ir.RecordType) or not type_.field_types.keys() >= set(names):
+            raise self._foreign_package()
+
+    def _foreign_package(self) -> InputError:
+        return InputError(
+            f"this '{self.package}' is not the package that the {self.name} target declares; "
+            "a Python file given with --plugin can add a target for it",
+            self.main.span,
+        )
 
     def run_block(self, block: ir.Routine, arguments: list[Value]) -> Rejected | None:
         """Results replace the items of `arguments`. An `out` parameter's may start as None."""
@@ -180,9 +201,13 @@ class Target(ABC):
         if self.trace:
             self.trace.finish("dropped", f"dropped {reason}", span, cause=cause.value)
 
+    def drop_rejected(self, rejection: Rejected) -> None:
+        reason = f"at {rejection.span.brief}, where {self.describe_rejection(rejection)}"
+        self.drop(DropCause.PROGRAM, reason, rejection.span)
+
     def drop_as_asked(self, owner: ir.Type | None, field: str, otherwise: str) -> None:
         """The program asked for the drop through `field`: the verdict says where."""
-        origin = self.trace and self.trace.origin(owner, field)
+        origin = self.trace.origin(owner, field) if self.trace else None
         if origin:
             self.drop(DropCause.PROGRAM, f"because {field} was set by {origin}", origin.span)
         else:
@@ -229,20 +254,14 @@ class Target(ABC):
     # The `Architecture` protocol, which the evaluator calls.
 
     def call_extern(self, call: Invocation) -> Value:
-        name = extern_name(call.expression)
-        if name not in PLUGIN_EXTERNS:
-            return self.externs[name](self, call)
-        try:
-            result = PLUGIN_EXTERNS[name](call)
-            type_ = call.expression.type
-            return (
-                wrap(type_, result) if isinstance(result, int) else result or default_value(type_)
-            )
-        except (Signal, Abandoned):
-            raise
-        except Exception as error:
-            reason = f"the plugin's {name} raised {error!r}"
-            raise Abandoned(DropCause.EXTERN_FAILED, reason, call.span) from error
+        """A number that comes back is cut to the extern's type, and None is that type's default."""
+        name, type_ = extern_name(call.expression), call.expression.type
+        result = (
+            _call_plugin(name, call) if name in PLUGIN_EXTERNS else self.externs[name](self, call)
+        )
+        if result is None:
+            return default_value(type_)
+        return wrap(type_, result) if isinstance(result, int) else result
 
     def ignores_invalid_fields(self, call: ir.ExternCall) -> bool:
         return extern_name(call) in self.field_list_externs
@@ -255,6 +274,9 @@ class Target(ABC):
     def table_hit(self, table: Table, handle: int) -> Sequence[tuple[ir.Expression, Value]]:
         return ()
 
+    def table_missed(self, table: Table) -> None:  # noqa: B027 (few architectures care)
+        pass
+
     def warn_once(self, span: Span, message: str) -> None:
         if span not in self._warned:
             self._warned.add(span)
@@ -265,3 +287,13 @@ class Target(ABC):
         if self.trace:
             self.trace.note("warning", message, span)
         self.warn_once(span, message)
+
+
+def _call_plugin(name: str, call: Invocation) -> Value:
+    try:
+        return PLUGIN_EXTERNS[name](call)
+    except (Signal, Abandoned):
+        raise
+    except Exception as error:
+        reason = f"the plugin's {name} raised {error!r}"
+        raise Abandoned(DropCause.EXTERN_FAILED, reason, call.span) from error

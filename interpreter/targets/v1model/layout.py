@@ -120,7 +120,7 @@ def _declare_digests(state: State, calls: Sequence[ir.ExternCall]) -> None:
 
 
 def _declare_custom_crcs(target: V1Model) -> None:
-    """Name call sites as p4c does: calc, calc_0, calc_1 and so on, over all hashes and checksums."""
+    """Name call sites as p4c does: calc, calc_0, calc_1..., over all hashes and checksums."""
     blocks = (
         target.parser,
         target.ingress_control,
@@ -170,7 +170,11 @@ def _listed_fields(
     path: tuple[Key, ...] = ()
     while isinstance(expression, ir.Field):
         expression, path = expression.base, (expression.name, *path)
-    if isinstance(expression, ir.VariableRef) and isinstance(expression.type, ir.RecordType):
-        if root := roots.get(expression.type):
-            paths = [path] if path else [(name,) for name in expression.type.field_types]
-            yield from (Preserved(root, each) for each in paths)
+    type_ = expression.type
+    if (
+        isinstance(expression, ir.VariableRef)
+        and isinstance(type_, ir.RecordType)
+        and type_ in roots
+    ):
+        paths = [path] if path else [(name,) for name in type_.field_types]
+        yield from (Preserved(roots[type_], each) for each in paths)

@@ -29,11 +29,13 @@ class V1Model(TrafficManager[Packet]):
 
     def __init__(self, program: ir.Program, options: TargetOptions | None = None) -> None:
         super().__init__(program, options)
-        self.parser, self.verify, self.ingress_control = map(self.block, range(3))
-        self.egress_control, self.update, self.deparser = map(self.block, range(3, 6))
+        blocks = self.blocks(4, 2, 3, 3, 2, 2)
+        self.parser, self.verify, self.ingress_control = blocks[:3]
+        self.egress_control, self.update, self.deparser = blocks[3:]
         _, self.headers_type, self.meta_type, self.standard_type = (
             parameter.type for parameter in self.parser.parameters
         )
+        self.require_fields(self.standard_type, "egress_spec", "parser_error", "priority")
         layout.declare_state(self)
         self.meter_destinations = {
             meter: layout.meter_destination(table, meter.declaration)
@@ -203,7 +205,7 @@ class V1Model(TrafficManager[Packet]):
 
     def _drop_marked(self) -> None:
         drop_port = self.options.drop_port
-        origin = self.trace and self.trace.origin(self.standard_type, "egress_spec")
+        origin = self.trace.origin(self.standard_type, "egress_spec") if self.trace else None
         if origin is None:
             reason = f"because nothing set egress_spec, and {drop_port} is the drop port"
         elif origin.extern == "mark_to_drop":

@@ -1,0 +1,49 @@
+"""The eBPF filter: an accepted packet leaves, unchanged, by the port that it came in on."""
+
+from __future__ import annotations
+
+from interpreter import ir
+from interpreter.reference.interface import Invocation
+from interpreter.reference.packets import PacketIn
+from interpreter.state import CounterArray
+from interpreter.targets import resources
+from interpreter.targets.target import Externs, Target, TargetOptions
+
+
+def add_to_counter(target: EbpfFilter, call: Invocation) -> None:
+    """The count stands in the counter's packets."""
+    if counter := resources.indexed(target, call, CounterArray, call[0]):
+        counter.count(call[0], 0, packets=call[1] if len(call) > 1 else 1)
+
+
+class EbpfFilter(Target):
+    name = "ebpf"
+    package = "ebpfFilter"
+    port_bits = 32
+    externs = Externs(
+        {"CounterArray.increment": add_to_counter, "CounterArray.add": add_to_counter}
+    )
+
+    def __init__(self, program: ir.Program, options: TargetOptions | None = None) -> None:
+        super().__init__(program, options)
+        self._blocks = self.blocks(2, 2)
+        for instance in ir.find_all(program, ir.ExternInstance):
+            if instance.type.name == "CounterArray":
+                resources.add_counter(self.state, instance).unit = "packets"
+        for table in self.state.tables.values():
+            for store in resources.property_instances(table, "implementation"):
+                table.make_room(resources.number_argument(store, 0))
+
+    def receive(self, port: int, data: bytes) -> None:
+        parser, filter_ = self._blocks
+        arguments = [PacketIn(data, whole_bytes=False), None]
+        if rejection := self.run_block(parser, arguments):
+            self.drop_rejected(rejection)
+            return
+        arguments = [arguments[1], None]
+        self.run_block(filter_, arguments)
+        if arguments[1]:
+            self.send(port, data)
+        else:
+            verdict = filter_.parameters[1].name
+            self.drop_as_asked(None, verdict, f"because nothing set {verdict}")

@@ -1,0 +1,179 @@
+"""PSA's packet flow (PSA 1.2, section 6): two pipelines, each with a parser and a deparser."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from interpreter import ir
+from interpreter.reference.packets import PacketIn, PacketOut
+from interpreter.reference.values import Composite, Value, copy, default_value
+from interpreter.state import Table
+from interpreter.targets import resources
+from interpreter.targets.psa.externs import EXTERNS, declare_state
+from interpreter.targets.psa.packet import PORT_CPU, PORT_RECIRCULATE, Packet
+from interpreter.targets.target import TargetOptions
+from interpreter.targets.traffic_manager import TrafficManager
+
+
+class Psa(TrafficManager[Packet]):
+    """With `--cpu-port`, that port is PSA_PORT_CPU to the program."""
+
+    name = "psa"
+    package = "PSA_Switch"
+    port_bits = 32
+    externs = EXTERNS
+    field_list_externs = frozenset(
+        {"Hash.get_hash", "Checksum.update", "InternetChecksum.add", "InternetChecksum.subtract"}
+    )
+
+    def __init__(self, program: ir.Program, options: TargetOptions | None = None) -> None:
+        super().__init__(program, options)
+        self.state.replication.group_bits, self.state.replication.session_bits = 32, 16
+        self._ingress_blocks = self.blocks(6, 4, 7, package=self.main.arguments.get("ingress"))
+        self._egress_blocks = self.blocks(7, 4, 7, package=self.main.arguments.get("egress"))
+        declare_state(self)
+
+    def prepare(self) -> None:
+        super().prepare()
+        for register in self.state.registers.values():
+            instance = register.declaration
+            if isinstance(instance, ir.ExternInstance) and len(instance.arguments) > 1:
+                register.write(None, resources.number_argument(instance, 1))
+
+    def new_packet(self, port: int, data: bytes) -> Packet:
+        ingress_port = PORT_CPU if port == self.options.cpu_port else port
+        return Packet(data=data, path="NORMAL", ingress_port=ingress_port)
+
+    def ingress(self, packet: Packet) -> None:
+        parser, control, deparser = self._ingress_blocks
+        known = {"ingress_port": packet.ingress_port, "ingress_timestamp": self.state.clock.now()}
+        headers, meta, payload, error = self._parse(parser, known, ("RESUBMIT", "RECIRCULATE"))
+        inputs = self._inputs(control.parameters[2], known | {"parser_error": error})
+        arguments = [headers, meta, inputs, default_value(control.parameters[3].type)]
+        arguments[3]["drop"] = True
+        self.run_block(control, arguments)
+        headers, meta, _, decided = arguments
+
+        writer = PacketOut()
+        arguments = [writer, None, None, None, headers, meta, copy(decided)]
+        self.run_block(deparser, arguments)
+        clone_meta, resubmit_meta, normal_meta = arguments[1:4]
+        if decided["clone"]:
+            self._clone(decided["clone_session_id"], packet.data, "CLONE_I2E", clone_meta)
+        if decided["drop"]:
+            self.drop_as_asked(
+                decided.type, "drop", "because ingress sent it nowhere: drop starts true"
+            )
+        elif decided["resubmit"]:
+            again = Packet(
+                data=packet.data,
+                path="RESUBMIT",
+                bridged=resubmit_meta,
+                ingress_port=packet.ingress_port,
+            )
+            self.go_round(again, "resubmitted")
+        else:
+            self._forward(packet, writer.followed_by(payload), normal_meta, decided)
+
+    def egress(self, packet: Packet, queue_depth: int) -> None:
+        parser, control, deparser = self._egress_blocks
+        known = {
+            "egress_port": packet.egress_port,
+            "class_of_service": packet.class_of_service,
+            "instance": packet.instance,
+            "egress_timestamp": self.state.clock.now(),
+        }
+        paths = ("NORMAL_", "CLONE_I2E", "CLONE_E2E")
+        headers, meta, payload, error = self._parse(parser, known, paths)
+        inputs = self._inputs(control.parameters[2], known | {"parser_error": error})
+        arguments = [headers, meta, inputs, default_value(control.parameters[3].type)]
+        self.run_block(control, arguments)
+        headers, meta, _, decided = arguments
+
+        writer, inputs = PacketOut(), self._inputs(deparser.parameters[6], known)
+        arguments = [writer, None, None, headers, meta, copy(decided), inputs]
+        self.run_block(deparser, arguments)
+        clone_meta, recirculate_meta = arguments[1:3]
+        data = writer.followed_by(payload)
+        if decided["clone"]:
+            self._clone(decided["clone_session_id"], data, "CLONE_E2E", clone_meta)
+        if decided["drop"]:
+            self.drop_as_asked(decided.type, "drop", "by egress")
+        elif packet.egress_port == PORT_RECIRCULATE:
+            again = Packet(
+                data=data,
+                path="RECIRCULATE",
+                bridged=recirculate_meta,
+                ingress_port=PORT_RECIRCULATE,
+            )
+            self.go_round(again, "recirculated")
+        elif packet.egress_port == PORT_CPU and self.options.cpu_port is not None:
+            self.send(self.options.cpu_port, data)
+        else:
+            self.send(packet.egress_port, data)
+
+    def table_hit(self, table: Table, handle: int) -> Sequence[tuple[ir.Expression, Value]]:
+        for cells in (*table.direct_counters, *table.direct_meters):
+            self.packet.hits[cells.declaration] = handle
+        return ()
+
+    def table_missed(self, table: Table) -> None:
+        for cells in (*table.direct_counters, *table.direct_meters):
+            self.packet.hits.pop(cells.declaration, None)
+
+    def _parse(
+        self, parser: ir.Routine, known: dict[str, int], paths: Sequence[str]
+    ) -> tuple[Value, Value, bytes, int]:
+        """The headers, user metadata, payload and error. `paths` name the bridged parameters."""
+        packet, reader = self.packet, PacketIn(self.packet.data)
+        bridged = [
+            packet.bridged if packet.path.startswith(path) else default_value(parameter.type)
+            for path, parameter in zip(paths, parser.parameters[4:], strict=True)
+        ]
+        meta, inputs = (
+            default_value(parser.parameters[2].type),
+            self._inputs(parser.parameters[3], known),
+        )
+        arguments = [reader, None, meta, inputs, *bridged]
+        rejection = self.run_block(parser, arguments)
+        error = rejection.error if rejection else self.program.errors.members["NoError"]
+        return arguments[1], arguments[2], reader.payload, error
+
+    def _inputs(self, parameter: ir.Variable, known: dict[str, int]) -> Composite:
+        """An input metadata struct, with those of its fields that are `known`."""
+        inputs: Composite = default_value(parameter.type)
+        for name in known.keys() & inputs.parts.keys():
+            inputs.set_number(name, known[name])
+        if "packet_path" in inputs.parts:
+            inputs.set_member("packet_path", self.packet.path)
+        return inputs
+
+    def _forward(self, packet: Packet, data: bytes, bridged: Value, decided: Composite) -> None:
+        if not decided["multicast_group"]:
+            onward = Packet(
+                data=data,
+                path="NORMAL_UNICAST",
+                bridged=bridged,
+                trace=packet.trace,
+                generation=packet.generation,
+            )
+            self._enqueue(onward, decided["egress_port"], decided["class_of_service"])
+            return
+        for port, instance in self.group_replicas(decided["multicast_group"]):
+            replica = Packet(
+                data=data, path="NORMAL_MULTICAST", bridged=copy(bridged), instance=instance
+            )
+            self.descend(replica, f"multicast to port {port}, instance {instance}", generations=0)
+            self._enqueue(replica, port, decided["class_of_service"])
+
+    def _clone(self, session_id: int, data: bytes, path: str, bridged: Value) -> None:
+        for port, instance in self.clone_replicas(session_id):
+            session = self.state.replication.sessions[session_id]
+            kept = data[: session.truncate or None]
+            clone = Packet(data=kept, path=path, bridged=copy(bridged), instance=instance)
+            self.descend(clone, f"{path} by session {session_id} to port {port}")
+            self._enqueue(clone, port, session.class_of_service)
+
+    def _enqueue(self, packet: Packet, port: int, class_of_service: int) -> None:
+        packet.class_of_service = class_of_service
+        self.enqueue(packet, port, min(class_of_service, self.options.priority_queues - 1))

@@ -1,0 +1,1 @@
+"""The three-stage switch of the Petr4 paper: the worked example of a target."""

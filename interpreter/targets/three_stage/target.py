@@ -1,0 +1,52 @@
+"""`Switch(Parse, Pipeline, Deparse)`: one packet in, at most one out."""
+
+from __future__ import annotations
+
+from interpreter import ir
+from interpreter.diagnostics import Span
+from interpreter.reference.interface import Invocation
+from interpreter.reference.packets import PacketIn, PacketOut
+from interpreter.reference.signals import DropCause
+from interpreter.reference.values import default_value
+from interpreter.targets.target import Externs, Target, TargetOptions
+
+
+def drop(target: ThreeStage, call: Invocation) -> None:
+    target.dropped_at = call.span
+
+
+class ThreeStage(Target):
+    name = "three-stage"
+    package = "Switch"
+    port_bits = 8
+    externs = Externs({"drop": drop})
+
+    def __init__(self, program: ir.Program, options: TargetOptions | None = None) -> None:
+        super().__init__(program, options)
+        self.parser, self.pipeline, self.deparser = self.blocks(3, 2, 2)
+        self.metadata_type = self.parser.parameters[2].type
+        self.require_fields(self.metadata_type, "ingress_port", "packet_length", "egress_port")
+        self.dropped_at: Span | None = None
+
+    def receive(self, port: int, data: bytes) -> None:
+        metadata = default_value(self.metadata_type)
+        metadata.set_number("ingress_port", port)
+        metadata.set_number("packet_length", len(data))
+        self.dropped_at = None
+
+        reader = PacketIn(data)
+        arguments = [reader, None, metadata]
+        if rejection := self.run_block(self.parser, arguments):
+            self.drop_rejected(rejection)
+            return
+
+        arguments = arguments[1:]
+        self.run_block(self.pipeline, arguments)
+        headers, metadata = arguments
+        if self.dropped_at:
+            self.drop(DropCause.PROGRAM, f"by drop at {self.dropped_at.brief}", self.dropped_at)
+            return
+
+        writer = PacketOut()
+        self.run_block(self.deparser, [writer, headers])
+        self.send(metadata["egress_port"], writer.followed_by(reader.payload))

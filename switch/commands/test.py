@@ -1,0 +1,30 @@
+"""`petrel test`: run an STF packet test."""
+
+import argparse
+import logging
+from pathlib import Path
+
+from interpreter.textfile import read_text
+from switch.commands._source import add_source_flags
+from switch.commands._target import add_target_flags, load_program, target_options
+from switch.stf import run_stf
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "program", metavar="PROGRAM", help="P4 source, a device config or bmv2 JSON"
+    )
+    parser.add_argument(
+        "stf", metavar="STF", nargs="?", help="the test (default: PROGRAM with the suffix .stf)"
+    )
+    parser.add_argument("--engine", choices=("reference", "jit"), default="reference")
+    add_source_flags(parser)
+    add_target_flags(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    loaded = load_program(arguments, logging.INFO)
+    path = arguments.stf or str(Path(arguments.program).with_suffix(".stf"))
+    report = run_stf(loaded, read_text(path), path, arguments.engine, target_options(arguments))
+    print(report.render())
+    return 0 if report.passed else 1

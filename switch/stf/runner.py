@@ -1,0 +1,259 @@
+"""Running an STF test. Time stands still between commands, so a test never sleeps or varies."""
+
+from __future__ import annotations
+
+import operator
+from collections import defaultdict
+from dataclasses import dataclass, field, replace
+from itertools import zip_longest
+
+from interpreter import ir
+from interpreter.diagnostics import Diagnostic, InputError, Span
+from interpreter.load import LoadedProgram
+from interpreter.pipeline import EngineName, Pipeline
+from interpreter.reference.trace import Json, Trace
+from interpreter.state import CounterArray, ManualClock, RegisterArray
+from interpreter.targets.engine import Outcome
+from interpreter.targets.target import TargetOptions
+from switch.explain import render_trace
+from switch.runtime_cli import run_command
+from switch.stf import reader
+from switch.stf.differences import describe_difference, matches
+from switch.stf.entries import find_loosely, parse_number, set_action
+
+_POSITIONAL_TARGETS = ("ebpf", "ubpf")
+_RELATIONS = {
+    "==": operator.eq,
+    "!=": operator.ne,
+    "<": operator.lt,
+    "<=": operator.le,
+    ">": operator.gt,
+    ">=": operator.ge,
+}
+_MOST_FAILURES_EXPLAINED = 3
+
+
+@dataclass(frozen=True)
+class Failure:
+    diagnostic: Diagnostic
+    details: tuple[str, ...] = ()
+    trace: Json | None = None
+
+    def render(self, with_trace: bool = True) -> str:
+        lines = [self.diagnostic.render(), *(f"  {line}" for line in self.details)]
+        if self.trace and with_trace:
+            lines += ["", render_trace(self.trace), ""]
+        return "\n".join(lines)
+
+
+@dataclass
+class Report:
+    """`output` is what runtime CLI commands printed."""
+
+    packets_sent: int = 0
+    checks: int = 0
+    failures: list[Failure] = field(default_factory=list)
+    warnings: list[Diagnostic] = field(default_factory=list)
+    output: list[str] = field(default_factory=list)
+
+    @property
+    def passed(self) -> bool:
+        return not self.failures
+
+    def render(self) -> str:
+        lines = [*self.output, *(warning.render() for warning in self.warnings)]
+        for position, failure in enumerate(self.failures):
+            lines.append(failure.render(with_trace=position < _MOST_FAILURES_EXPLAINED))
+        counts = f"{self.packets_sent} packets in, {self.checks} checks"
+        lines.append(
+            f"PASS: {counts}" if self.passed else f"FAIL: {len(self.failures)} failed; {counts}"
+        )
+        return "\n".join(lines)
+
+
+def run_stf(
+    loaded: LoadedProgram,
+    text: str,
+    name: str,
+    engine: EngineName = "reference",
+    options: TargetOptions | None = None,
+) -> Report:
+    """A failing test runs a second time, traced, so that each failure comes with its reason."""
+    commands = reader.read_stf(text, name)
+    options = options or TargetOptions()
+    options = replace(options, seed=options.seed or 0)
+    report = _Run(loaded, engine, options, traced=False).execute(commands)
+    if report.passed:
+        return report
+    traced = _Run(loaded, "reference", options, traced=True).execute(commands)
+    if [f.diagnostic for f in traced.failures] == [f.diagnostic for f in report.failures]:
+        return traced
+    message = "the reference engine gives another result: this is a bug in Petrel"
+    report.warnings.append(Diagnostic("warning", message, Span(name)))
+    return report
+
+
+@dataclass
+class _Sent:
+    command: reader.Send
+    trace: Trace | None
+
+
+class _Run:
+    def __init__(
+        self, loaded: LoadedProgram, engine: EngineName, options: TargetOptions, traced: bool
+    ) -> None:
+        self._clock = ManualClock()
+        self._pipeline = Pipeline(loaded, engine, replace(options, clock=self._clock))
+        self._positional = self._pipeline.target.name in _POSITIONAL_TARGETS
+        self._traced = traced
+        self._report = Report()
+        self._sent: list[_Sent] = []
+        self._received: dict[int, list[tuple[bytes, Span]]] = defaultdict(list)
+        self._expected: dict[int, list[reader.Expect]] = defaultdict(list)
+        self._labels: dict[str, int] = {}
+        self._last_outputs = 0
+
+    def execute(self, commands: list[reader.Command]) -> Report:
+        if self._positional:  # as p4c's eBPF runner, which fills its maps before any packet
+            commands = sorted(commands, key=lambda c: not isinstance(c, reader.SetAction))
+        for command in commands:
+            try:
+                self._execute(command)
+            except InputError as error:
+                raise InputError(error.message, command.span) from None
+        self._advance(None)
+        named = {*self._expected, *(sent.command.port for sent in self._sent)}
+        for port in sorted(named):
+            self._compare(port)
+        for port in sorted(self._received.keys() - named):
+            message = f"{len(self._received[port])} packets left on port {port}, which the test never names"
+            self._report.warnings.append(Diagnostic("warning", message, self._received[port][0][1]))
+        return self._report
+
+    def _execute(self, command: reader.Command) -> None:
+        state = self._pipeline.state
+        match command:
+            case reader.Send():
+                self._send(command)
+            case reader.Expect(port=port):
+                self._expected[port].append(command)
+            case reader.SetAction(label=label):
+                entry = set_action(state, command, self._positional)
+                if entry and label:
+                    self._labels[label] = entry.handle
+            case reader.Check():
+                self._check(command)
+            case reader.Wait(nanoseconds=nanoseconds):
+                self._advance(self._clock.now() + nanoseconds)
+            case reader.NoPacket():
+                self._report.checks += 1
+                if self._last_outputs:
+                    self._fail(
+                        "the packet before this line was not dropped",
+                        command.span,
+                        self._sent[-1].trace,
+                    )
+            case reader.CliLine(text=text):
+                self._report.output += run_command(state, text, command.span).splitlines()
+
+    def _send(self, command: reader.Send) -> None:
+        if command.port >> (bits := self._pipeline.target.port_bits):
+            raise InputError(f"port {command.port} does not fit this target's {bits} bits")
+        trace = Trace() if self._traced else None
+        self._sent.append(_Sent(command, trace))
+        self._report.packets_sent += 1
+        outcome = self._pipeline.process(command.port, command.data, trace)
+        self._last_outputs = len(outcome.packets)
+        self._collect(outcome)
+
+    def _advance(self, until: int | None) -> None:
+        """Let time pass until then or, given None, until the queues are empty."""
+        while (due := self._pipeline.next_release()) is not None and (
+            until is None or due <= until
+        ):
+            self._clock.time = max(self._clock.time, due)
+            self._collect(self._pipeline.release())
+        self._clock.time = max(self._clock.time, until or 0)
+
+    def _collect(self, outcome: Outcome) -> None:
+        for port, data in outcome.packets:
+            self._received[port].append((data, self._sent[-1].command.span))
+        for failure in outcome.failures:
+            cause = Diagnostic("note", "on this packet", self._sent[-1].command.span)
+            trace = self._sent[-1].trace
+            self._report.failures.append(
+                Failure(replace(failure, notes=(cause,)), trace=trace.to_json() if trace else None)
+            )
+
+    def _check(self, command: reader.Check) -> None:
+        state = self._pipeline.state
+        arrays: dict[str, CounterArray | RegisterArray] = {**state.counters, **state.registers}
+        cells = find_loosely(arrays, command.name, "counter or register")
+        word = ir.BitsType(64)
+        index = self._labels.get(command.index.lstrip("$"))
+        index = parse_number(command.index, 64, word) if index is None else index
+        what = f"{cells.name}({command.index})"
+        if isinstance(cells, RegisterArray):
+            actual, width, type_ = cells.read(index), cells.width, cells.element
+        else:
+            unit = command.unit or "packets"
+            actual, width, type_, what = (
+                getattr(cells.read(index), unit),
+                64,
+                word,
+                f"{what} {unit}",
+            )
+        if command.relation is None or command.value is None:
+            self._report.output.append(f"{what} = {actual}")
+            return
+        self._report.checks += 1
+        if not _RELATIONS[command.relation](actual, parse_number(command.value, width, type_)):
+            self._fail(f"{what} is {actual}, not {command.relation} {command.value}", command.span)
+
+    def _compare(self, port: int) -> None:
+        self._report.checks += len(self._expected[port])
+        pairs = zip_longest(self._expected[port], self._received.get(port, ()))
+        for expected, received in pairs:
+            if received is None:
+                self._fail(
+                    f"no such packet left on port {port}",
+                    expected.span,
+                    self._nearest_trace(expected.span),
+                )
+                continue
+            data, cause = received
+            trace, verdict = self._origin(port, data)
+            if expected is None:
+                self._fail(
+                    f"an unexpected packet left on port {port}",
+                    cause,
+                    trace,
+                    (f"got {data.hex()}",),
+                )
+            elif not matches(expected, data):
+                details = describe_difference(expected, data, verdict)
+                self._fail(f"the packet on port {port} differs", expected.span, trace, details)
+
+    def _origin(self, port: int, data: bytes) -> tuple[Trace | None, Json]:
+        """The trace in which this packet was sent, and the verdict that sent it."""
+        for trace in filter(None, (sent.trace for sent in self._sent)):
+            for verdict in filter(None, (branch.verdict for branch in trace.branches)):
+                if verdict.get("port") == port and verdict.get("packet") == data.hex():
+                    return trace, verdict
+        return None, {}
+
+    def _nearest_trace(self, span: Span) -> Trace | None:
+        """Tests put an expectation beside its packet; the one before it wins a tie."""
+        nearest = min(
+            self._sent, key=lambda sent: abs(sent.command.span.line - span.line), default=None
+        )
+        return nearest.trace if nearest else None
+
+    def _fail(
+        self, message: str, span: Span, trace: Trace | None = None, details: tuple[str, ...] = ()
+    ) -> None:
+        failure = Failure(
+            Diagnostic("error", message, span), details, trace.to_json() if trace else None
+        )
+        self._report.failures.append(failure)
