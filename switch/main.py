@@ -25,6 +25,7 @@ COMMANDS = {
     "trace": "explain what happens to a packet",
     "cli": "bmv2's runtime CLI, against a running switch",
     "status": "show a running switch's ports, tables and drops",
+    "admin": "change a running switch: its ports, program, engine or entries",
     "shims": "write stand-ins for simple_switch, p4c and their kin",
     "web": "serve the playground",
 }

@@ -1,7 +1,7 @@
 """STF's `add` and `setdefault`, as writes to the state.
 
 p4c has two dialects. Its bmv2 runner matches keys and arguments by name. Its eBPF and uBPF
-runners take them in order, and spell the dots in names as underscores.
+runners take them in order, zero any that are left out, and spell dots as underscores.
 """
 
 from __future__ import annotations
@@ -41,9 +41,9 @@ def set_action(state: State, command: SetAction, positional: bool) -> Entry | No
     for parameter, word in zip(
         action.parameters, _line_up(names, command.arguments, positional, "parameter"), strict=True
     ):
-        if word is None:
+        if word is None and not positional:
             raise InputError(f"action {action.name} needs a value for '{parameter.name}'")
-        data.append(parse_number(word, parameter.width, parameter.type))
+        data.append(parse_number(word or "0", parameter.width, parameter.type))
     call = ActionCall(action, tuple(data))
     if command.keys is None:
         table.set_default(call)
@@ -75,6 +75,8 @@ def _add_entry(
     if table.needs_priority and command.priority is None and not positional:
         raise InputError(f"table {table.name} needs a priority after its name; the largest wins")
     words = _line_up([key.name for key in table.keys], command.keys or (), positional, "key")
+    if positional and all(name.startswith("key.") for name, _ in command.keys or ()):
+        words = list(map(_from_trie_order, table.keys, words))
     match = tuple(map(_field_match, table.keys, words))
     # STF's priorities start at 0, and the state's at 1.
     entry = Entry(match, call, (command.priority or 0) + 1 if table.needs_priority else 0)
@@ -90,8 +92,8 @@ def _add_entry(
 
 def _line_up(names: Sequence[str], given: Fields, positional: bool, kind: str) -> list[str | None]:
     """The word given for each of `names`."""
-    if positional and len(given) == len(names) and {n for n, _ in given} != set(names):
-        return [word for _, word in given]
+    if positional and len(given) <= len(names) and not any(name in names for name, _ in given):
+        return [*(word for _, word in given), *[None] * (len(names) - len(given))]
     positions = {name: position for position, name in enumerate(names)}
     for position, name in enumerate(names):
         if name.endswith(".$valid$"):
@@ -102,6 +104,15 @@ def _line_up(names: Sequence[str], given: Fields, positional: bool, kind: str) -
         spelt = re.sub(r"\$valid\$?$", "$valid$", re.sub(r"\$(\d+)", r"[\1]", name))
         words[find_named(positions, spelt, kind)] = word
     return words
+
+
+def _from_trie_order(key: KeySchema, word: str | None) -> str | None:
+    """`key.FIELD:V` sets a C struct's field, which a BPF lpm trie reads lowest byte first."""
+    if word is None or key.match_kind != "lpm" or key.width % 8:
+        return word
+    text, slash, length = word.partition("/")
+    value = parse_number(text, key.width, key.declaration.expression.type)
+    return f"{int.from_bytes(value.to_bytes(key.width // 8, 'little'), 'big')}{slash}{length}"
 
 
 def _field_match(key: KeySchema, word: str | None) -> FieldMatch:

@@ -42,7 +42,7 @@ class Send(Command):
 
 @dataclass(frozen=True)
 class Expect(Command):
-    """`pattern` has a character for each nibble, `*` for any. It matches a prefix, unless `exact`."""
+    """`pattern` has a digit or `*` for each nibble. It matches a prefix, unless `exact`."""
 
     port: int
     pattern: str

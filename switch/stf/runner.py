@@ -127,8 +127,9 @@ class _Run:
         for port in sorted(named):
             self._compare(port)
         for port in sorted(self._received.keys() - named):
-            message = f"{len(self._received[port])} packets left on port {port}, which the test never names"
-            self._report.warnings.append(Diagnostic("warning", message, self._received[port][0][1]))
+            packets = self._received[port]
+            message = f"the test never names port {port}, and {len(packets)} packets left on it"
+            self._report.warnings.append(Diagnostic("warning", message, packets[0][1]))
         return self._report
 
     def _execute(self, command: reader.Command) -> None:
@@ -154,6 +155,9 @@ class _Run:
                         command.span,
                         self._sent[-1].trace,
                     )
+            case reader.RemoveAll():
+                message = "'remove all' does nothing, as in p4c's runners; use table_clear"
+                self._report.warnings.append(Diagnostic("warning", message, command.span))
             case reader.CliLine(text=text):
                 self._report.output += run_command(state, text, command.span).splitlines()
 
@@ -232,7 +236,7 @@ class _Run:
                     (f"got {data.hex()}",),
                 )
             elif not matches(expected, data):
-                details = describe_difference(expected, data, verdict)
+                details = tuple(describe_difference(expected, data, verdict))
                 self._fail(f"the packet on port {port} differs", expected.span, trace, details)
 
     def _origin(self, port: int, data: bytes) -> tuple[Trace | None, Json]:

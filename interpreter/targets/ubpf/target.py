@@ -1,4 +1,7 @@
-"""The uBPF model: a packet passes back out of its port, unless it is redirected or dropped."""
+"""The uBPF model: a packet passes back out of its port, unless it is redirected or dropped.
+
+One that the parser rejects passes unchanged, as it does in p4c's uBPF test runtime.
+"""
 
 from __future__ import annotations
 
@@ -77,8 +80,8 @@ class Ubpf(Target):
 
         reader = PacketIn(data, whole_bytes=False)
         arguments = [reader, None, *metadata]
-        if rejection := self.run_block(parser, arguments):
-            self.drop_rejected(rejection)
+        if self.run_block(parser, arguments):
+            self.send(port, data, ", unchanged, because the parser rejected it")
             return
         arguments = arguments[1:]
         self.run_block(pipeline, arguments)
