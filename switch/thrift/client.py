@@ -28,7 +28,8 @@ class Connection:
         self._protocol = binary_protocol(self._transport)
 
     def service(self, name: str) -> Any:
-        return TClient(SERVICES[name], TMultiplexedProtocol(self._protocol, name))
+        protocol: Any = TMultiplexedProtocol(self._protocol, name)  # type: ignore[no-untyped-call]
+        return TClient(SERVICES[name], protocol)
 
     def answer(self, request: dict[str, Any]) -> dict[str, Any]:
         """A request of the runtime CLI; see `SwitchControl.answer`."""

@@ -3,6 +3,7 @@
 import json
 import logging
 import socket
+from contextlib import closing
 from typing import Any
 
 from thriftpy2.thrift import TApplicationException, TMessageType, TType
@@ -26,11 +27,11 @@ log = logging.getLogger(__name__)
 def serve(connection: socket.socket, control: SwitchControl, notifications: Notifications) -> None:
     calls = _Calls(control, notifications)
     try:
-        transport = Transport(connection)
-        protocol = binary_protocol(transport)
-        while True:
-            transport.allowance = MAX_REQUEST_BYTES
-            _serve_one(calls, protocol, transport)
+        with closing(Transport(connection)) as transport:
+            protocol = binary_protocol(transport)
+            while True:
+                transport.allowance = MAX_REQUEST_BYTES
+                _serve_one(calls, protocol, transport)
     except (EOFError, ConnectionResetError, BrokenPipeError):
         pass
     except Exception as error:  # the library has no one exception for bytes that it cannot decode

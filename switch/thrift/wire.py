@@ -47,12 +47,9 @@ class Transport:
     def write(self, data: bytes) -> None:
         self._unsent += data
 
-    def discard(self) -> None:
-        self._unsent.clear()
-
     def flush(self) -> None:
         self._connection.sendall(self._unsent)
-        self.discard()
+        self._unsent.clear()
 
     def close(self) -> None:
         self._reader.close()
@@ -60,7 +57,7 @@ class Transport:
 
 
 def binary_protocol(transport: Transport) -> Any:
-    return TBinaryProtocol(transport, strict_decode=True)
+    return TBinaryProtocol(transport, strict_decode=True)  # type: ignore[no-untyped-call]
 
 
 def signed(value: int, width: int) -> int:

@@ -23,8 +23,9 @@ def port_remove(session: Session, port: str) -> None:
 
 @switch_command("", "list the ports")
 def show_ports(session: Session) -> None:
+    ports = session.switch.ports()
     session.say(f"{'port #':^10}{'iface name':^20}{'status':^10}extra info", "=" * 50)
-    for port in session.switch.ports():
+    for port in ports:
         session.say(f"{port.number:^10}{port.name:^20}{'UP' if port.up else 'DOWN':^10}")
 
 

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from interpreter.control_sections import key_match_type, table_match_type
 from interpreter.state import (
     ActionCall,
+    ActionSchema,
     FieldMatch,
     GroupRef,
     KeySchema,
@@ -42,13 +43,12 @@ def _split_at_arrow(words: Sequence[str]) -> tuple[Sequence[str], Sequence[str]]
     return words[:position], words[position + 1 :]
 
 
-def _call(table: Table, action_name: str, words: Sequence[str]) -> ActionCall:
+def _action(table: Table, action_name: str) -> ActionSchema:
     try:
-        action = tables.action_named(table, action_name)
+        return tables.action_named(table, action_name)
     except CommandError as error:
         line = f"Error: Table {table.name} has no action {action_name}"
         raise CommandError(error.message, line) from None
-    return parse_call(action, words)
 
 
 def show_match(key: KeySchema, match: FieldMatch, separator: str | None = None) -> str:
@@ -76,12 +76,10 @@ def table_add(session: Session, table_name: str, action_name: str, *rest: str) -
     words, priority = take_priority(table, rest)
     keys, arguments = _split_at_arrow(words)
     match = parse_match(table, keys)
-    if table.needs_priority and ARROW in words:
-        # Without this, the last argument would pass for the priority and be reported missing.
-        action = next((a for a in table.actions if f".{a.name}".endswith(f".{action_name}")), None)
-        if action and len(arguments) + 1 == len(action.parameters):
-            raise _no_priority(table)
-    call = _call(table, action_name, arguments)
+    action = _action(table, action_name)
+    if table.needs_priority and len(arguments) + 1 == len(action.parameters):
+        raise _no_priority(table)  # the last argument has been taken for it
+    call = parse_call(action, arguments)
     if not session.quiet:
         shown = (
             f"{key_match_type(key).upper()}-{show_match(key, part, ':')}"
@@ -96,7 +94,7 @@ def table_add(session: Session, table_name: str, action_name: str, *rest: str) -
 @command("TABLE ACTION HANDLE [=>] ARGUMENT...", "change an entry's action")
 def table_modify(session: Session, name: str, action_name: str, handle: str, *rest: str) -> None:
     table, number = session.table(name), integer(handle, "entry handle")
-    call = _call(table, action_name, rest[1:] if rest[:1] == (ARROW,) else rest)
+    call = parse_call(_action(table, action_name), rest[1:] if rest[:1] == (ARROW,) else rest)
     session.say(f"Modifying entry {number} for {table_match_type(table)} match table {name}")
     tables.modify(table, number, call)
 
@@ -116,7 +114,7 @@ def table_clear(session: Session, name: str) -> None:
 @command("TABLE ACTION ARGUMENT...", "set the action for a miss")
 def table_set_default(session: Session, name: str, action_name: str, *arguments: str) -> None:
     table = session.table(name)
-    call = _call(table, action_name, arguments)
+    call = parse_call(_action(table, action_name), arguments)
     session.say(f"Setting default action of {name}")
     _say_call(session, action_name, call)
     tables.set_default(table, call)
