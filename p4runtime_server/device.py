@@ -8,6 +8,9 @@ from typing import TYPE_CHECKING, NamedTuple, Protocol
 if TYPE_CHECKING:
     from interpreter.pipeline import Pipeline
 
+MAX_STREAMS = 64
+NO_CONTROLLER = "no controller"
+
 
 @dataclass(frozen=True)
 class PushedConfig:
@@ -38,7 +41,7 @@ class Device(Protocol):
         """Forward with `pipeline` from the next batch on. It may be the running one."""
 
     def packet_out(self, frame: bytes) -> None:
-        """Receive a frame on the CPU port. Never blocks."""
+        """Receive a frame on the CPU port. Never blocks; InputError if there is no such port."""
 
     def count_drop(self, reason: str, count: int = 1) -> None:
         """Count packets or notifications that the server could not deliver."""

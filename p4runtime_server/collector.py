@@ -1,0 +1,32 @@
+"""Keeps large tables out of the cyclic garbage collector's way.
+
+A full collection visits every entry, and stops all Python threads meanwhile: about a second for a
+million entries. Entries hold no cycles, so reference counts alone free them once frozen.
+"""
+
+import gc
+import weakref
+
+from interpreter.state import State
+
+_ENTRIES_BETWEEN_FREEZES = 10_000
+
+
+class CollectorRelief:
+    def __init__(self) -> None:
+        self._state: weakref.ref[State] | None = None
+        self._frozen_at = 0
+
+    def follow(self, state: State) -> None:
+        """Call after a write or a change of pipeline."""
+        if self._state is None or self._state() is not state:
+            # A pipeline does hold cycles, so the old one must become collectable again.
+            if self._frozen_at:
+                gc.unfreeze()
+            self._state, self._frozen_at = weakref.ref(state), 0
+        entries = sum(len(table.entries) for table in state.tables.values())
+        # Only growth freezes, which bounds the garbage that is frozen by accident.
+        if entries >= self._frozen_at + _ENTRIES_BETWEEN_FREEZES:
+            gc.collect()
+            gc.freeze()
+            self._frozen_at = entries

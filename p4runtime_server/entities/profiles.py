@@ -1,0 +1,195 @@
+"""Action profile members and groups, and one-shot action sets."""
+
+from collections.abc import Iterable, Iterator
+from itertools import chain
+
+from grpc import StatusCode
+
+from interpreter.state import ActionCall, Group, MemberRef, Weighted
+from p4runtime_server.binding import Binding, BoundProfile
+from p4runtime_server.entities.common import DELETE, INSERT
+from p4runtime_server.errors import Refused, invalid, naming
+from p4runtime_server.messages import Message, p4runtime
+from p4runtime_server.wire.bytestrings import encode_unsigned
+from p4runtime_server.wire.scalars import SDN_PORT_CPU
+
+_ActionSet = p4runtime.ActionProfileActionSet
+
+# Notes in `Group.spelling`, which let a group read back as it was written.
+_OLD_WATCH, _SDN_CPU, _HASH = "watch", "SDN_PORT_CPU", "HASH"
+_SIZE_SEMANTICS = {"SUM_OF_WEIGHTS": False, "SUM_OF_MEMBERS": True}
+
+
+def write_member(binding: Binding, update_type: int, member: Message) -> None:
+    bound = binding.profiles[member.action_profile_id]
+    profile, number = bound.profile, member.member_id
+    with naming(profile):
+        _require_explicit_style(bound, number, "member")
+        if update_type == DELETE:
+            profile.delete_member(number)
+            return
+        if not member.HasField("action"):
+            raise invalid(f"member {number} has no action")
+        change = profile.insert_member if update_type == INSERT else profile.modify_member
+        change(number, bound.actions.decode(member.action))
+
+
+def write_group(binding: Binding, update_type: int, message: Message) -> None:
+    bound = binding.profiles[message.action_profile_id]
+    profile, number, max_size = bound.profile, message.group_id, message.max_size
+    with naming(profile):
+        _require_explicit_style(bound, number, "group")
+        if update_type == DELETE:
+            profile.delete_group(number)
+            return
+        if update_type != INSERT and max_size != (old := profile.group(number).max_size):
+            raise invalid(f"group {number}: max_size cannot change from {old} to {max_size}")
+        limit = bound.info.max_group_size
+        if max_size < 0 or 0 < limit < max_size:
+            allowed = f"from 0 to its max_group_size, {limit}" if limit else "0 or more"
+            raise invalid(f"group {number}: max_size is {max_size}, and must be {allowed}")
+        members = [MemberRef(member.member_id) for member in message.members]
+        counts_members = bound.info.HasField("sum_of_members")
+        choices, spelling = _decode_choices(binding, bound, message.members, members)
+        group = Group(choices, max_size, counts_members, spelling)
+        _require_room(bound, group, StatusCode.RESOURCE_EXHAUSTED)
+        change = profile.insert_group if update_type == INSERT else profile.modify_group
+        change(number, group)
+
+
+def read_members(binding: Binding, request: Message) -> Iterable[Message]:
+    def encode(bound: BoundProfile, members: dict[int, ActionCall]) -> Iterator[Message]:
+        for number, call in members.items():
+            address = {"action_profile_id": bound.id, "member_id": number}
+            entity = p4runtime.Entity(action_profile_member=address)
+            bound.actions.encode(entity.action_profile_member.action, call)
+            yield entity
+
+    number, found = request.member_id, []
+    for bound in _select(binding, request.action_profile_id, number):
+        profile = bound.profile
+        found.append(
+            encode(bound, {number: profile.member(number)} if number else {**profile.members})
+        )
+    return chain(*found)
+
+
+def read_groups(binding: Binding, request: Message) -> Iterable[Message]:
+    def encode(bound: BoundProfile, groups: dict[int, Group]) -> Iterator[Message]:
+        for number, group in groups.items():
+            address = {"action_profile_id": bound.id, "group_id": number}
+            entity = p4runtime.Entity(action_profile_group=address)
+            entity.action_profile_group.max_size = group.max_size
+            _encode_choices(binding, bound, entity.action_profile_group.members, group)
+            yield entity
+
+    number, found = request.group_id, []
+    for bound in _select(binding, request.action_profile_id, number):
+        profile = bound.profile
+        found.append(
+            encode(bound, {number: profile.group(number)} if number else {**profile.groups})
+        )
+    return chain(*found)
+
+
+def decode_one_shot(binding: Binding, bound: BoundProfile, message: Message) -> Group:
+    if bound.profile.members or bound.profile.groups:
+        raise invalid(f"{bound.profile.name} has members or groups, so it takes no one-shot sets")
+    if message.HasField("group_action"):
+        raise Refused(StatusCode.UNIMPLEMENTED, "group_action is not supported")
+    if message.action_selection_mode not in (0, _ActionSet.HASH):
+        raise invalid("its selector chooses by hash, so HASH is the only action_selection_mode")
+    if message.size_semantics not in _ActionSet.SizeSemantics.values():
+        raise invalid(f"{message.size_semantics} is not a valid size_semantics")
+    items = message.action_profile_actions
+    calls = [bound.actions.decode(item.action) for item in items]
+    choices, spelling = _decode_choices(binding, bound, items, calls)
+    counts_members = bound.info.HasField("sum_of_members")
+    if message.size_semantics:
+        semantics = _ActionSet.SizeSemantics.Name(message.size_semantics)
+        counts_members, spelling = _SIZE_SEMANTICS[semantics], (*spelling, semantics)
+    if message.action_selection_mode:
+        spelling = (*spelling, _HASH)
+    group = Group(choices, 0, counts_members, spelling)
+    _require_room(bound, group, StatusCode.INVALID_ARGUMENT)
+    return group
+
+
+def encode_one_shot(binding: Binding, bound: BoundProfile, message: Message, group: Group) -> None:
+    message.SetInParent()
+    _encode_choices(binding, bound, message.action_profile_actions, group)
+    for note in group.spelling:
+        if note == _HASH:
+            message.action_selection_mode = note
+        elif note in _SIZE_SEMANTICS:
+            message.size_semantics = note
+
+
+def _select(binding: Binding, profile_id: int, item_id: int) -> list[BoundProfile]:
+    if item_id and not profile_id:
+        raise invalid(f"reading the member or group {item_id} needs an action_profile_id")
+    return binding.profiles.select(profile_id)
+
+
+def _require_explicit_style(bound: BoundProfile, number: int, noun: str) -> None:
+    if number == 0:
+        raise invalid(f"the {noun} id 0 is the wildcard of reads, and cannot be written")
+    if bound.profile.one_shot_count:
+        raise invalid(f"its tables have one-shot action sets, so it takes no {noun}s")
+
+
+def _require_room(bound: BoundProfile, group: Group, code: StatusCode) -> None:
+    if 0 < bound.info.max_group_size < group.size:
+        problem = (
+            f"the group's size is {group.size}, and max_group_size {bound.info.max_group_size}"
+        )
+        raise Refused(code, problem)
+
+
+def _decode_choices(
+    binding: Binding,
+    bound: BoundProfile,
+    items: Iterable[Message],
+    targets: Iterable[MemberRef | ActionCall],
+) -> tuple[tuple[Weighted, ...], tuple[str, ...]]:
+    choices, spelling = [], set()
+    for item, target in zip(items, targets, strict=True):
+        watched = None
+        if item.HasField("watch"):
+            spelling.add(_OLD_WATCH)
+            watched = item.watch & 0xFFFFFFFF
+        elif item.watch_port:
+            watched = int.from_bytes(item.watch_port, "big")
+        if watched == SDN_PORT_CPU:
+            spelling.add(_SDN_CPU)
+        port = None if watched is None else binding.types.decode_port(encode_unsigned(watched))
+        choices.append(Weighted(target, _decode_weight(bound.info, item.weight), port))
+    return tuple(choices), tuple(sorted(spelling))
+
+
+def _decode_weight(info: Message, weight: int) -> int:
+    if info.weights_disallowed:
+        if weight:
+            raise invalid(f"weight {weight}: the selector is @weights_disallowed")
+        return 1
+    if 0 < info.sum_of_members.max_member_weight < weight:
+        limit = info.sum_of_members.max_member_weight
+        raise invalid(f"weight {weight} is above the selector's max_member_weight, {limit}")
+    return weight
+
+
+def _encode_choices(binding: Binding, bound: BoundProfile, items: Message, group: Group) -> None:
+    for choice, weight, port in group.choices:
+        item = items.add(weight=0 if bound.info.weights_disallowed else weight)
+        if isinstance(choice, MemberRef):
+            item.member_id = choice.id
+        else:
+            bound.actions.encode(item.action, choice)
+        if port is None:
+            continue
+        if _SDN_CPU in group.spelling and port == binding.types.cpu_port:
+            port = SDN_PORT_CPU
+        if _OLD_WATCH in group.spelling:
+            item.watch = port - (1 << 32) if port >> 31 else port
+        else:
+            item.watch_port = encode_unsigned(port)

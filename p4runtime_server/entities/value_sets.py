@@ -1,0 +1,30 @@
+"""Parser value sets."""
+
+from collections.abc import Iterable
+
+from grpc import StatusCode
+
+from p4runtime_server.binding import Binding
+from p4runtime_server.entities.common import require_modify
+from p4runtime_server.errors import Refused, naming
+from p4runtime_server.messages import Message, p4runtime
+
+
+def write(binding: Binding, update_type: int, entry: Message) -> None:
+    _, value_set, codec = binding.value_sets[entry.value_set_id]
+    with naming(value_set):
+        require_modify(update_type, "a value set")
+        matches = [codec.decode(member.match) for member in entry.members]
+        if len(set(matches)) < len(matches):
+            raise Refused(StatusCode.ALREADY_EXISTS, "a member is listed twice")
+        value_set.replace(matches)
+
+
+def read(binding: Binding, request: Message) -> Iterable[Message]:
+    entities = []
+    for number, value_set, codec in binding.value_sets.select(request.value_set_id):
+        entity = p4runtime.Entity(value_set_entry={"value_set_id": number})
+        for match in value_set.members:
+            codec.encode(entity.value_set_entry.members.add().match, match)
+        entities.append(entity)
+    return entities

@@ -1,0 +1,110 @@
+"""What P4Info says of the standard externs of V1Model and PSA."""
+
+from typing import NamedTuple
+
+from interpreter import ir
+from interpreter.diagnostics import InputError
+from interpreter.state.ids import Kind
+from p4runtime_server.messages import Message, p4info
+from p4runtime_server.p4info.annotations import annotation_number, annotation_text, has_annotation
+from p4runtime_server.p4info.type_info import TypeDescriber, type_name
+
+
+class StandardExtern(NamedTuple):
+    """`index_position` is that of the index type among the type arguments."""
+
+    kind: Kind
+    size_parameter: str = "size"
+    index_position: int | None = None
+
+
+_V1MODEL = {
+    "action_profile": StandardExtern(Kind.ACTION_PROFILE),
+    "action_selector": StandardExtern(Kind.ACTION_PROFILE),
+    "counter": StandardExtern(Kind.COUNTER, index_position=0),
+    "direct_counter": StandardExtern(Kind.DIRECT_COUNTER),
+    "meter": StandardExtern(Kind.METER, index_position=0),
+    "direct_meter": StandardExtern(Kind.DIRECT_METER),
+    "register": StandardExtern(Kind.REGISTER, index_position=1),
+}
+_PSA = {
+    "ActionProfile": StandardExtern(Kind.ACTION_PROFILE),
+    "ActionSelector": StandardExtern(Kind.ACTION_PROFILE),
+    "Counter": StandardExtern(Kind.COUNTER, "n_counters", index_position=1),
+    "DirectCounter": StandardExtern(Kind.DIRECT_COUNTER),
+    "Meter": StandardExtern(Kind.METER, "n_meters", index_position=0),
+    "DirectMeter": StandardExtern(Kind.DIRECT_METER),
+    "Register": StandardExtern(Kind.REGISTER, index_position=1),
+    "Digest": StandardExtern(Kind.DIGEST),
+}
+STANDARD_EXTERNS = {"v1model": _V1MODEL, "psa": _PSA, "ubpf": {"Register": _PSA["Register"]}}
+
+# These annotations become fields of the ActionProfile message.
+PROFILE_ANNOTATIONS = frozenset(
+    {"max_group_size", "max_member_weight", "selector_size_semantics", "weights_disallowed"}
+)
+_UNITS = {"packets": "PACKETS", "bytes": "BYTES", "packets_and_bytes": "BOTH"}
+
+
+def describe_extern(
+    message: Message, instance: ir.ExternInstance, extern: StandardExtern, types: TypeDescriber
+) -> None:
+    """Fill in all but the preamble and the links to tables."""
+    fields, type_arguments = message.DESCRIPTOR.fields_by_name, instance.type.arguments
+    if "type_spec" in fields:
+        message.type_spec.CopyFrom(types.describe(type_arguments[0], instance.span))
+    if "size" in fields:
+        set_size(message, _constant(instance, extern.size_parameter).value, instance)
+    if "spec" in fields:
+        message.spec.unit = _unit(instance)
+    if extern.index_position is not None and extern.index_position < len(type_arguments):
+        index_type = type_arguments[extern.index_position]
+        if isinstance(index_type, ir.DeclaredType):
+            types.describe(index_type, instance.span)
+        if isinstance(index_type, ir.NewType):
+            message.index_type_name.name = type_name(index_type)
+    if extern.kind in (Kind.METER, Kind.DIRECT_METER):
+        for name, number in p4info.MeterSpec.Type.items():
+            if has_annotation(instance.annotations, name.lower()):
+                message.spec.type = number
+    if instance.type.name in ("action_selector", "ActionSelector"):
+        _describe_selector(message, instance)
+
+
+def set_size(message: Message, size: object, owner: ir.Named) -> None:
+    try:
+        message.size = size
+    except (TypeError, ValueError):
+        raise InputError(
+            f"P4Info cannot hold the size {size} of '{owner.name}'", owner.span
+        ) from None
+
+
+def _constant(instance: ir.ExternInstance, parameter: str) -> ir.Constant:
+    value = instance.arguments.get(parameter)
+    if not isinstance(value, ir.Constant):
+        message = f"'{instance.name}' needs a constant for its parameter '{parameter}'"
+        raise InputError(message, instance.span)
+    return value
+
+
+def _unit(instance: ir.ExternInstance) -> str:
+    unit = _constant(instance, "type")
+    member = unit.type.member_name(int(unit.value)) if isinstance(unit.type, ir.EnumType) else None
+    return _UNITS.get((member or "").lower(), "UNSPECIFIED")
+
+
+def _describe_selector(message: Message, instance: ir.ExternInstance) -> None:
+    annotations = instance.annotations
+    message.with_selector = True
+    message.max_group_size = annotation_number(annotations, "max_group_size") or 0
+    message.weights_disallowed = has_annotation(annotations, "weights_disallowed")
+    match annotation_text(annotations, "selector_size_semantics"):
+        case "sum_of_weights":
+            message.sum_of_weights.SetInParent()
+        case "sum_of_members":
+            heaviest = annotation_number(annotations, "max_member_weight")
+            message.sum_of_members.max_member_weight = heaviest or 0
+        case str(other):
+            problem = f"@selector_size_semantics is sum_of_weights or sum_of_members, not {other}"
+            raise InputError(problem, instance.span)

@@ -1,0 +1,94 @@
+"""The gRPC server. protobuf and the service are loaded by the first call, not at start-up."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
+from typing import TYPE_CHECKING, Any
+
+import grpc
+
+from p4runtime_server.device import MAX_STREAMS, NO_CONTROLLER, Device, ServerOptions
+from p4runtime_server.listening import listen
+
+if TYPE_CHECKING:
+    from interpreter.pipeline import Pipeline
+    from interpreter.targets.engine import DigestMessage
+    from p4runtime_server.service import Service
+
+MAX_REQUEST_BYTES = 64 << 20
+MAX_CALLS = MAX_STREAMS + 64
+
+_GRPC_OPTIONS = (
+    # Otherwise a second switch on the same port would silently take half the connections.
+    ("grpc.so_reuseport", 0),
+    ("grpc.max_receive_message_length", MAX_REQUEST_BYTES),
+    # A primary whose machine has vanished must lose its place.
+    ("grpc.keepalive_time_ms", 15_000),
+    ("grpc.keepalive_timeout_ms", 15_000),
+    ("grpc.http2.ping_timeout_ms", 15_000),
+    ("grpc.http2.max_pings_without_data", 0),
+    ("grpc.http2.max_ping_strikes", 0),
+)
+
+
+class P4RuntimeServer:
+    def __init__(self, device: Device, options: ServerOptions) -> None:
+        self.port = 0
+        self._device, self._options = device, options
+        self._server: grpc.Server | None = None
+        self._workers = ThreadPoolExecutor(MAX_CALLS, thread_name_prefix="p4runtime")
+        self._service: Service | None = None
+        self._loading = threading.Lock()
+
+    def start(self) -> None:
+        """Raises InputError on a busy port, a bad address or a bad TLS file."""
+        server = grpc.server(
+            self._workers, [_Router(self)], options=_GRPC_OPTIONS, maximum_concurrent_rpcs=MAX_CALLS
+        )
+        self.port = listen(server, self._options.address, self._options.tls)
+        server.start()
+        self._server = server
+
+    def stop(self) -> None:
+        if self._server is not None:
+            self._server.stop(grace=None).wait()
+            self._server = None
+        self._workers.shutdown(wait=False, cancel_futures=True)
+        if self._service is not None:
+            self._service.notifier.stop()
+
+    def packet_in(self, pipeline: Pipeline, frames: Iterable[bytes]) -> None:
+        """Hand over frames that left on the CPU port. Never waits for a controller."""
+        if self._service is not None:
+            self._service.notifier.packet_in(pipeline, frames)
+        elif count := sum(1 for _ in frames):
+            self._device.count_drop(NO_CONTROLLER, count)
+
+    def digests(self, pipeline: Pipeline, digests: Iterable[DigestMessage]) -> None:
+        """Hand over the program's digest messages. Never waits for a controller."""
+        if self._service is not None:
+            self._service.notifier.digests(digests)
+
+    def controllers(self) -> list[dict[str, object]]:
+        """The peer, role and election id of each controller, and whether it is primary."""
+        return self._service.arbiter.describe() if self._service is not None else []
+
+    def handler_for(self, method: str) -> grpc.RpcMethodHandler[Any, Any] | None:
+        with self._loading:
+            if self._service is None:
+                from p4runtime_server.service import Service
+
+                self._service = Service(self._device, self._options)
+        return self._service.handlers.get(method)
+
+
+class _Router(grpc.GenericRpcHandler):
+    def __init__(self, server: P4RuntimeServer) -> None:
+        self._server = server
+
+    def service(
+        self, handler_call_details: grpc.HandlerCallDetails
+    ) -> grpc.RpcMethodHandler[Any, Any] | None:
+        return self._server.handler_for(handler_call_details.method)

@@ -1,0 +1,1 @@
+"""Conversions between P4Runtime's messages and the numbers that the state holds."""

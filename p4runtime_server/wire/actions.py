@@ -1,0 +1,69 @@
+"""Actions and their parameters (P4Runtime 1.5, "Action Specification")."""
+
+from collections.abc import Iterable
+
+from interpreter.state import ActionCall, ActionSchema
+from p4runtime_server.errors import Refused, invalid
+from p4runtime_server.messages import Message
+from p4runtime_server.wire.pairing import pair_fields
+from p4runtime_server.wire.scalars import ScalarTypes, decode_field
+
+
+class ActionCodec:
+    def __init__(self, described: Message, action: ActionSchema, types: ScalarTypes) -> None:
+        self.id: int = described.preamble.id
+        self.action = action
+        names = [parameter.name for parameter in action.parameters]
+        try:
+            pairs = pair_fields(described.params, names, "parameter")
+            self._parameters = [
+                (
+                    field.id,
+                    types.scalar(field, parameter),
+                    f"action {action.name}, parameter {name}",
+                )
+                for field, parameter, name in zip(pairs, action.parameters, names, strict=True)
+            ]
+        except Refused as refusal:
+            raise refusal.within(f"action {action.name}") from None
+
+    def decode(self, params: Message) -> ActionCall:
+        given = {param.param_id: param.value for param in params}
+        if len(given) != len(params):
+            raise invalid(f"action {self.action.name}: a parameter id is given twice")
+        data = []
+        for number, scalar, place in self._parameters:
+            if number not in given:
+                raise invalid(f"{place} (id {number}) is missing")
+            data.append(decode_field(scalar, given.pop(number), place))
+        if given:
+            raise invalid(f"action {self.action.name} has no parameter with the id {min(given)}")
+        return ActionCall(self.action, tuple(data))
+
+    def encode(self, message: Message, call: ActionCall) -> None:
+        message.action_id = self.id
+        for (number, scalar, _), value in zip(self._parameters, call.data, strict=True):
+            message.params.add(param_id=number, value=scalar.encode(value))
+
+
+class ActionSet:
+    """The actions that a table, or an action profile, may be given."""
+
+    def __init__(self, codecs: Iterable[ActionCodec]) -> None:
+        self._by_id = {codec.id: codec for codec in codecs}
+        self._by_action = {codec.action: codec for codec in self._by_id.values()}
+
+    def named_by(self, action_id: int) -> ActionCodec:
+        if action_id not in self._by_id:
+            known = ", ".join(f"{c.id} is {c.action.name}" for c in self._by_id.values())
+            raise invalid(f"none of its actions has the id {action_id} ({known})")
+        return self._by_id[action_id]
+
+    def decode(self, message: Message) -> ActionCall:
+        return self.named_by(message.action_id).decode(message.params)
+
+    def encode(self, message: Message, call: ActionCall) -> None:
+        """An action that the P4Info leaves out reads back with the id 0."""
+        message.SetInParent()
+        if codec := self._by_action.get(call.action):
+            codec.encode(message, call)
