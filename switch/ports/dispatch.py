@@ -20,6 +20,7 @@ from interpreter.jit.batch import Frame, OwnedBatch
 from interpreter.reference.trace import Trace
 from interpreter.targets.engine import DigestMessage, Outcome, Tally
 from switch.ports.device import address_of
+from switch.ports.loop.receive import is_falling_behind
 from switch.ports.loop.records import BATCH, NEVER, Loop
 from switch.ports.loop.transmit import transmit
 from switch.ports.loop_code import INTERPRETED
@@ -68,6 +69,7 @@ class Dispatcher:
         self.no_pipeline = 0
         self.internal_error = 0
         self._faults = 0
+        self._last_traced = 0.0
         self._loop = loop
         self._on_digest = on_digest
         self._batch = OwnedBatch()
@@ -100,6 +102,8 @@ class Dispatcher:
                 self._run_natively(index)
                 self._interpret(self.pipeline, frame.port, data, wanting)
                 loop.done += 1
+                if self._is_sparing_taps():
+                    taps = []
         self._run_natively(loop.count)
 
     def collect_events(self) -> None:
@@ -137,8 +141,18 @@ class Dispatcher:
     def _taps_to_ask(self) -> list[Tap]:
         now = time.monotonic()
         awake = [each for each in self.taps if (self.guarded(each.tap.resting_until) or 0) <= now]
-        is_congested = bool(awake) and self.native is not None and self.native.tally().queued > 0
+        if not awake or self.native is None:
+            return [each.tap for each in awake]
+        if self._is_sparing_taps():
+            return []
+        is_congested = self.native.tally().queued > 0
         return [tap for tap, is_insistent in awake if is_insistent or not is_congested]
+
+    def _is_sparing_taps(self) -> bool:
+        """A trace is slow, and must not cost frames. In a lasting flood, one a second is taken."""
+        if self.native is None or not is_falling_behind(self._loop):
+            return False
+        return time.monotonic() < self._last_traced + 1
 
     def _must_interpret(self) -> bool:
         if self.native is None:
@@ -162,6 +176,7 @@ class Dispatcher:
         if pipeline.target.queued():
             self._loop.is_native = False
         for tap in taps:
+            self._last_traced = time.monotonic()
             self.guarded(tap.observe, port, data, trace, outcome)
 
     def _deliver(self, outcome: Outcome) -> None:

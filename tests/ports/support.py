@@ -3,6 +3,8 @@
 from functools import cache
 from pathlib import Path
 
+from scapy.utils import RawPcapReader
+
 from interpreter.load import load_file
 from interpreter.pipeline import Pipeline
 from switch.ports.loop_code import INTERPRETED
@@ -61,3 +63,18 @@ def settled(datapath, received):
 
 def drops(report):
     return {cause: count for cause, count in report.drops.items() if count}
+
+
+def read_pcap(path):
+    with RawPcapReader(str(path)) as reader:
+        return [frame for frame, _ in reader]
+
+
+class Watcher:
+    def __init__(self, pick, resting_until=0):
+        self.wants = lambda port, data: pick(number_of(data))
+        self.resting_until = lambda: resting_until
+        self.seen = []
+
+    def observe(self, port, data, trace, outcome):
+        self.seen.append((number_of(data), trace.branches[0].verdict["fate"]))

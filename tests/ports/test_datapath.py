@@ -9,7 +9,6 @@ import time
 from math import inf
 
 import pytest
-from scapy.utils import RawPcapReader
 
 from interpreter.diagnostics import InputError
 from interpreter.state.ports import QueueRate
@@ -23,10 +22,12 @@ from tests.ports.support import (
     RELAY,
     TO_GROUP,
     TO_PORT,
+    Watcher,
     depth_of,
     drops,
     number_of,
     order,
+    read_pcap,
     relay,
     run_relay,
     settled,
@@ -55,21 +56,6 @@ def pcap(*timed_frames):
     for second, frame in timed_frames:
         data += struct.pack("<4I", second, 0, len(frame), len(frame)) + frame
     return data
-
-
-def read_pcap(path):
-    with RawPcapReader(str(path)) as reader:
-        return [frame for frame, _ in reader]
-
-
-class Watcher:
-    def __init__(self, pick, resting_until=0):
-        self.wants = lambda port, data: pick(number_of(data))
-        self.resting_until = lambda: resting_until
-        self.seen = []
-
-    def observe(self, port, data, trace, outcome):
-        self.seen.append((number_of(data), trace.branches[0].verdict["fate"]))
 
 
 def test_every_frame_is_accounted_for(datapath):

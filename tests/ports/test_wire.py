@@ -5,7 +5,6 @@ import sys
 from types import SimpleNamespace
 
 import pytest
-from scapy.utils import RawPcapReader
 
 from switch.ports import Datapath
 from switch.ports.loop.records import BATCH
@@ -13,10 +12,12 @@ from tests.ports.support import (
     CPU,
     DROP,
     TO_PORT,
+    Watcher,
     depth_of,
     drops,
     number_of,
     order,
+    read_pcap,
     run_relay,
     settled,
 )
@@ -50,11 +51,6 @@ def listen(host, interface="eth0"):
     return link
 
 
-def captured(path):
-    with RawPcapReader(str(path)) as reader:
-        return [frame for frame, _ in reader]
-
-
 def port_report(lab, number):
     return next(port for port in lab.datapath.report().ports if port.number == number)
 
@@ -80,8 +76,8 @@ def test_frames_of_any_size_cross_in_order_and_are_captured(lab, tmp_path):
     assert [receiver.recv(1 << 17) for _ in frames] == frames
     assert drops(settled(lab.datapath, len(frames))) == {}
     assert port_report(lab, 1).received_bytes == port_report(lab, 2).sent_bytes == sum(lengths)
-    assert captured(tmp_path / "p1_in.pcap") == captured(tmp_path / "p2_out.pcap") == frames
-    assert captured(tmp_path / "p2_in.pcap") == []
+    assert read_pcap(tmp_path / "p1_in.pcap") == read_pcap(tmp_path / "p2_out.pcap") == frames
+    assert read_pcap(tmp_path / "p2_in.pcap") == []
 
 
 @pytest.mark.parametrize("tags", ["81000000", "8100e005", "88a8000481000005"])
@@ -113,7 +109,7 @@ def test_tcp_works_with_offloads_and_only_wire_sized_frames_are_seen(lab, tmp_pa
     assert_tcp_transfer(lab.h1, lab.h2, "10.0.0.2", size=300_000)
     assert max(len(outgoing.recv(1 << 17)) for _ in range(30)) > 1514
     lab.datapath.stop()
-    assert max(map(len, captured(tmp_path / "p1_in.pcap"))) == 1514
+    assert max(map(len, read_pcap(tmp_path / "p1_in.pcap"))) == 1514
     assert drops(lab.datapath.report()) == {}
 
 
@@ -162,6 +158,18 @@ def test_a_flood_overruns_its_own_ring_and_delays_others_by_a_batch(lab):
     numbers.remove(flood)
     assert numbers == list(range(len(numbers)))
     assert drops(report) == {"ring_overrun": flood - len(numbers)}
+
+
+@pytest.mark.parametrize("engine", ["jit"])
+def test_tracing_gives_way_to_a_filling_ring(lab):
+    watcher, sender = Watcher(lambda number: True), listen(lab.h1)
+    lab.datapath.add_packet_tap(watcher)
+    for number in range(1000):
+        sender.send(order(DROP, number=number))
+    lab.datapath.start()
+    settled(lab.datapath, 1000)
+    assert watcher.seen[0] == (0, "dropped")
+    assert 100 < len(watcher.seen) < 500
 
 
 def test_a_slow_link_builds_a_queue_while_others_flow(lab):
@@ -229,7 +237,7 @@ def test_a_tap_device_takes_the_place_of_a_removed_port(lab, tmp_path):
     assert_tcp_transfer(h3, lab.h1, "10.0.0.1", size=300_000)
     assert_tcp_transfer(lab.h1, h3, "10.0.0.3", size=100_000)
     lab.datapath.stop()
-    assert max(map(len, captured(tmp_path / "tap0_in.pcap"))) == 1514
+    assert max(map(len, read_pcap(tmp_path / "tap0_in.pcap"))) == 1514
 
 
 def test_a_deleted_tap_device_is_taken_back_when_it_is_made_again(lab):

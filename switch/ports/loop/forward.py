@@ -13,6 +13,10 @@ from switch.ports.subset.system import call_native, nanoseconds, ppoll
 
 # Rings are seen without a system call, but TAP devices and blocked links are not.
 _POLL_INTERVAL_WHEN_BUSY = 200_000
+# Waking us costs a sender more than a frame does. So after a burst the loop naps, deaf to the
+# ports, and lets a batch gather, as a network card does by holding back its interrupt.
+_BURST_FRAMES = 8
+_NAP = 10_000  # the kernel adds up to 50 µs of slack
 
 
 def forward(loop: Loop) -> None:
@@ -21,6 +25,7 @@ def forward(loop: Loop) -> None:
         receive_batch(loop)
         now = nanoseconds(CLOCK_MONOTONIC)
         if loop.count:
+            loop.burst += loop.count
             if now - loop.last_poll > _POLL_INTERVAL_WHEN_BUSY:
                 _poll(loop, now, now)
             if not loop.is_native or now >= loop.native_until:
@@ -28,7 +33,7 @@ def forward(loop: Loop) -> None:
             run_engine(loop, loop.count)
             release_batch(loop)
         elif now < loop.queues_due:
-            _poll(loop, now, loop.queues_due)
+            _sleep(loop, now)
         elif loop.is_native:
             run_engine(loop, 0)
         else:
@@ -49,6 +54,16 @@ def run_engine(loop: Loop, end: int) -> None:
             loop.attention = 1
         if loop.done == end:
             return
+
+
+def _sleep(loop: Loop, now: int) -> None:
+    if loop.burst < _BURST_FRAMES:
+        _poll(loop, now, loop.queues_due)
+    else:
+        loop.timeout.seconds = 0
+        loop.timeout.nanoseconds = _NAP
+        ppoll(0, 0, addressof(loop.timeout), 0)
+    loop.burst = 0
 
 
 def _poll(loop: Loop, now: int, until: int) -> None:

@@ -66,6 +66,15 @@ def release_batch(loop: Loop) -> None:
     loop.arena_used = 0
 
 
+def is_falling_behind(loop: Loop) -> bool:
+    """Whether the ring that was read last is a quarter full."""
+    if not loop.slots_held:
+        return False
+    port = Port.from_address(loop.source)
+    index = (port.ring_next + port.ring_slots // 4) % port.ring_slots
+    return load_acquire(_slot_address(port, index)) & _USER_OWNS != 0
+
+
 def _slot_address(port: Port, index: int) -> int:
     block = port.ring + index // RING_BLOCK_SLOTS * RING_BLOCK_BYTES
     return block + index % RING_BLOCK_SLOTS * RING_SLOT_BYTES

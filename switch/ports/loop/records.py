@@ -180,6 +180,7 @@ class Loop(Structure):
     native_until: I64  # from then on, Python sees each batch first
     queues_due: I64
     last_poll: I64
+    burst: I64  # frames since the loop last slept
 
     cpu: Address  # a Port, or 0
     port_count: I64
