@@ -72,7 +72,7 @@ class _BoundedEvaluator(Evaluator):  # type: ignore[misc]
 class Expander(Preprocessor):  # type: ignore[misc]
     def __init__(self, defined: Mapping[str, Macro]) -> None:
         super().__init__()
-        self._evaluate = _BoundedEvaluator(self.lexer)
+        self._evaluate = _BoundedEvaluator(self.evaluator.lexer)
         self.lexer = _WholeTokenLexer()
         self.expand_linemacro = False
         self.macros: dict[str, Any] = {}

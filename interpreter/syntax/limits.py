@@ -5,7 +5,8 @@ import sys
 # Levels of the syntax tree. Each operator of `a + b + c` is a level; an `else if` is not.
 MAX_NESTING = 500
 MAX_WIDTH = 1 << 20
-MAX_LITERAL_DIGITS = 4000
+# Even in hexadecimal, within the 4,300 decimal digits that Python will print.
+MAX_LITERAL_DIGITS = 3500
 MAX_TOKENS = 4_000_000
 MAX_INCLUDE_DEPTH = 100
 MAX_INCLUDES = 10_000

@@ -111,7 +111,8 @@ def _declaration(node: tree.Node) -> Lines:
 def _instance(node: tree.Instance) -> Lines:
     type_, name = node.type, node.name
     while isinstance(type_, tree.ArrayType):
-        type_, name = type_.element, f"{name}[{inline(type_.size)}]"
+        name += f"[{inline(type_.size)}]"
+        type_ = type_.element
     head = f"{inline(type_)}({commas(node.arguments)}) {name}"
     lines = [head] if node.initializer is None else _braces(f"{head} =", node.initializer)
     return [*lines[:-1], f"{lines[-1]};"]

@@ -43,7 +43,8 @@ class Tables(NamedTuple):
 def load_tables() -> Tables:
     stamp = _stamp()
     cache_home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    paths = (PACKAGED_PATH, os.path.join(cache_home, "petrel", f"tables-{stamp}.json"))
+    cache_dir = os.environ.get("PETREL_CACHE_DIR") or os.path.join(cache_home, "petrel")
+    paths = (PACKAGED_PATH, os.path.join(cache_dir, f"tables-{stamp}.json"))
     for path in paths:
         with suppress(OSError, ValueError, KeyError, TypeError), open(path, "rb") as file:
             document = json.load(file)

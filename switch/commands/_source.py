@@ -30,9 +30,22 @@ def add_source_flags(parser: argparse.ArgumentParser) -> None:
         choices=EXTENSIONS,
         help="turn on a language extension",
     )
+    parser.add_argument(
+        "--plugin",
+        dest="plugins",
+        action="append",
+        default=[],
+        metavar="FILE",
+        help="a Python file that adds externs, hashes or targets",
+    )
 
 
 def source_options(arguments: argparse.Namespace) -> SourceOptions:
+    """Also runs the plugins named, since they add to what a program may include and name."""
+    if arguments.plugins:
+        from interpreter.plugins import load_plugins
+
+        load_plugins(arguments.plugins)
     return SourceOptions(
         include_dirs=tuple(arguments.include_dirs),
         defines=tuple(arguments.defines),

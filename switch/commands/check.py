@@ -5,9 +5,8 @@ import json
 import sys
 from functools import partial
 
-from interpreter.frontend import compile_file
-
 from interpreter.diagnostics import Diagnostic, InputError
+from interpreter.frontend import compile_file
 from interpreter.syntax import SourceOptions
 from switch.commands._source import add_source_flags, source_options
 from switch.main import EXIT_BAD_INPUT, run_guarded

@@ -117,7 +117,12 @@ extern direct_meter<T> {
 
 // ---- Hashes and checksums ----
 
-enum HashAlgorithm { crc32, crc32_custom, crc16, crc16_custom, random, identity, csum16, xor16 }
+enum HashAlgorithm {
+    crc32, crc32_custom, crc16, crc16_custom, random, identity, csum16, xor16,
+#ifdef __PETREL_HASHES__
+    __PETREL_HASHES__  // those that plugins add
+#endif
+}
 
 // result = base + hash(data) % max, or just base when max is 0.
 @pure extern void hash<O, T, D, M>(
