@@ -38,12 +38,11 @@ class Batch(ctypes.Structure):
         ("inputs", c_void_p),  # Frame[input_count]; the engine only reads their bytes
         ("input_count", c_uint32),
         ("explain", c_uint32),  # whether to record an event for each drop
-        ("now", c_uint64),  # nanoseconds on the target's clock; 0 for CLOCK_MONOTONIC
         # The engine sets these in each call.
         ("consumed", c_uint32),  # inputs taken; at least one, if there was one
         ("output_count", c_uint32),
         ("outputs", c_void_p),  # Frame[output_count], in order of transmission
-        ("deadline", c_uint64),  # when to call again for the sake of queued packets, or NEVER
+        ("deadline", c_uint64),  # CLOCK_MONOTONIC time at which a queue is next due, or NEVER
         # Events pile up over calls, until Python collects them.
         ("events", Buffer),
         ("arena", Buffer),

@@ -8,8 +8,8 @@ known from its partner, a Python integer will do.
 from __future__ import annotations
 
 import ctypes
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -19,6 +19,7 @@ from llvmlite import ir as llvm
 Value: TypeAlias = Any
 LlvmType: TypeAlias = Any
 BasicBlock: TypeAlias = Any
+Case: TypeAlias = Callable[[Iterable[int] | None], AbstractContextManager[None]]
 
 I1, I8, I16, I32, I64 = (llvm.IntType(width) for width in (1, 8, 16, 32, 64))
 POINTER = llvm.PointerType()
@@ -52,6 +53,7 @@ class Loop:
 class Module:
     def __init__(self, name: str) -> None:
         self.llvm = llvm.Module(name, context=llvm.Context())
+        self._made: dict[object, Value] = {}
 
     def __str__(self) -> str:
         return str(self.llvm)
@@ -65,6 +67,12 @@ class Module:
         if not export:
             function.linkage = "internal"
         return Emitter(self, function)
+
+    def once(self, key: object, make: Callable[[], Value]) -> Value:
+        """The function or variable known by `key`, which is made when first asked for."""
+        if key not in self._made:
+            self._made[key] = make()
+        return self._made[key]
 
     def declare(self, name: str, result: LlvmType, parameters: Sequence[LlvmType]) -> Value:
         """A function of the C library, or an LLVM intrinsic."""
@@ -139,6 +147,24 @@ class Emitter(llvm.IRBuilder):  # type: ignore[misc]
 
     def write(self, value: Value, pointer: Value, offset: Value | int = 0) -> None:
         self.store(value, self.at(pointer, offset), align=1)
+
+    def read_big_endian(self, size: int, pointer: Value, offset: Value | int = 0) -> Value:
+        """Touches exactly `size` bytes."""
+        if not size:
+            return constant(I8, 0)
+        return self._swap_bytes(self.read(integer(8 * size), pointer, offset))
+
+    def write_big_endian(self, value: Value, pointer: Value, offset: Value | int = 0) -> None:
+        self.write(self._swap_bytes(value), pointer, offset)
+
+    def _swap_bytes(self, value: Value) -> Value:
+        width = value.type.width
+        if width == 8:
+            return value
+        if width % 16 == 0:
+            return self.intrinsic("bswap", value)
+        swapped = self.intrinsic("bswap", self.zext(value, integer(width + 8)))
+        return self.trunc(self.lshr(swapped, 8), value.type)
 
     def get(self, pointer: Value, layout: Any, name: str) -> Value:
         """The field `name` of the ctypes structure `layout` at `pointer`."""
@@ -227,6 +253,12 @@ class Emitter(llvm.IRBuilder):  # type: ignore[misc]
     def xor(self, left: Value, right: Value | int) -> Value:
         return super().xor(left, _like(left, right))
 
+    def not_(self, value: Value) -> Value:
+        return self.xor(value, -1)
+
+    def neg(self, value: Value) -> Value:
+        return self.sub(constant(value.type, 0), value)
+
     def shl(self, left: Value, right: Value | int) -> Value:
         return super().shl(left, _like(left, right))
 
@@ -249,6 +281,18 @@ class Emitter(llvm.IRBuilder):  # type: ignore[misc]
         self.branch(block)
         self.position_at_end(self.new_block("unreachable"))
 
+    def leave(self, result: Value | None = None) -> None:
+        """Returns. Whatever is written next cannot be reached."""
+        if result is None:
+            self.ret_void()
+        else:
+            self.ret(result)
+        self.position_at_end(self.new_block("unreachable"))
+
+    def leave_if(self, condition: Value, result: Value | None = None, rarely: bool = False) -> None:
+        with self.when(condition, rarely):
+            self.leave(result)
+
     def jump_if(self, condition: Value, block: BasicBlock, rarely: bool = False) -> None:
         onward = self.new_block()
         branch = self.cbranch(condition, block, onward)
@@ -265,6 +309,30 @@ class Emitter(llvm.IRBuilder):  # type: ignore[misc]
         self.position_at_end(body)
         yield
         self.enter(onward)
+
+    @contextmanager
+    def cases(self, subject: Value) -> Iterator[Case]:
+        """A switch. It gives `case`, for `with case(labels):` and, last, `with case(None):`."""
+        done = self.new_block("endswitch")
+        switch = self.switch(subject, done)
+        taken: set[int] = set()
+
+        @contextmanager
+        def case(labels: Iterable[int] | None) -> Iterator[None]:
+            self.position_at_end(self.new_block("case"))
+            if labels is None:
+                switch.default = self.block
+            for number in labels or ():
+                label = constant(subject.type, number)
+                if label.constant not in taken:
+                    taken.add(label.constant)
+                    switch.add_case(label, self.block)
+            yield
+            if not self.block.is_terminated:
+                self.branch(done)
+
+        yield case
+        self.position_at_end(done)
 
     @contextmanager
     def loop(self) -> Iterator[Loop]:

@@ -5,7 +5,8 @@ import ctypes
 _blocking = ctypes.CDLL(None)
 _immediate = ctypes.PyDLL(None)  # keeps the GIL: giving it up can cost a whole switch interval
 
-_MUTEX_WORDS = 8  # pthread_mutex_t has at most 48 bytes, and all zeros is an unlocked one
+_OPAQUE_WORDS = 8  # pthread_mutex_t has at most 48 bytes
+_PTHREAD_MUTEX_RECURSIVE = 1
 
 free = _immediate.free
 free.restype, free.argtypes = None, (ctypes.c_void_p,)
@@ -18,15 +19,22 @@ def release_free_memory() -> None:
 
 
 class Mutex:
-    """A pthread mutex. Native code locks it at `address`."""
+    """A recursive pthread mutex. Native code locks it at `address`.
+
+    Python keeps the GIL while it waits, so that it never holds the mutex while waiting for the
+    GIL, with packets waiting in turn. Native code must not need the GIL while others wait here.
+    """
 
     def __init__(self) -> None:
-        self._storage = (ctypes.c_uint64 * _MUTEX_WORDS)()
+        self._storage = (ctypes.c_uint64 * _OPAQUE_WORDS)()
         self.address = ctypes.addressof(self._storage)
+        attributes = (ctypes.c_uint64 * _OPAQUE_WORDS)()
+        _immediate.pthread_mutexattr_init(attributes)
+        _immediate.pthread_mutexattr_settype(attributes, _PTHREAD_MUTEX_RECURSIVE)
+        _immediate.pthread_mutex_init(self._storage, attributes)
 
     def __enter__(self) -> None:
-        if _immediate.pthread_mutex_trylock(self._storage):
-            _blocking.pthread_mutex_lock(self._storage)
+        _immediate.pthread_mutex_lock(self._storage)
 
     def __exit__(self, *_: object) -> None:
         _immediate.pthread_mutex_unlock(self._storage)

@@ -82,6 +82,7 @@ def _object_code(llvm_ir: str) -> bytes:
 def _host() -> tuple[str, str, str]:
     binding.initialize_native_target()
     binding.initialize_native_asmprinter()
+    binding.load_library_permanently("libgcc_s.so.1")  # 128-bit division
     features = binding.get_host_cpu_features().flatten()
     return binding.get_process_triple(), binding.get_host_cpu_name(), features
 

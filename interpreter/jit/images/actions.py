@@ -1,0 +1,84 @@
+"""Action calls as native code reads them.
+
+A call is the action's 32-bit position in its table's list, and then its data. A table with a
+profile has one step more: an entry points to a *slot* that all entries with that member or group
+share, and the slot to a count and that many calls. So changing a group rewrites one word.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+from interpreter.jit.codegen.layout import storage_size
+from interpreter.jit.images.memory import Block
+from interpreter.jit.images.update import Update
+from interpreter.state import ActionCall, Group, GroupRef, Selection, Table
+
+CHOICES_HEADER = 8
+_POSITION_SIZE = 4
+
+
+class ActionLayout:
+    """`fields` has the offset and size of each data parameter, for each action."""
+
+    def __init__(self, table: Table) -> None:
+        self._positions = table.positions
+        self.fields: list[list[tuple[int, int]]] = []
+        self.size = _POSITION_SIZE
+        for action in table.actions:
+            offset, fields = _POSITION_SIZE, []
+            for parameter in action.parameters:
+                fields.append((offset, storage_size(parameter.width)))
+                offset += fields[-1][1]
+            self.fields.append(fields)
+            self.size = max(self.size, offset)
+        # With an empty group no action runs, and `action_run` is none of the table's.
+        self.no_action = len(table.actions).to_bytes(self.size, "little")
+
+    def encode(self, call: ActionCall) -> bytes:
+        packed = position = self._positions[call.action]
+        for value, (offset, _) in zip(call.data, self.fields[position], strict=True):
+            packed |= value << 8 * offset
+        return packed.to_bytes(self.size, "little")
+
+
+@dataclass(slots=True)
+class _Slot:
+    word: Block = field(default_factory=lambda: Block(8))
+    choices: Block | None = None
+    users: int = 0
+
+
+class SharedSelections:
+    """The slots of one table that has a profile."""
+
+    def __init__(self, table: Table, layout: ActionLayout) -> None:
+        self._table, self._layout = table, layout
+        self._slots: dict[Selection, _Slot] = {}
+
+    def acquire(self, selection: Selection, update: Update) -> bytes:
+        """An entry's payload."""
+        slot = self._slots.get(selection)
+        if slot is None:
+            slot = self._slots[selection] = _Slot()
+            self.refresh(selection, update)
+        slot.users += 1
+        return slot.word.address.to_bytes(8, "little")
+
+    def release(self, selection: Selection, update: Update) -> None:
+        self._slots[selection].users -= 1
+        if not self._slots[selection].users:
+            update.retire(self._slots.pop(selection))
+
+    def refresh(self, selection: Selection, update: Update) -> None:
+        if slot := self._slots.get(selection):
+            calls = self._table.candidates(selection)
+            encoded = b"".join(map(self._layout.encode, calls)) or self._layout.no_action
+            update.retire(slot.choices)
+            slot.choices = Block(len(calls).to_bytes(CHOICES_HEADER, "little") + encoded)
+            update.point(slot.word.address, slot.choices.address)
+
+    def refresh_groups(self, update: Update) -> None:
+        for selection in self._slots:
+            if isinstance(selection, Group | GroupRef):
+                self.refresh(selection, update)
