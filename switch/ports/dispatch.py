@@ -41,7 +41,8 @@ class Tap(Protocol):
     def resting_until(self) -> float:
         """The `time.monotonic()` before which it wants no frames, so that they stay native."""
 
-    def wants(self, port: int, data: bytes) -> bool: ...
+    def wants(self, port: int, data: bytes) -> bool:
+        """Under load, `observe` may not follow."""
 
     def observe(self, port: int, data: bytes, trace: Trace, outcome: Outcome) -> None: ...
 
@@ -90,20 +91,22 @@ class Dispatcher:
         if self.pipeline is None:
             self.no_pipeline += loop.count - loop.done
             return
-        taps = self._taps_to_ask()
+        taps = self._allowed([each for each in self.taps if self._rest(each) <= time.monotonic()])
         if loop.is_native and not taps:
             self._run_natively(loop.count)
             return
         for index in range(loop.done, loop.count):
             frame = loop.frames[index]
             data = ctypes.string_at(frame.data, frame.length)
-            wanting = [tap for tap in taps if self.guarded(tap.wants, frame.port, data)]
+            wanting = [each for each in taps if self.guarded(each.tap.wants, frame.port, data)]
+            if wanting:
+                self._run_natively(index)
+                taps = self._allowed(taps)
+                wanting = [each for each in wanting if each in taps]
             if wanting or self._must_interpret():
                 self._run_natively(index)
-                self._interpret(self.pipeline, frame.port, data, wanting)
+                self._interpret(self.pipeline, frame.port, data, [each.tap for each in wanting])
                 loop.done += 1
-                if self._is_sparing_taps():
-                    taps = []
         self._run_natively(loop.count)
 
     def collect_events(self) -> None:
@@ -113,8 +116,7 @@ class Dispatcher:
     def prepare_to_wait(self) -> None:
         """Serve the queues that the loop cannot, and tell it when to come back."""
         loop, pipeline = self._loop, self.pipeline
-        rests = [self.guarded(tap.resting_until) or 0 for tap, _ in self.taps]
-        loop.native_until = int(min([NEVER, *(1e9 * rest for rest in rests)]))
+        loop.native_until = int(min([NEVER, *(1e9 * self._rest(each) for each in self.taps)]))
         if pipeline is None:
             loop.is_native, loop.queues_due = False, NEVER
         elif self.native and not pipeline.target.queued():
@@ -138,21 +140,18 @@ class Dispatcher:
                 log.exception("internal error while forwarding: this is a bug in Petrel")
             return None
 
-    def _taps_to_ask(self) -> list[Tap]:
-        now = time.monotonic()
-        awake = [each for each in self.taps if (self.guarded(each.tap.resting_until) or 0) <= now]
-        if not awake or self.native is None:
-            return [each.tap for each in awake]
-        if self._is_sparing_taps():
-            return []
-        is_congested = self.native.tally().queued > 0
-        return [tap for tap, is_insistent in awake if is_insistent or not is_congested]
+    def _rest(self, attached: AttachedTap) -> float:
+        return self.guarded(attached.tap.resting_until) or 0
 
-    def _is_sparing_taps(self) -> bool:
-        """A trace is slow, and must not cost frames. In a lasting flood, one a second is taken."""
-        if self.native is None or not is_falling_behind(self._loop):
-            return False
-        return time.monotonic() < self._last_traced + 1
+    def _allowed(self, taps: list[AttachedTap]) -> list[AttachedTap]:
+        if not taps or self.native is None:
+            return taps
+        # A trace is slow, and must not cost frames. In a lasting flood, one a second is taken.
+        if is_falling_behind(self._loop) and time.monotonic() < self._last_traced + 1:
+            return []
+        if self.native.tally().queued:
+            return [each for each in taps if each.is_insistent]
+        return taps
 
     def _must_interpret(self) -> bool:
         if self.native is None:
