@@ -42,7 +42,7 @@ class Tap(Protocol):
         """The `time.monotonic()` before which it wants no frames, so that they stay native."""
 
     def wants(self, port: int, data: bytes) -> bool:
-        """Under load, `observe` may not follow."""
+        """If so, `observe` follows."""
 
     def observe(self, port: int, data: bytes, trace: Trace, outcome: Outcome) -> None: ...
 
@@ -91,22 +91,21 @@ class Dispatcher:
         if self.pipeline is None:
             self.no_pipeline += loop.count - loop.done
             return
-        taps = self._allowed([each for each in self.taps if self._rest(each) <= time.monotonic()])
-        if loop.is_native and not taps:
-            self._run_natively(loop.count)
-            return
+        taps = self._allowed(self.taps)
         for index in range(loop.done, loop.count):
+            if not all(each.is_insistent for each in taps):
+                self._run_natively(index)  # which may leave packets queued
+                taps = self._allowed(taps)
+            if loop.is_native and not taps:
+                break
             frame = loop.frames[index]
             data = ctypes.string_at(frame.data, frame.length)
-            wanting = [each for each in taps if self.guarded(each.tap.wants, frame.port, data)]
-            if wanting:
-                self._run_natively(index)
-                taps = self._allowed(taps)
-                wanting = [each for each in wanting if each in taps]
+            wanting = [tap for tap, _ in taps if self.guarded(tap.wants, frame.port, data)]
             if wanting or self._must_interpret():
                 self._run_natively(index)
-                self._interpret(self.pipeline, frame.port, data, [each.tap for each in wanting])
+                self._interpret(self.pipeline, frame.port, data, wanting)
                 loop.done += 1
+                taps = self._allowed(taps)
         self._run_natively(loop.count)
 
     def collect_events(self) -> None:
@@ -144,6 +143,7 @@ class Dispatcher:
         return self.guarded(attached.tap.resting_until) or 0
 
     def _allowed(self, taps: list[AttachedTap]) -> list[AttachedTap]:
+        taps = [each for each in taps if self._rest(each) <= time.monotonic()]
         if not taps or self.native is None:
             return taps
         # A trace is slow, and must not cost frames. In a lasting flood, one a second is taken.
