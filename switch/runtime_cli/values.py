@@ -118,5 +118,6 @@ def as_bytes(value: int, width: int) -> bytes:
     return value.to_bytes((width + 7) // 8)
 
 
-def data_bytes(call: ActionCall) -> list[bytes]:
-    return list(map(as_bytes, call.data, (field.width for field in call.action.parameters)))
+def stored_data(call: ActionCall) -> list[bytes]:
+    """bmv2 gives action data back without leading zeros."""
+    return [as_bytes(value, max(value.bit_length(), 1)) for value in call.data]

@@ -18,7 +18,7 @@ from interpreter.state import (
     Table,
 )
 from switch.runtime_cli.operations import profiles, tables
-from switch.runtime_cli.values import as_bytes, data_bytes
+from switch.runtime_cli.values import as_bytes, stored_data
 from switch.thrift.lookup import StateCalls, find
 from switch.thrift.wire import idl
 
@@ -73,7 +73,7 @@ def _encode_action(table: Table, selection: Selection) -> Any:
     match selection:
         case ActionCall() if table.profile is None:
             name = selection.action.name
-            return idl.BmActionEntry(_ACTIONS.ACTION_DATA, name, data_bytes(selection))
+            return idl.BmActionEntry(_ACTIONS.ACTION_DATA, name, stored_data(selection))
         case MemberRef(handle):
             return idl.BmActionEntry(_ACTIONS.MBR_HANDLE, mbr_handle=handle)
         case GroupRef(handle):
@@ -194,7 +194,7 @@ class ProfileCalls(StateCalls):
 
     def bm_mt_act_prof_get_member(self, name: str, member: int) -> Any:
         call = profiles.member(self._profile(name), member)
-        return idl.BmMtActProfMember(member, call.action.name, data_bytes(call))
+        return idl.BmMtActProfMember(member, call.action.name, stored_data(call))
 
     def bm_mt_act_prof_get_members(self, name: str) -> list[Any]:
         handles = sorted(self._profile(name).members)

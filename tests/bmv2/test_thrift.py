@@ -85,7 +85,7 @@ def test_entries_come_back_as_they_went_in(running):
     standard = running.standard
     span = idl.BmMatchParam(KIND.RANGE, range=idl.BmMatchParamRange(b"\0\1", b"\0\2"))
     key = [ternary(b"\0\1", b"\1\xff"), span, exact(b"\1"), ternary(b"\0", b"\0")]
-    data, options = [bytes(range(16)), b"\xfe"], idl.BmAddEntryOptions(4)
+    data, options = [bytes(range(1, 17)), b"\xfe"], idl.BmAddEntryOptions(4)
     handle = standard.bm_mt_add_entry(0, "In.rules", key, "In.tag", data, options)
     action = idl.BmActionEntry(idl.BmActionEntryType.ACTION_DATA, "In.tag", data)
     expected = idl.BmMtEntry(key, options, handle, action)

@@ -18,7 +18,7 @@ from interpreter.state import (
 from switch.runtime_cli.commands.tables import show_match, take_priority
 from switch.runtime_cli.operations import profiles, tables
 from switch.runtime_cli.registry import Session, command
-from switch.runtime_cli.values import data_bytes, integer, parse_match
+from switch.runtime_cli.values import integer, parse_match, stored_data
 
 RULE, STARS = "=" * 10, "*" * 10
 
@@ -43,7 +43,7 @@ def _say_actions(session: Session, actions: Iterable[ActionSchema]) -> None:
 def _describe_selection(selection: Selection) -> list[str]:
     match selection:
         case ActionCall():
-            data = ", ".join(value.hex() for value in data_bytes(selection))
+            data = ", ".join(value.hex() for value in stored_data(selection))
             return [f"Action entry: {selection.action.name} - {data}"]
         case MemberRef(handle):
             return [f"Index: member({handle})"]

@@ -15,7 +15,7 @@ from interpreter.state import (
 from switch.runtime_cli.errors import CommandError
 from switch.runtime_cli.operations import tables
 from switch.runtime_cli.registry import Session, command
-from switch.runtime_cli.values import as_bytes, data_bytes, integer, parse_call, parse_match
+from switch.runtime_cli.values import as_bytes, integer, parse_call, parse_match
 
 ARROW = "=>"
 
@@ -66,7 +66,8 @@ def show_match(key: KeySchema, match: FieldMatch, separator: str | None = None) 
 
 
 def _say_call(session: Session, action_name: str, call: ActionCall) -> None:
-    data = "\t".join(value.hex(":") for value in data_bytes(call))
+    widths = (parameter.width for parameter in call.action.parameters)
+    data = "\t".join(value.hex(":") for value in map(as_bytes, call.data, widths))
     session.say(f"{'action:':20} {action_name}", f"{'runtime data:':20} {data}")
 
 
