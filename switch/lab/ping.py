@@ -27,6 +27,10 @@ class Echo:
     # Seconds; None until the reply has come.
     round_trip: float | None = None
 
+    @property
+    def outcome(self) -> str:
+        return "no reply" if self.round_trip is None else f"reply in {self.round_trip * 1e3:.2f} ms"
+
 
 def ping(source: NetworkNamespace, address: str, timeout: float = REPLY_TIMEOUT) -> float | None:
     """Send one echo request. Gives the round trip in seconds, or None if it was lost."""

@@ -1,0 +1,23 @@
+"""`petrel demo`"""
+
+import argparse
+
+from switch.commands.lab import add_engine_flag, require_linux
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add_engine_flag(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    require_linux()
+    from switch.lab.sandbox import run_in_sandbox
+
+    return run_in_sandbox(lambda: _run_inside(arguments))
+
+
+def _run_inside(arguments: argparse.Namespace) -> int:
+    from switch.daemon.settings import Settings
+    from switch.lab.demo import run_demo
+
+    return run_demo(Settings(engine=arguments.engine))

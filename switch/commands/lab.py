@@ -1,0 +1,112 @@
+"""`petrel lab`"""
+
+import argparse
+import socket
+import sys
+from contextlib import closing
+from pathlib import Path
+
+from interpreter.diagnostics import InputError, Span
+from interpreter.textfile import decode_text
+from switch.commands._source import add_source_flags
+from switch.lab import publish
+from switch.lab.topology import Topology, read_topology
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "topology",
+        nargs="?",
+        type=Path,
+        default=Path(),
+        metavar="TOPOLOGY",
+        help="a topology.json, or a lab's folder (default: the present one)",
+    )
+    parser.add_argument(
+        "--exec",
+        dest="commands",
+        action="append",
+        default=[],
+        metavar="COMMAND",
+        help="run this instead of giving a prompt; may be repeated; the first failure is exit 1",
+    )
+    parser.add_argument(
+        "--program", type=Path, metavar="FILE", help="run this program instead of the lab's own"
+    )
+    parser.add_argument(
+        "--watch", action="store_true", help="reload a program when it is saved, keeping entries"
+    )
+    parser.add_argument(
+        "--publish",
+        action="store_true",
+        help="let controllers outside the lab reach the switches on 127.0.0.1",
+    )
+    parser.add_argument("--pcap", metavar="DIR", help="capture every switch port into DIR")
+    add_engine_flag(parser)
+    add_source_flags(parser)
+    parser.add_argument(
+        "--python-path",
+        action="store_true",
+        help="only print the folder that holds petrel/mininet.py, for use from Mininet",
+    )
+
+
+def add_engine_flag(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--engine", choices=("jit", "reference"), default="jit", help="(default: jit)"
+    )
+
+
+def require_linux() -> None:
+    if sys.platform != "linux":
+        raise InputError("a lab needs Linux: use a virtual machine, or WSL 2 on Windows")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    if arguments.python_path:
+        print(Path(__file__).resolve().parents[2])
+        return 0
+    require_linux()
+    from switch.lab.sandbox import run_in_sandbox
+
+    topology = read_topology(arguments.topology, arguments.program)
+    if arguments.pcap:
+        _make_folder(arguments.pcap)
+    listeners = publish.listen(topology) if arguments.publish else []
+    return run_in_sandbox(lambda: _run_inside(arguments, topology, listeners))
+
+
+def _make_folder(name: str) -> None:
+    try:
+        Path(name).mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot make the folder: {error.strerror}", Span(name)) from None
+
+
+def _run_inside(
+    arguments: argparse.Namespace, topology: Topology, listeners: list[socket.socket]
+) -> int:
+    from switch.daemon.settings import Settings
+    from switch.lab.console import Console
+    from switch.lab.lab import Lab
+    from switch.lab.prompt import run_prompt, run_script
+    from switch.lab.watch import watch_programs
+
+    shared = Settings(
+        engine=arguments.engine,
+        pcap=arguments.pcap,
+        include_dirs=tuple(arguments.include_dirs),
+        defines=tuple(arguments.defines),
+        extensions=tuple(arguments.extensions),
+    )
+    lab = Lab(topology, shared)
+    publish.relay(listeners)
+    if arguments.watch:
+        watch_programs(lab)
+    input_is_script = not arguments.commands and not sys.stdin.isatty()
+    with closing(Console(lab, commands_may_read_input=not input_is_script)) as console:
+        if input_is_script:
+            return run_script(console, map(decode_text, sys.stdin.buffer))
+        return (
+            run_script(console, arguments.commands) if arguments.commands else run_prompt(console)
+        )

@@ -1,0 +1,134 @@
+"""A running lab. It is made inside the sandbox, which also takes it down."""
+
+import os
+import socket
+import subprocess
+import sys
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import IO, Any
+
+from interpreter.diagnostics import Diagnostic, InputError
+from interpreter.load import load_file
+from interpreter.syntax import SourceOptions
+from switch.daemon.settings import Settings
+from switch.lab import linux
+from switch.lab.host_setup import run_natively
+from switch.lab.sandbox import mount_sysfs
+from switch.lab.switches import start_switches
+from switch.lab.topology import End, Host, Link, Topology
+from switch.lab.wiring import Wiring
+
+_CONTROLLER_START_SECONDS = 30
+_LINK_NOTICE_SECONDS = 3
+
+
+class Lab:
+    def __init__(self, topology: Topology, shared: Settings) -> None:
+        """`shared` holds the settings that every switch has."""
+        self.topology = topology
+        self.source_options = SourceOptions(
+            shared.include_dirs, shared.defines, frozenset(shared.extensions)
+        )
+        self._check_programs()
+        self.wiring = Wiring(topology)
+        self.switches = start_switches(topology, shared)
+        for warning in self.wiring.warnings:
+            warn(Diagnostic("warning", warning))
+        for switch in self.switches.values():
+            switch.wait_until_ready()
+        for host in topology.hosts.values():
+            self._set_up(host)
+        if topology.controller:
+            self._start_controller(topology.controller)
+
+    def start(self, node: str | None, command: str, **options: Any) -> "subprocess.Popen[str]":
+        """Start a shell command on a host, or beside the switches for any other `node`."""
+
+        def start_from_thread() -> "subprocess.Popen[str]":
+            if node in self.wiring.namespaces:
+                linux.setns(self.wiring.namespaces[node].descriptor, linux.CLONE_NEWNET)
+                linux.unshare(linux.CLONE_NEWNS | linux.CLONE_NEWUTS)
+                mount_sysfs()
+                socket.sethostname(node[:64])
+            folder, environment = self.topology.folder, _environment()
+            return subprocess.Popen(
+                command, shell=True, text=True, cwd=folder, env=environment, **options
+            )
+
+        sys.stdout.flush()
+        # Namespaces belong to threads, so one that is about to end can go where it likes.
+        with ThreadPoolExecutor(1) as pool:
+            return pool.submit(start_from_thread).result()
+
+    def set_link(self, link: Link, up: bool) -> None:
+        """Returns once the switches have noticed, so that the next packet meets the new state."""
+        self.wiring.set_link(link, up)
+        deadline = time.monotonic() + _LINK_NOTICE_SECONDS
+        for end in link.ends:
+            while end.node in self.switches and self._is_up(end) != up:
+                if time.monotonic() > deadline:
+                    return
+                time.sleep(0.01)
+
+    def _is_up(self, end: End) -> bool:
+        ports = self.switches[end.node].admin.status()["ports"]
+        return any(port["up"] for port in ports if port["number"] == end.port)
+
+    def _check_programs(self) -> None:
+        """Report a program's errors once, rather than once for each switch."""
+        for program in dict.fromkeys(switch.program for switch in self.topology.switches.values()):
+            if program:
+                for warning in load_file(program, self.source_options).warnings:
+                    warn(warning)
+
+    def _set_up(self, host: Host) -> None:
+        """As in the tutorials, a command that fails does not stop the lab."""
+        with self.wiring.netlink(host.name) as netlink:
+            for command, place in host.commands:
+                try:
+                    if not run_natively(command, netlink):
+                        self._run_in_shell(host.name, command)
+                except ValueError as failure:
+                    warn(Diagnostic("warning", f"this failed on {host.name}: {failure}", place))
+
+    def _run_in_shell(self, node: str, command: str) -> None:
+        quiet = subprocess.DEVNULL
+        process = self.start(node, command, stdin=quiet, stdout=quiet, start_new_session=True)
+        if status := process.wait():
+            raise ValueError(f"exit status {status}")
+
+    def _start_controller(self, command: str) -> None:
+        """A controller's first line of output says that the switches are programmed."""
+        process = self.start(
+            None, command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, start_new_session=True
+        )
+        is_ready = threading.Event()
+
+        def relay(output: IO[str]) -> None:
+            for line in output:
+                print(f"controller: {line}", end="", flush=True)
+                is_ready.set()
+            process.wait()
+            is_ready.set()
+
+        threading.Thread(target=relay, args=(process.stdout,), daemon=True).start()
+        if not is_ready.wait(_CONTROLLER_START_SECONDS):
+            silence = f"the controller has printed nothing in {_CONTROLLER_START_SECONDS} s"
+            warn(Diagnostic("warning", f"{silence}; going on without waiting for it"))
+        if process.returncode:
+            raise InputError(f"the controller ended with exit status {process.returncode}")
+
+
+def warn(diagnostic: Diagnostic) -> None:
+    print(diagnostic.render(), file=sys.stderr, flush=True)
+
+
+def _environment() -> dict[str, str]:
+    """Scripts get Petrel's Python, which has scapy, unless the user has activated another."""
+    ours, theirs = str(Path(sys.executable).parent), os.environ.get("PATH", os.defpath)
+    folders = [theirs, ours] if "VIRTUAL_ENV" in os.environ else [ours, theirs]
+    path = os.pathsep.join([*folders, "/usr/sbin", "/sbin"])
+    return {**os.environ, "PATH": path, "PYTHONUNBUFFERED": "1"}

@@ -1,0 +1,92 @@
+"""A lab's switches. Each is a daemon forked from one process that has already imported Petrel,
+so they start quickly and share that memory.
+"""
+
+import gc
+import os
+import threading
+from collections import deque
+from dataclasses import replace
+from functools import partial
+
+from interpreter.diagnostics import InputError
+from switch.daemon.client import AdminClient
+from switch.daemon.main import preload, run_daemon
+from switch.daemon.settings import PortSpec, Settings
+from switch.lab.sandbox import fork
+from switch.lab.topology import Switch, Topology
+
+_READY = "petrel: ready"
+_LOG_LINES = 1000
+
+
+class SwitchProcess:
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self.log: deque[str] = deque(maxlen=_LOG_LINES)
+        self._is_ready = False
+        self._has_settled = threading.Event()
+        self._output, writer = os.pipe()
+        self.process_id = fork(partial(_be_daemon, settings, writer))
+        os.close(writer)
+
+    @property
+    def admin(self) -> AdminClient:
+        return AdminClient.find(self.settings.admin_socket)
+
+    def follow_log(self) -> None:
+        threading.Thread(target=self._read_log, daemon=True).start()
+
+    def wait_until_ready(self) -> None:
+        self._has_settled.wait()
+        if not self._is_ready:
+            log = "".join(self.log).rstrip()
+            raise InputError(f"switch {self.settings.name} did not start:\n{log}")
+
+    def _read_log(self) -> None:
+        with open(self._output, errors="replace") as output:
+            for line in output:
+                self.log.append(line)
+                if line.startswith(_READY):
+                    self._is_ready = True
+                    self._has_settled.set()
+        self._has_settled.set()
+
+
+def start_switches(topology: Topology, shared: Settings) -> dict[str, SwitchProcess]:
+    """Start them all at once. The caller must not have started a thread yet."""
+    preload()
+    gc.freeze()  # or each child's collector would write to, and so copy, every shared page
+    started = {
+        name: SwitchProcess(_settings(switch, topology, shared))
+        for name, switch in topology.switches.items()
+    }
+    for process in started.values():
+        process.follow_log()
+    return started
+
+
+def _settings(switch: Switch, topology: Topology, shared: Settings) -> Settings:
+    return replace(
+        shared,
+        name=switch.name,
+        program=str(switch.program) if switch.program else None,
+        entries=tuple(map(str, switch.entries)),
+        ports=tuple(PortSpec(end.port, end.interface) for end in topology.ends_at(switch.name)),
+        cpu_port=switch.cpu_port,
+        priority_queues=switch.priority_queues,
+        device_id=switch.device_id,
+        grpc_address=f"127.0.0.1:{switch.grpc_port}",
+        thrift_port=switch.thrift_port,
+        # Abstract sockets belong to the lab's network namespace, and leave no file.
+        admin_socket=f"@{switch.name}",
+        notifications_address=f"abstract://{switch.name}-notifications",
+    )
+
+
+def _be_daemon(settings: Settings, output: int) -> int:
+    os.setsid()  # out of reach of Ctrl-C at the prompt
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    os.dup2(output, 1)
+    os.dup2(output, 2)
+    return run_daemon(settings)

@@ -1,0 +1,80 @@
+"""Prints explanations of switches' packets in the background, while the prompt goes on."""
+
+import sys
+import threading
+import time
+from concurrent.futures import Future
+
+from interpreter.diagnostics import InputError
+from switch.daemon.client import AdminClient, Json
+from switch.explain import render_trace
+from switch.lab.lab import Lab
+
+# On stopping, traces already on their way are awaited until there is a pause this long.
+_PAUSE_SECONDS = 0.3
+_MOST_SECONDS_TO_STOP = 3
+
+
+class Tracer:
+    def __init__(self, lab: Lab) -> None:
+        self._lab = lab
+        self._attached: dict[str, _Attachment] = {}
+
+    def start(self, switch: str, packet_filter: str) -> None:
+        attachment = _Attachment(switch, self._lab.switches[switch].admin, packet_filter)
+        if switch in self._attached:
+            self._attached[switch].stop()
+        self._attached[switch] = attachment
+
+    def stop(self) -> None:
+        started = time.monotonic()
+        for attachment in self._attached.values():
+            attachment.drain(started)
+            attachment.stop()
+        self._attached.clear()
+
+
+class _Attachment:
+    def __init__(self, switch: str, admin: AdminClient, packet_filter: str) -> None:
+        self._switch = switch
+        self._is_wanted = True
+        self._printing = threading.Lock()
+        self._last_printed = 0.0
+        attached: Future[None] = Future()
+        follow = threading.Thread(target=self._follow, args=(admin, packet_filter, attached))
+        follow.daemon = True
+        follow.start()
+        attached.result()
+
+    def drain(self, started: float) -> None:
+        while time.monotonic() < started + _MOST_SECONDS_TO_STOP:
+            with self._printing:
+                if time.monotonic() > max(started, self._last_printed) + _PAUSE_SECONDS:
+                    return
+            time.sleep(_PAUSE_SECONDS / 10)
+
+    def stop(self) -> None:
+        """Nothing more is printed. The switch is left when its next packet comes."""
+        self._is_wanted = False
+
+    def _follow(self, admin: AdminClient, packet_filter: str, attached: Future[None]) -> None:
+        try:
+            for event in admin.trace(packet_filter, on_attached=lambda: attached.set_result(None)):
+                if not self._is_wanted:
+                    return
+                with self._printing:
+                    self._print(event)
+                    self._last_printed = time.monotonic()
+        except InputError as error:
+            if attached.done():
+                print(error, file=sys.stderr)
+            else:
+                attached.set_exception(error)
+
+    def _print(self, event: Json) -> None:
+        lines = render_trace(event["trace"] | {"time": event["time"]}).splitlines()
+        if event["skipped"]:
+            lines.insert(0, f"({event['skipped']} matching packets were not traced)")
+        # One write, so that two switches' lines do not mix.
+        sys.stdout.write("".join(f"{self._switch}| {line}\n" for line in lines) + "\n")
+        sys.stdout.flush()
