@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import logging
-from typing import Literal
+from typing import Literal, get_args
 
+from interpreter.diagnostics import InputError
 from interpreter.load import LoadedProgram
 from interpreter.reference.trace import Trace
+from interpreter.state import ManualClock
 from interpreter.targets.engine import Engine, Outcome, Tally
 from interpreter.targets.registry import target_class
 from interpreter.targets.target import TargetOptions
@@ -40,6 +42,8 @@ class Pipeline:
 
     def use_engine(self, name: EngineName) -> None:
         """Both engines share the state, so this may be called while traffic flows."""
+        if name not in get_args(EngineName):
+            raise InputError(f"the engine is 'jit' or 'reference', not '{name}'")
         if name == "jit" and self.native is None:
             self.native = self._compile()
         self.engine = self.native if name == "jit" and self.native else self.target
@@ -61,6 +65,19 @@ class Pipeline:
         """When `release` next has work, in nanoseconds by the state's clock."""
         times = [engine.next_release() for engine in self._engines()]
         return min((time for time in times if time is not None), default=None)
+
+    def advance(self, clock: ManualClock, nanoseconds: int | None = None) -> Outcome:
+        """Move the state's `clock` on, by default until the queues are empty, serving them."""
+        outcome, end = Outcome(), None if nanoseconds is None else clock.time + nanoseconds
+        while (due := self.next_release()) is not None and (end is None or due <= end):
+            clock.time = max(clock.time, due)
+            outcome.extend(self.release())
+        clock.time = end or clock.time
+        return outcome
+
+    def require_port(self, port: int) -> None:
+        if not 0 <= port < (limit := 1 << self.target.port_bits):
+            raise InputError(f"there is no port {port}: {self.target.name} has 0 to {limit - 1}")
 
     def tally(self) -> Tally:
         return sum((engine.tally() for engine in self._engines()), Tally())

@@ -1,1 +1,62 @@
-"""Petrel's public Python API."""
+"""Petrel's public Python API. The other packages of the distribution are private.
+
+Names are imported when first used: `petrel.mininet` must load in a Python that has Mininet but
+none of our dependencies.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from interpreter.version import __version__
+
+if TYPE_CHECKING:
+    from interpreter.diagnostics import CompileError, InputError
+    from interpreter.plugins import load_plugins, register_extern, register_hash, register_target
+    from interpreter.reference.interface import Invocation
+    from interpreter.reference.packets import PacketIn, PacketOut
+    from interpreter.reference.signals import DropCause
+    from interpreter.reference.values import default_value
+    from interpreter.targets.engine import Frame
+    from interpreter.targets.target import Externs, Target
+    from switch.api import Result, Switch, load, load_source
+
+__all__ = [
+    "CompileError",
+    "DropCause",
+    "Externs",
+    "Frame",
+    "InputError",
+    "Invocation",
+    "PacketIn",
+    "PacketOut",
+    "Result",
+    "Switch",
+    "Target",
+    "__version__",
+    "default_value",
+    "load",
+    "load_plugins",
+    "load_source",
+    "register_extern",
+    "register_hash",
+    "register_target",
+]
+
+_HOMES = {
+    "interpreter.diagnostics": ("CompileError", "InputError"),
+    "interpreter.plugins": ("load_plugins", "register_extern", "register_hash", "register_target"),
+    "interpreter.reference.interface": ("Invocation",),
+    "interpreter.reference.packets": ("PacketIn", "PacketOut"),
+    "interpreter.reference.signals": ("DropCause",),
+    "interpreter.reference.values": ("default_value",),
+    "interpreter.targets.engine": ("Frame",),
+    "interpreter.targets.target": ("Externs", "Target"),
+    "switch.api": ("Result", "Switch", "load", "load_source"),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(module), name)
+    raise AttributeError(f"module 'petrel' has no attribute '{name}'")

@@ -1,16 +1,19 @@
 """Values and expressions as people write them. Addresses print as addresses."""
 
 import re
+from functools import partial
 from ipaddress import IPv4Address, IPv6Address
 
 from interpreter import ir
 from interpreter.reference.values import Bits, Composite, Value
+from interpreter.state import Entry, Table
 
 # P4 has no address type, so a field's width and name must tell.
 _NOT_AN_ADDRESS = re.compile(r"time|stamp|tstamp|delay|count|cnt|len|port|hash|(\b|_)(ts|id)\b")
 _IP_NAME = re.compile(r"addr|src|dst|source|dest|hop|gateway|prefix|subnet|(\b|[_stvd])ip|[st]pa\b")
+_MAC_NAME = re.compile(r"mac|eth|addr|src|dst|source|dest|hop|gateway|(\b|_)([st]h?|d)a\b")
 _HEX_NAME = re.compile(r"type|kind|sum|crc|hash|mask|flags")
-_LARGEST_DECIMAL_WIDTH = 64
+_LARGEST_DECIMAL = 2**40
 
 
 def show_value(name: str, type_: ir.Type, value: Value) -> str:
@@ -37,13 +40,21 @@ def show_value(name: str, type_: ir.Type, value: Value) -> str:
 def show_number(name: str, width: int, number: int) -> str:
     last = name.rpartition(".")[2].lower()
     if number >= 0 and not _NOT_AN_ADDRESS.search(last):
-        if width == 48:
+        if width == 48 and _MAC_NAME.search(last):
             return number.to_bytes(6, "big").hex(":")
         if width in (32, 128) and _IP_NAME.search(last):
             return str(IPv4Address(number) if width == 32 else IPv6Address(number))
-    if width > _LARGEST_DECIMAL_WIDTH or (width >= 8 and _HEX_NAME.search(last)):
+    if number > _LARGEST_DECIMAL or (width >= 8 and _HEX_NAME.search(last)):
         return f"0x{number:0{(width + 3) // 4}x}"
     return str(number)
+
+
+def show_entry(table: Table, entry: Entry) -> str:
+    parts = [
+        key.format(match, partial(show_number, key.name, key.width))
+        for key, match in zip(table.keys, entry.match, strict=True)
+    ]
+    return ", ".join(parts) + (f" at priority {entry.priority}" if entry.priority else "")
 
 
 def show_expression(expression: ir.Expression, nested: bool = False) -> str:

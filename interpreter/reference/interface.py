@@ -45,6 +45,13 @@ class Invocation:
     def type_of(self, parameter: int | str) -> ir.Type:
         return self.expression.parameters[self._position(parameter)].type
 
+    def setting(self, name: str) -> Value:
+        """A scalar argument of the instance's constructor."""
+        argument = self.instance.arguments[name] if self.instance else None
+        if not isinstance(argument, ir.Constant):
+            raise KeyError(f"'{name}' is not a scalar argument of the constructor")
+        return argument.value
+
     def member_name(self, parameter: int | str) -> str:
         """The name of an enum argument's value."""
         type_ = self.type_of(parameter)

@@ -71,15 +71,16 @@ def _shift_stack(evaluator: Evaluator, node: ir.ShiftStack) -> None:
 
 
 def _if(evaluator: Evaluator, node: ir.If) -> None:
+    body, context = node.otherwise, None
     for branch in node.branches:
         taken = evaluator.evaluate(branch.condition)
         if evaluator.trace:
-            text = f"if ({show_expression(branch.condition)}): {'true' if taken else 'false'}"
-            evaluator.note("condition", text, branch.condition.span, result=bool(taken))
+            context = evaluator.trace.tested(branch.condition, taken)
         if taken:
-            evaluator.execute(branch.body)
-            return
-    evaluator.execute(node.otherwise)
+            body = branch.body
+            break
+    with evaluator.within(context):
+        evaluator.execute(body)
 
 
 def _switch(evaluator: Evaluator, node: ir.Switch) -> None:

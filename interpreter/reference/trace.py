@@ -9,12 +9,11 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from functools import partial
 from typing import Any, Literal, NamedTuple
 
 from interpreter import ir
 from interpreter.diagnostics import NOWHERE, Span
-from interpreter.reference.display import short_name, show_number, show_value
+from interpreter.reference.display import short_name, show_entry, show_expression, show_value
 from interpreter.reference.values import Composite, Key, Value, equal, serialise, unpack
 from interpreter.state import Entry, Table
 
@@ -26,7 +25,7 @@ Fate = Literal["sent", "dropped", "queued", "replaced"]
 
 
 class Origin(NamedTuple):
-    """Where a field got its value: by which extern, if any, and within which action."""
+    """Where a field got its value: by which extern, if any, and what led there."""
 
     extern: str
     span: Span
@@ -121,6 +120,12 @@ class Branch:
         was = f" (was {before})" if before != after else ""
         self.note("set", f"{name} = {after}{was}", span, field=name, old=before, new=after)
 
+    def tested(self, condition: ir.Expression, result: bool) -> str:
+        """Note an `if`. Returns the context for the branch that it takes."""
+        text, word = show_expression(condition), "true" if result else "false"
+        self.note("condition", f"if ({text}): {word}", condition.span, result=bool(result))
+        return f", since {text} is {word} at {condition.span.brief}"
+
     def extracted(self, name: str, header: Composite, offset: int, span: Span) -> None:
         self.note("extract", f"extract {name}", span, **header_layout(name, header, offset))
 
@@ -142,7 +147,7 @@ class Branch:
         ]
         name, looked_for = short_name(table.name), ", ".join(shown)
         if entry is not None:
-            matched = _show_entry(table, entry)
+            matched = show_entry(table, entry)
             result, context = f"hit {matched}", f", chosen by the entry {matched} of {name}"
         elif table.keys:
             result = "miss" if table.entries else "miss (the table is empty)"
@@ -178,14 +183,6 @@ def header_layout(name: str, header: Composite, offset: int) -> Json:
 
     add("", header.type, header)
     return {"header": name, "fields": fields}
-
-
-def _show_entry(table: Table, entry: Entry) -> str:
-    parts = [
-        key.format(match, partial(show_number, key.name, key.width))
-        for key, match in zip(table.keys, entry.match, strict=True)
-    ]
-    return ", ".join(parts) + (f" at priority {entry.priority}" if entry.priority else "")
 
 
 def _place(span: Span) -> Json:

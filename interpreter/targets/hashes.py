@@ -1,12 +1,10 @@
 """Hash algorithms, by the names that V1Model gives them."""
 
-from collections import ChainMap
 from collections.abc import Callable
 from functools import lru_cache, partial, reduce
 from operator import xor
 
 from interpreter.state import CRC16, CRC32, CrcParameters
-from interpreter.targets.registry import PLUGIN_HASHES
 
 CUSTOM_CRCS = {"crc16_custom": CRC16, "crc32_custom": CRC32}
 
@@ -51,7 +49,7 @@ def fold(total: int) -> int:
 
 _REFLECTED_BYTES = bytes(reflect(byte, 8) for byte in range(256))
 
-BUILT_IN_HASHES: dict[str, Callable[[bytes], int]] = {
+HASHES: dict[str, Callable[[bytes], int]] = {
     "crc16": partial(crc, CRC16),
     "crc32": partial(crc, CRC32),
     "crc16_custom": partial(crc, CRC16),
@@ -60,4 +58,3 @@ BUILT_IN_HASHES: dict[str, Callable[[bytes], int]] = {
     "xor16": lambda data: reduce(xor, words(data), 0),
     "identity": lambda data: int.from_bytes(data[:8], "big"),
 }
-HASHES = ChainMap(PLUGIN_HASHES, BUILT_IN_HASHES)

@@ -7,13 +7,14 @@ program's blocks with `run_block` and ends each copy of the packet in `send` or 
 from __future__ import annotations
 
 import logging
+import operator
 import os
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, ClassVar, Generic, TypeVar
+from typing import Any, ClassVar, Generic, TypeVar, get_args
 
 from interpreter import ir
 from interpreter.diagnostics import NOWHERE, Diagnostic, InputError, Span
@@ -27,7 +28,7 @@ from interpreter.reference.values import Bits, Value, default_value, wrap
 from interpreter.state import Clock, CustomCrc, State, SystemClock, Table
 from interpreter.targets.engine import Engine, Frame, Outcome, Tally
 from interpreter.targets.hashes import HASHES, crc
-from interpreter.targets.registry import PLUGIN_EXTERNS
+from interpreter.targets.registry import PLUGIN_EXTERNS, PLUGIN_HASHES
 
 T = TypeVar("T")
 Extern = Callable[[T, Invocation], Value]
@@ -45,6 +46,14 @@ class TargetOptions:
     drop_port: int = 511
     priority_queues: int = 1
     cpu_port: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.undefined not in (modes := get_args(UndefinedMode)):
+            raise InputError(f"undefined is one of {', '.join(modes)}, not '{self.undefined}'")
+        if not 0 <= self.drop_port < 512:
+            raise InputError(f"the drop port is from 0 to 511, not {self.drop_port}")
+        if not 0 < self.priority_queues <= 8:
+            raise InputError(f"a port has from 1 to 8 priority queues, not {self.priority_queues}")
 
 
 class Externs(dict[str, Extern[T]], Generic[T]):
@@ -245,6 +254,9 @@ class Target(ABC):
 
     def hash(self, algorithm: str, data: bytes, site: object = None) -> int:
         """`site` is the call or instance, whose CRC the control plane may have changed."""
+        if algorithm in PLUGIN_HASHES:
+            with _blaming_plugin(f"hash {algorithm}"):
+                return operator.index(PLUGIN_HASHES[algorithm](data)) % 2**64
         if custom := self.custom_crcs.get(site):
             return crc(custom.parameters, data)
         if algorithm == "random":
@@ -254,14 +266,11 @@ class Target(ABC):
     # The `Architecture` protocol, which the evaluator calls.
 
     def call_extern(self, call: Invocation) -> Value:
-        """A number that comes back is cut to the extern's type, and None is that type's default."""
         name, type_ = extern_name(call.expression), call.expression.type
-        result = (
-            _call_plugin(name, call) if name in PLUGIN_EXTERNS else self.externs[name](self, call)
-        )
-        if result is None:
-            return default_value(type_)
-        return wrap(type_, result) if isinstance(result, int) else result
+        if name not in PLUGIN_EXTERNS:
+            return _fitted(type_, self.externs[name](self, call))
+        with _blaming_plugin(name, call.span):
+            return _fitted(type_, PLUGIN_EXTERNS[name](call))
 
     def ignores_invalid_fields(self, call: ir.ExternCall) -> bool:
         return extern_name(call) in self.field_list_externs
@@ -289,11 +298,20 @@ class Target(ABC):
         self.warn_once(span, message)
 
 
-def _call_plugin(name: str, call: Invocation) -> Value:
+@contextmanager
+def _blaming_plugin(name: str, span: Span = NOWHERE) -> Iterator[None]:
     try:
-        return PLUGIN_EXTERNS[name](call)
+        yield
     except (Signal, Abandoned):
         raise
     except Exception as error:
         reason = f"the plugin's {name} raised {error!r}"
-        raise Abandoned(DropCause.EXTERN_FAILED, reason, call.span) from error
+        raise Abandoned(DropCause.EXTERN_FAILED, reason, span) from error
+
+
+def _fitted(type_: ir.Type, result: Value) -> Value:
+    """A number is cut to the extern's type, and None is that type's default."""
+    if result is None:
+        return default_value(type_)
+    is_number = isinstance(ir.representation(type_), ir.BitsType) or type_ is ir.BOOL
+    return wrap(type_, operator.index(result)) if is_number else result

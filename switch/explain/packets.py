@@ -38,11 +38,8 @@ def read_capture(path: str) -> Iterator[bytes]:
 
 def trace_packet(pipeline: Pipeline, clock: ManualClock, port: int, data: bytes) -> Json:
     """Follow a packet to its end, moving the pipeline's `clock` on while it waits in queues."""
-    if not 0 <= port < 1 << (bits := pipeline.target.port_bits):
-        raise InputError(f"port {port} does not fit this target's {bits} bits")
+    pipeline.require_port(port)
     trace = Trace()
     pipeline.process(port, data, trace)
-    while (due := pipeline.next_release()) is not None:
-        clock.time = max(clock.time, due)
-        pipeline.release()
+    pipeline.advance(clock)
     return trace.to_json()

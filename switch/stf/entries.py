@@ -66,7 +66,10 @@ def find_loosely(collection: Mapping[str, T], name: str, kind: str) -> T:
 
 def parse_number(word: str, width: int, type_: ir.Type) -> int:
     """As the runtime CLI writes values, but a decimal may have leading zeros."""
-    return parse_value(word.lstrip("0") or "0" if word.isdigit() else word, width, type_)
+    try:
+        return parse_value((word.lstrip("0") or "0") if word.isdigit() else word, width, type_)
+    except ValueError as error:
+        raise InputError(f"bad value '{word[:60]}': {error}") from None
 
 
 def _add_entry(
@@ -111,7 +114,7 @@ def _from_trie_order(key: KeySchema, word: str | None) -> str | None:
     if word is None or key.match_kind != "lpm" or key.width % 8:
         return word
     text, slash, length = word.partition("/")
-    value = parse_number(text, key.width, key.declaration.expression.type)
+    value = parse_number(text, key.width, key.declaration.expression.type) & key.full_mask
     return f"{int.from_bytes(value.to_bytes(key.width // 8, 'little'), 'big')}{slash}{length}"
 
 

@@ -122,7 +122,7 @@ class _Run:
                 self._execute(command)
             except InputError as error:
                 raise InputError(error.message, command.span) from None
-        self._advance(None)
+        self._collect(self._pipeline.advance(self._clock))
         named = {*self._expected, *(sent.command.port for sent in self._sent)}
         for port in sorted(named):
             self._compare(port)
@@ -146,7 +146,7 @@ class _Run:
             case reader.Check():
                 self._check(command)
             case reader.Wait(nanoseconds=nanoseconds):
-                self._advance(self._clock.now() + nanoseconds)
+                self._collect(self._pipeline.advance(self._clock, nanoseconds))
             case reader.NoPacket():
                 self._report.checks += 1
                 if self._last_outputs:
@@ -162,23 +162,13 @@ class _Run:
                 self._report.output += run_command(state, text, command.span).splitlines()
 
     def _send(self, command: reader.Send) -> None:
-        if command.port >> (bits := self._pipeline.target.port_bits):
-            raise InputError(f"port {command.port} does not fit this target's {bits} bits")
+        self._pipeline.require_port(command.port)
         trace = Trace() if self._traced else None
         self._sent.append(_Sent(command, trace))
         self._report.packets_sent += 1
         outcome = self._pipeline.process(command.port, command.data, trace)
         self._last_outputs = len(outcome.packets)
         self._collect(outcome)
-
-    def _advance(self, until: int | None) -> None:
-        """Let time pass until then or, given None, until the queues are empty."""
-        while (due := self._pipeline.next_release()) is not None and (
-            until is None or due <= until
-        ):
-            self._clock.time = max(self._clock.time, due)
-            self._collect(self._pipeline.release())
-        self._clock.time = max(self._clock.time, until or 0)
 
     def _collect(self, outcome: Outcome) -> None:
         for port, data in outcome.packets:

@@ -1,0 +1,120 @@
+import sys
+
+import pytest
+
+import petrel
+from interpreter import plugins
+from interpreter.targets import registry
+from switch.main import main
+from tests.support.programs import build, line_of, send, source
+
+SWAP = "extern bit<8> swap(inout bit<8> x, in bit<8> y);"
+PLUGIN = """
+import petrel
+
+@petrel.register_extern("swap")
+def swap(call):
+    old = call["x"]
+    call["x"] = 0x100 // call["y"]
+    return old
+"""
+
+
+@pytest.fixture(autouse=True)
+def forget_plugins():
+    yield
+    for known in (registry.PLUGIN_EXTERNS, registry.PLUGIN_HASHES, registry.PLUGIN_TARGETS):
+        known.clear()
+
+
+@pytest.fixture
+def plugin(tmp_path):
+    (tmp_path / "plugin.py").write_text(PLUGIN)
+    return tmp_path / "plugin.py"
+
+
+def test_an_extern_that_nobody_implements_is_refused_at_its_call():
+    text = source("h.d.b = swap(h.d.a, h.d.b);", declarations=SWAP)
+    with pytest.raises(petrel.InputError, match="no implementation of the extern 'swap'") as error:
+        petrel.load_source(text)
+    assert error.value.diagnostics[0].span.line == line_of(text, "h.d.b = swap")
+
+
+def test_a_plugin_file_adds_an_extern(engine, plugin, tmp_path):
+    (tmp_path / "p.p4").write_text(source("h.d.b = swap(h.d.a, h.d.b);", declarations=SWAP))
+    (tmp_path / "p.stf").write_text("packet 0 0704\nexpect 1 4007")
+    assert main(["test", str(tmp_path / "p.p4"), "--plugin", str(plugin), "--engine", engine]) == 0
+
+
+def test_a_plugin_that_raises_drops_only_that_packet(engine, plugin, caplog):
+    petrel.load_plugins([plugin])
+    switch = build(engine, "h.d.b = swap(h.d.a, h.d.b);", declarations=SWAP)
+    assert switch.process(0, b"\x07\x00").drops == ["extern_failed"]
+    assert "ZeroDivisionError" in caplog.text
+    assert send(switch, "0701") == [(1, "0007")]
+
+
+def test_a_plugin_adds_an_extern_object(engine):
+    totals = {}
+
+    @petrel.register_extern("Adder.add")
+    def add(call):
+        totals[call.instance] = totals.get(call.instance, call.setting("start")) + call[0]
+        return totals[call.instance]
+
+    switch = build(
+        engine,
+        "h.d.b = adder.add(h.d.a);",
+        declarations="extern Adder { Adder(bit<8> start); bit<8> add(in bit<8> x); }",
+        ingress_locals="Adder(0x10) adder;",
+    )
+    assert send(switch, "0100") + send(switch, "0200") == [(1, "0111"), (1, "0213")]
+
+
+def test_a_plugin_adds_a_hash(engine):
+    petrel.register_hash("byte_sum")(sum)
+    switch = build(engine, "hash(h.d.a, HashAlgorithm.byte_sum, 8w0, { h.d.a, h.d.b }, 8w200);")
+    assert send(switch, "0304") == [(1, "0704")]
+
+
+@pytest.mark.parametrize("faulty", [lambda data: data[9], lambda data: "text"])
+def test_a_faulty_hash_drops_only_that_packet(engine, faulty):
+    petrel.register_hash("faulty")(faulty)
+    switch = build(engine, "hash(h.d.a, HashAlgorithm.faulty, 8w0, { h.d.a }, 8w200);")
+    assert switch.process(0, b"ab").drops == ["extern_failed"]
+
+
+def test_a_plugin_adds_a_target(tmp_path):
+    (tmp_path / "echo.p4").write_text("control Pick(inout bit<9> port); package Echo(Pick pick);")
+
+    @petrel.register_target
+    class Echo(petrel.Target):
+        name, package, include_dir = "echo", "Echo", tmp_path
+
+        def receive(self, port, data):
+            arguments = [port]
+            self.run_block(*self.blocks(1), arguments)
+            self.send(arguments[0], data)
+
+    switch = petrel.load_source(
+        "#include <echo.p4>\ncontrol C(inout bit<9> p) { apply { p = p + 1; } } Echo(C()) main;"
+    )
+    assert send(switch, "ff", port=4) == [(5, "ff")]
+
+
+def test_an_installed_package_is_found_by_its_entry_point(plugin, tmp_path, monkeypatch):
+    metadata = tmp_path / "swapper-1.0.dist-info"
+    metadata.mkdir()
+    (metadata / "METADATA").write_text("Metadata-Version: 2.1\nName: swapper\nVersion: 1.0\n")
+    (metadata / "entry_points.txt").write_text("[petrel.plugins]\nswap = plugin\n")
+    monkeypatch.syspath_prepend(tmp_path)
+    plugins._load_entry_points.cache_clear()
+    switch = build("reference", "h.d.b = swap(h.d.a, h.d.b);", declarations=SWAP)
+    del sys.modules["plugin"]
+    assert send(switch, "0704") == [(1, "4007")]
+
+
+def test_a_broken_plugin_is_reported_at_its_line(plugin):
+    plugin.write_text("import petrel\n\npetrel.no_such_thing\n")
+    with pytest.raises(petrel.InputError, match=r"plugin.py:3: error: the plugin cannot be loaded"):
+        petrel.load_plugins([plugin])
