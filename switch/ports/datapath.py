@@ -96,6 +96,7 @@ class Datapath:
 
     def remove_port(self, port: int) -> None:
         with self._changing:
+            self._require_running()
             remaining = dict(self._forwarder.devices)
             device = remaining.pop(port, None)
             if device is None:
@@ -179,10 +180,13 @@ class Datapath:
             self._forwarder.between_batches(partial(self._forwarder.set_devices, devices))
             self._set_status(port, up)
 
-    def _check_free(self, port: int, name: str) -> None:
-        devices = self._forwarder.devices
+    def _require_running(self) -> None:
         if self._stopped.is_set():
             raise InputError("the switch is stopping")
+
+    def _check_free(self, port: int, name: str) -> None:
+        self._require_running()
+        devices = self._forwarder.devices
         if not 0 <= port < PORT_NUMBERS:
             raise InputError(f"a port's number is from 0 to {PORT_NUMBERS - 1}, not {port}")
         if self._cpu and port == self._cpu.number:

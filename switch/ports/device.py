@@ -74,6 +74,7 @@ class Device:
                 "oversize": record.oversize,
                 "link_down": record.link_down,
                 "send_failure": record.send_failure,
+                "queue_full": record.queue_full,
             },
         )
 

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from importlib import import_module
 from types import ModuleType
 
-_VENDOR_LIST = "scapy.libs.manuf"
+_VENDOR_LISTS = {"scapy.libs.manuf": "", "scapy.libs.bluetoothids": {}}
 
 
 @contextmanager
@@ -25,16 +25,17 @@ def lean_scapy() -> Iterator[None]:
 
 
 def _load_without_vendor_names() -> None:
-    """The names of network card vendors would cost every switch 16 MB and a tenth of a second."""
+    """The names of hardware vendors would cost every switch 16 MB and a tenth of a second."""
     import scapy.main
 
-    no_vendors = ModuleType(_VENDOR_LIST)
-    vars(no_vendors)["DATA"] = ""
+    for name, nothing in _VENDOR_LISTS.items():
+        sys.modules[name] = ModuleType(name)
+        vars(sys.modules[name])["DATA"] = nothing
     cache_folder = getattr(scapy.main, "SCAPY_CACHE_FOLDER", None)
-    sys.modules[_VENDOR_LIST] = no_vendors
-    scapy.main.SCAPY_CACHE_FOLDER = None  # or the empty list would be cached for other programs
+    scapy.main.SCAPY_CACHE_FOLDER = None  # or the empty lists would be cached for other programs
     try:
         import_module("scapy.data")
     finally:
         scapy.main.SCAPY_CACHE_FOLDER = cache_folder
-        del sys.modules[_VENDOR_LIST]
+        for name in _VENDOR_LISTS:
+            del sys.modules[name]

@@ -2,6 +2,7 @@
 
 import socket
 import sys
+from contextlib import suppress
 from types import SimpleNamespace
 
 import pytest
@@ -254,6 +255,19 @@ def test_a_deleted_tap_device_is_taken_back_when_it_is_made_again(lab):
     host = listen(lab.switch, "tap0")
     host.send(order(TO_PORT, 3))
     assert host.recv(100) == order(TO_PORT, 3)
+
+
+def test_frames_that_overflow_a_tap_device_are_counted(lab):
+    with lab.switch.entered():
+        lab.datapath.add_tap(3, "tap0")
+    lab.switch.set_link("tap0", txqlen=100)
+    wait_until(lambda: port_report(lab, 3).up)
+    host = listen(lab.switch, "tap0")
+    for _ in range(150):
+        with suppress(OSError):
+            host.send(order(DROP))
+    lab.datapath.start()
+    assert drops(settled(lab.datapath, 150)) == {"program": 100, "ring_overrun": 50}
 
 
 WITHOUT_PRIVILEGES = """

@@ -12,6 +12,7 @@ BATCH = 64  # frames taken from one port before the next has its turn
 MAX_FRAME = 65_535 + 14 + 8  # the longest IP packet, with an Ethernet header and two VLAN tags
 ARENA_BYTES = 4 * MAX_FRAME
 BACKLOG_BYTES = 4 << 20
+BACKLOG_FRAMES = 512  # for a link; only targets without egress queues come near it
 NEVER = (1 << 63) - 1
 
 # A slot holds the kernel's header and a full-sized frame. Longer frames come by recv().
@@ -145,6 +146,7 @@ class Port(Structure):
     oversize: I64
     link_down: I64
     send_failure: I64
+    queue_full: I64
 
 
 @record

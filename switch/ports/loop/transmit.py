@@ -12,6 +12,7 @@ from interpreter.jit.batch import Frame
 from switch.ports.loop.capture import FRAME_BYTES, capture_frames, point
 from switch.ports.loop.records import (
     BACKLOG_BYTES,
+    BACKLOG_FRAMES,
     BATCH,
     CPU,
     FILES,
@@ -111,8 +112,9 @@ def _hold(port: Port, frame: Frame) -> None:
         port.backlog_end -= port.backlog_start
         move(port.backlog, port.backlog + port.backlog_start, port.backlog_end)
         port.backlog_start = 0
-    if port.backlog_end + size > BACKLOG_BYTES:
-        port.send_failure += 1
+    is_full = port.backlog_frames >= BACKLOG_FRAMES and port.kind != CPU
+    if is_full or port.backlog_end + size > BACKLOG_BYTES:
+        port.queue_full += 1
         return
     store32(port.backlog + port.backlog_end, frame.length)
     move(port.backlog + port.backlog_end + LENGTH_BYTES, frame.data, frame.length)

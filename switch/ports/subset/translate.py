@@ -18,6 +18,9 @@ from switch.ports.subset.memory import NATIVE_BODIES
 
 Function = Callable[..., Any]
 
+# In instructions. Inlining longer functions gains nothing, and doubles the time to optimise.
+_LONGEST_INLINED = 60
+
 _ARITHMETIC = {
     ast.Add: "add",
     ast.Sub: "sub",
@@ -73,6 +76,8 @@ class _Module:
         linkage = "" if function in self.exported else "internal "
         parameters = ", ".join(f"i64 %{name}" for name in names)
         heading = f"define {linkage}i64 @{symbol(function)}({parameters})"
+        if body.count("\n") > _LONGEST_INLINED:
+            heading += " noinline"
         self.definitions[function] = f"{heading} {{\n{body}\n}}"
 
 
