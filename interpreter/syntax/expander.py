@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NoReturn
 
-from pcpp.evaluator import Evaluator, Value
+from pcpp.evaluator import Value, p_expression_binop
 from pcpp.preprocessor import Preprocessor
 
 from interpreter.diagnostics import NOWHERE, InputError, Span
@@ -18,6 +18,7 @@ from interpreter.syntax.scanner import IDENTIFIER, STRING, Token, scan_fragment,
 _PCPP_TYPES = {IDENTIFIER: "CPP_ID", STRING: "CPP_STRING", "##": "CPP_DPOUND"}
 _SPACE = "CPP_WS"
 _CHARACTERS_PER_TOKEN = 16
+_BITS = 64
 
 
 @dataclass
@@ -61,18 +62,19 @@ class _WholeTokenLexer:
         return next(self._pieces, None)
 
 
-class _BoundedEvaluator(Evaluator):  # type: ignore[misc]
-    def p_expression_binop(self, production: Any) -> None:
-        # The result is cut to 64 bits, but only after it has been worked out in full.
-        if production[2] == "<<" and production[3].exception is None and production[3] > 64:
-            production[3] = Value(64)
-        super().p_expression_binop(production)
+def _bounded_binary_operation(parts: Any) -> None:
+    # pcpp cuts a shift to 64 bits, but only after it has worked it out in full.
+    if parts[2] == "<<" and not 0 <= int(Value(parts[3])) <= _BITS:
+        parts[3] = Value(_BITS)
+    p_expression_binop(parts)
 
 
 class Expander(Preprocessor):  # type: ignore[misc]
     def __init__(self, defined: Mapping[str, Macro]) -> None:
         super().__init__()
-        self._evaluate = _BoundedEvaluator(self.evaluator.lexer)
+        for production in self.evaluator.parser.productions:
+            if production.callable is p_expression_binop:
+                production.callable = _bounded_binary_operation
         self.lexer = _WholeTokenLexer()
         self.expand_linemacro = False
         self.macros: dict[str, Any] = {}
@@ -101,7 +103,7 @@ class Expander(Preprocessor):  # type: ignore[misc]
 
     def holds(self, condition: str, span: Span) -> bool:
         try:
-            return bool(self._evaluate(condition).value())
+            return bool(self.evaluator(condition).value())
         except ZeroDivisionError:
             raise InputError("division by zero in this condition", span) from None
         except Exception:  # pcpp has no exception of its own for a malformed expression

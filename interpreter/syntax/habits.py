@@ -4,7 +4,8 @@ import unicodedata
 
 from interpreter.diagnostics import Diagnostic
 from interpreter.syntax.lexer import declares_union
-from interpreter.syntax.scanner import IDENTIFIER, INTEGER, STRING, Token
+from interpreter.syntax.scanner import IDENTIFIER, INTEGER, STRING, Token, touches
+from interpreter.syntax.tables import END
 
 _P4_14 = "'{}' is P4_14, and Petrel reads only P4_16"
 _FOREIGN_WORDS = {
@@ -16,6 +17,8 @@ _FOREIGN_WORDS = {
     "header_type": _P4_14.format("header_type"),
     "field_list": _P4_14.format("field_list"),
 }
+_WORD_OPERATORS = {"and": "&&", "or": "||", "not": "!"}
+_PROPERTIES = {"keys": "key", "reads": "key", "action": "actions", "entry": "entries"}
 _BLOCK_WORDS = ("parser", "control", "action", "table", "header", "struct", "state", "apply")
 # For a word, the blocks in which it is a mistake and not just the sign of a missing brace.
 _MISPLACED = {
@@ -37,6 +40,10 @@ def known_habit(tokens: list[Token], position: int) -> Diagnostic | None:
         if declares_union(tokens, earlier) and tokens[earlier].kind == IDENTIFIER:
             message = "tagged unions need '--extension unions'; standard P4 has 'header_union'"
             return Diagnostic("error", message, tokens[earlier].span)
+        word, rest = tokens[earlier], [other.kind for other in tokens[earlier + 1 : earlier + 3]]
+        if word.text in _PROPERTIES and rest == ["=", "{"]:
+            message = f"this table property is spelt '{_PROPERTIES[word.text]}'"
+            return Diagnostic("error", message, word.span)
     start = _statement_start(tokens, position)
     if tokens[start].text in _FOREIGN_WORDS:
         return Diagnostic("error", _FOREIGN_WORDS[tokens[start].text], tokens[start].span)
@@ -44,7 +51,9 @@ def known_habit(tokens: list[Token], position: int) -> Diagnostic | None:
     if previous.kind == STRING and "\n" in previous.text:
         message = "this string runs on past the end of its line; is a '\"' missing?"
         return Diagnostic("error", message, previous.span)
-    reason = _bad_token(token, previous) or _misplaced(tokens, start, position)
+    reason = _bad_token(previous, token, tokens[position + 1]) or _misplaced(
+        tokens, start, position
+    )
     return Diagnostic("error", reason, token.span) if reason else None
 
 
@@ -54,7 +63,7 @@ def _statement_start(tokens: list[Token], position: int) -> int:
     return position
 
 
-def _bad_token(token: Token, previous: Token) -> str | None:
+def _bad_token(previous: Token, token: Token, following: Token) -> str | None:
     if not token.kind.isascii() or not token.kind.isprintable():
         name = unicodedata.name(token.text[0], "a control character").lower()
         return f"the character U+{ord(token.text[0]):04X} ({name}) is not part of P4; retype it"
@@ -64,8 +73,14 @@ def _bad_token(token: Token, previous: Token) -> str | None:
         return "a '#' directive must start its line; comments start with //"
     if token.kind == INTEGER and previous.kind == ".":
         return "P4 has no fractions or dotted addresses; write 10.0.1.1 as 0x0a000101"
-    if token.kind == ";" and previous.kind == "++":
-        return "'++' joins bit strings; to count, write 'x = x + 1'"
+    is_joined = touches(previous, token) and touches(token, following)
+    if token.kind == ":" and previous.kind == INTEGER and is_joined:
+        return "P4 has no addresses with colons; write 08:00:00:00:01:11 as 0x080000000111"
+    if "++" in (token.kind, previous.kind) or (token.kind == "-" and following.kind == "-"):
+        return "P4 has no 'x++' or 'x--'; write 'x = x + 1' or 'x = x - 1'"
+    for word in (token.text, previous.text):
+        if word in _WORD_OPERATORS:
+            return f"write '{_WORD_OPERATORS[word]}' instead of '{word}'"
     return None
 
 
@@ -92,7 +107,10 @@ def _misplaced(tokens: list[Token], start: int, position: int) -> str | None:
 
 
 def _is_statement(tokens: list[Token], start: int) -> bool:
-    return tokens[start + 1].kind in (".", "=")
+    end = start
+    while tokens[end].kind not in (";", "{", END):
+        end += 1
+    return tokens[start + 1].kind in (".", "=") or tokens[end - 1].text + tokens[end].text == ");"
 
 
 def _is_variable(tokens: list[Token]) -> bool:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import NamedTuple
 
 from interpreter.diagnostics import Diagnostic, Span, did_you_mean
@@ -17,11 +18,12 @@ from interpreter.syntax.tables import END
 # A change counts if this many tokens then parse; trials stop at the second number.
 _ENOUGH, _PLENTY = 3, 16
 _LOOK_BACK = 60
-_INSERTED = (";", ")", "]", ">", ",", ":", "}", "=", "(", "{")
+_INSERTED = (";", ")", "]", ",", ">", ":", "}", "=", "(", "{", "transition")
+_CONFUSED_WITH = {",": (";",), ";": (",", ":"), ":": (";", "="), "=": ("==", ":")}
 _CLOSERS = {")": "(", "]": "[", "}": "{"}
 # Whole classes of tokens are named by one that belongs to that class alone.
 _CLASSES = (("an expression", INTEGER), ("a statement", "exit"), ("a declaration", "const"))
-_LANDMARKS = ("apply", "state", "transition", "select", "in", *_INSERTED)
+_LANDMARKS = ("apply", "state", "select", *_INSERTED)
 
 
 class Diagnosis(NamedTuple):
@@ -59,18 +61,24 @@ class _Mistake:
             self._stacks.append(stack)
 
     def diagnose(self) -> Diagnosis:
+        if error := self._lost_brace():
+            return Diagnosis(error)
         if habit := known_habit(self._tokens, self._position):
             return Diagnosis(habit)
         if self._token.kind == END and self._unclosed("}"):
             return self._missing("}")
         change = max(self._changes(), key=self._progress)
-        if self._progress(change) < _ENOUGH:
+        progress = self._progress(change)
+        if progress < _ENOUGH:
             return Diagnosis(self._unexpected())
         if not change.removed:
             return self._missing(change.added[0])
         if not change.added:
             return self._surplus(change.position)
-        return self._mistaken(change.position, change.added[0])
+        diagnosis = self._mistaken(change.position, change.added[0])
+        # If the statement still cannot end, the next error would be of our own making.
+        is_whole = progress == _PLENTY or self._tokens[self._position + progress].kind != ";"
+        return diagnosis if is_whole else Diagnosis(diagnosis.error)
 
     # Trying changes
 
@@ -89,15 +97,13 @@ class _Mistake:
             if text not in self._scopes.is_type and (word := _nearest_keyword(text)):
                 yield _Change(position, 1, (word,))
             yield _Change(position, 1, (TYPE_IDENTIFIER,))
-        if token.kind in KEYWORDS:
-            yield _Change(here, 1, (IDENTIFIER,))
         for text in _INSERTED:
             yield _Change(here, 0, (text,))
+        if token.kind in KEYWORDS:
+            yield _Change(here, 1, (IDENTIFIER,))
         if token.kind != END:
             yield _Change(here, 1, ())
-        for text in {",": (";",), ";": (",", ":"), ":": (";", "="), "=": ("==", ":")}.get(
-            token.kind, ()
-        ):
+        for text in _CONFUSED_WITH.get(token.kind, ()):
             yield _Change(here, 1, (text,))
 
     def _statement_so_far(self) -> range:
@@ -149,31 +155,52 @@ class _Mistake:
             if opening.span.line != token.span.line or token.kind == END:
                 hint = f"this '{opening.text}' is probably the one that is never closed"
                 notes.append(Diagnostic("note", hint, opening.span))
-        elif previous.line != token.span.line and self._position:
+        elif previous.line != token.span.line and self._position and text not in KEYWORDS:
             message = (
                 f"missing '{text}' at the end of line {previous.line}, before {_describe(token)}"
             )
             end = previous._replace(column=previous.column + previous.length, length=1)
             notes.append(Diagnostic("note", f"add '{text}' here", end))
         error = Diagnostic("error", message, token.span, tuple(notes))
-        if text in ("{", "}", "("):
+        if text in ("{", "}", "(", "transition"):
             return Diagnosis(error)
         return Diagnosis(error, self._edited(self._position, 0, Token(text, text, previous)))
 
     def _unclosed(self, closer: str) -> Token | None:
-        """The bracket that lacks this closer. Among braces, indentation tells which."""
+        """The bracket that lacks this closer."""
+        if closer == "}" and (misaligned := self._misaligned_brace()):
+            return misaligned
+        depth = 0
+        for token in reversed(self._tokens[: self._position]) if closer in _CLOSERS else ():
+            depth += (token.kind == closer) - (token.kind == _CLOSERS[closer])
+            if depth < 0:
+                return token
+        return None
+
+    def _misaligned_brace(self) -> Token | None:
+        """An open brace that indentation shows to have ended, though no `}` of its own came."""
         opened: list[Token] = []
         misaligned = None
-        for token in self._tokens[: self._position] if closer in _CLOSERS else ():
-            if token.kind == _CLOSERS[closer]:
+        for token in self._tokens[: self._position]:
+            if token.kind == "{":
                 opened.append(token)
-            elif token.kind == closer and opened:
+            elif token.kind == "}":
                 opening = opened.pop()
                 if not opened:
                     misaligned = None
                 elif _indent(token.span) == _indent(opened[-1].span) < _indent(opening.span):
                     misaligned = misaligned or opening
-        return (misaligned if closer == "}" else None) or (opened[-1] if opened else None)
+        if misaligned or len(opened) < 2 or self._token.kind == "}":
+            return misaligned
+        is_outside = _indent(self._token.span) <= _indent(opened[-1].span) > _indent(opened[0].span)
+        return opened[-1] if is_outside and self._token.span.line > opened[-1].span.line else None
+
+    def _lost_brace(self) -> Diagnostic | None:
+        """A block above that was never closed explains whatever stopped the parser."""
+        kinds = [token.kind for token in self._tokens]
+        if kinds.count("{") > kinds.count("}") and self._misaligned_brace():
+            return self._missing("}").error
+        return None
 
     def _surplus(self, position: int) -> Diagnosis:
         token = self._tokens[position]
@@ -194,6 +221,8 @@ class _Mistake:
             what = "a reserved word and cannot be a name" if is_word else "already a type's name"
             if not is_word and self._tokens[position - 1].kind != "extern":
                 what = "a type, but a value is needed here"
+                if self._tokens[position + 1].kind in (",", ")"):
+                    what += f"; for an instance of a parser or control, write '{token.text}()'"
             return Diagnosis(self._error_about(token, f"'{token.text}' is {what}"))
         message = f"expected '{wanted}' instead of '{token.text}'"
         if token.kind == IDENTIFIER:
@@ -215,10 +244,11 @@ class _Mistake:
         else:
             known = [known for known, is_type in self._scopes.is_type.items() if is_type]
             advice = did_you_mean(name, known)
-        repaired = [
-            other._replace(kind=TYPE_IDENTIFIER) if other[:2] == token[:2] else other
-            for other in self._tokens
-        ]
+        # Wherever it starts a declaration, so that it is reported once.
+        repaired = list(self._tokens)
+        for position, (other, following) in enumerate(pairwise(self._tokens)):
+            if other is token or (other[:2] == token[:2] and following.kind == IDENTIFIER):
+                repaired[position] = other._replace(kind=TYPE_IDENTIFIER)
         return Diagnosis(self._error_about(token, f"unknown type '{name}'{advice}"), repaired)
 
     def _later_declaration(self, name: str) -> Span | None:
@@ -240,9 +270,9 @@ class _Mistake:
             expected = ["a name"]
         marks = [text for text in _LANDMARKS if self._fits(text)]
         if expected:
-            is_name = self._fits("priority")
-            marks = [text for text in marks if text in ("}", ")", "transition") or not is_name]
-            marks = [text for text in marks if text in KEYWORDS or text in _CLOSERS]
+            # A keyword that fits only as a name is not worth listing.
+            as_names = ("apply", "state") if self._fits("priority") else ()
+            marks = [t for t in marks if t in _CLOSERS or (t in KEYWORDS and t not in as_names)]
         elif self._fits("+"):
             marks = [text for text in marks if text not in ("(", ">")]
         expected += [f"'{text}'" for text in marks]
