@@ -115,7 +115,9 @@ class Admin:
 
         connection = request.connection
         connection.settimeout(None)  # the reader may be a pager
-        with Watch(self._switch.datapath, TRACES_PER_SECOND, matches, count) as watch:
+        with Watch(
+            self._switch.datapath, TRACES_PER_SECOND, matches, count, insistent=True
+        ) as watch:
             _call_on_hang_up(connection, watch.finish)
             wire.send_message(connection, {"result": None})
             for event in watch.events():

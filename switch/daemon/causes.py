@@ -13,7 +13,9 @@ DROP_CAUSES = {
     "ring_overrun": "they arrived faster than the switch could take them",
     "oversize": "they were too large for the switch or for the link's MTU",
     "no_pipeline": "no program was loaded",
+    "pipeline_replaced": "they were queued when the program was replaced",
     "no_such_port": "they were sent to a port that is not attached",
     "link_down": "their egress link was down",
     "send_failure": "the kernel refused to send them",
+    "internal_error": "a bug in Petrel; the switch's log has the details",
 }

@@ -59,17 +59,19 @@ class Watch:
         per_second: int,
         matches: Callable[[int, bytes], bool] = lambda port, data: True,
         count: int | None = None,
+        insistent: bool = False,
     ) -> None:
+        self._insistent = insistent
         self._datapath, self._matches, self._remaining = datapath, matches, count
         self._traces = Allowance(per_second, per_second * BURST_SECONDS)
         self._looks = Allowance(FILTERED_FRAMES_PER_SECOND, FILTERED_FRAMES_PER_SECOND)
         self._events: SimpleQueue[Event | None] = SimpleQueue()
-        self._accounted = 0  # frames received that were looked at, or have been owned up to
+        self._seen = 0
+        self._unseen = 0  # frames from before it was attached, and those it has owned up to
 
     def __enter__(self) -> Watch:
-        self._accounted = self._datapath.report().received
-        self._reported = 0
-        self._datapath.add_packet_tap(self)
+        self._datapath.add_packet_tap(self, insistent=self._insistent)
+        self.take_missed()
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -88,8 +90,11 @@ class Watch:
 
     def take_missed(self) -> int:
         """How many frames have gone by unseen since the last call."""
-        missed = max(self._datapath.report().received - self._accounted - self._reported, 0)
-        self._reported += missed
+        report = self._datapath.report()
+        # Not `received`, which includes the rest of a batch that the tap is still being offered.
+        finished = report.sent + report.waiting + sum(report.drops.values()) - report.copies
+        missed = max(finished - self._seen - self._unseen, 0)
+        self._unseen += missed
         return missed
 
     def resting_until(self) -> float:
@@ -103,7 +108,7 @@ class Watch:
         is_match = self._matches(port, data)
         if is_match and not self._traces.spend():
             return False
-        self._accounted += 1
+        self._seen += 1
         if is_match and self._remaining is not None:
             self._remaining -= 1
         return is_match

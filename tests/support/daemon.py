@@ -9,8 +9,9 @@ P4Runtime is served on a Unix socket, which a client reaches from any network na
 
 import os
 import re
+import subprocess
 import tempfile
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -72,3 +73,15 @@ def start_daemon(folder, program, *flags, node=None):
             assert not re.search("^Traceback", process.output, re.MULTILINE)
         finally:
             process.close()
+
+
+def refusal(*words, node=None, prefix=()):
+    """Run `petrel run`, which must refuse to start, and give its message."""
+    command = [*prefix, *PETREL, "run", "--grpc-server-addr", "none", "--admin-socket", "none"]
+    with node.entered() if node else nullcontext():
+        done = subprocess.run(
+            [*command, *map(str, words)], capture_output=True, text=True, timeout=60
+        )
+    assert (done.returncode, done.stdout) == (1, ""), done.stderr
+    assert "Traceback" not in done.stderr
+    return done.stderr

@@ -86,7 +86,12 @@ def _action(selection: Selection) -> Any:
     if isinstance(selection, GroupRef):
         return {"group": selection.id}
     choices = [[_action(choice), weight, port] for choice, weight, port in selection.choices]
-    return {"choices": choices, "max_size": selection.max_size}
+    return {
+        "choices": choices,
+        "max_size": selection.max_size,
+        "counts_members": selection.counts_members,
+        "spelling": selection.spelling,
+    }
 
 
 def _schema_records(state: State) -> Iterator[Record]:

@@ -168,7 +168,8 @@ class _Restorer:
             Weighted(self._choice(actions, choice, owner), weight, watch_port)
             for choice, weight, watch_port in stored["choices"]
         ]
-        return Group(tuple(choices), stored["max_size"])
+        spelling = tuple(stored["spelling"])
+        return Group(tuple(choices), stored["max_size"], stored["counts_members"], spelling)
 
     def _choice(
         self, actions: Sequence[ActionSchema], stored: Any, owner: str
@@ -200,8 +201,8 @@ class _Restorer:
         crc.configure(parameters)
 
     def _multicast_node(self, _: str, handle: int, stored: Sequence[Any]) -> None:
-        instance, ports = stored
-        self._state.replication.nodes.put(handle, Node(instance, ()))
+        instance, ports, backups = stored
+        self._state.replication.nodes.put(handle, Node(instance, (), _replicas(backups)))
         self._state.replication.update_node(handle, ports)
 
     def _multicast_group(self, _: str, group_id: int, handles: Sequence[int]) -> None:
@@ -210,8 +211,11 @@ class _Restorer:
         replication.groups.put(group_id, tuple(h for h in handles if h in replication.nodes))
 
     def _clone_session(self, _: str, session_id: int, stored: Sequence[Any]) -> None:
-        replicas = tuple(Replica(*replica) for replica in stored[0])
-        self._state.replication.set_session(session_id, CloneSession(replicas, *stored[1:]))
+        replicas, group, truncate, service, backups = stored
+        session = CloneSession(
+            _replicas(replicas), group, truncate, service, tuple(map(_replicas, backups))
+        )
+        self._state.replication.set_session(session_id, session)
 
     def _cell(self, kind: str, name: str, index: int | None, value: Any) -> None:
         state = self._state
@@ -267,6 +271,10 @@ def _refit_part(kind: str, width: int, part: FieldMatch, key: KeySchema, owner: 
     if (kind == "range") != (key.match_kind == "range") or (width != key.width and kind != "range"):
         raise _misfit(f"{owner}: the key {key.name} is now {key.match_kind}, of {key.width} bits")
     return part
+
+
+def _replicas(stored: Iterable[Sequence[int]]) -> tuple[Replica, ...]:
+    return tuple(Replica(*replica) for replica in stored)
 
 
 def _find(collection: Mapping[str, T], name: str, kind: str) -> T:
