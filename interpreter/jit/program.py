@@ -14,7 +14,6 @@ from interpreter.jit.libc import Mutex
 from interpreter.jit.machine import MachineCode
 from interpreter.reference.signals import Abandoned, DropCause, Exited, Rejected
 from interpreter.state import SystemClock
-from interpreter.targets.engine import Outcome
 
 # A manual clock cannot be waited for, so a forwarding loop looks again after this long.
 _MANUAL_CLOCK_POLL_NS = 1_000_000
@@ -66,12 +65,11 @@ class NativeProgram:
             if batch.deadline != NEVER:
                 batch.deadline = time.monotonic_ns() + _MANUAL_CLOCK_POLL_NS
 
-    def collect(self, batch: OwnedBatch) -> Outcome:
+    def collect(self, batch: OwnedBatch, outcome: object) -> None:
         """Handles and forgets the batch's events."""
-        outcome, events = Outcome(), batch.fields.events.to_bytes()
+        events = batch.fields.events.to_bytes()
         batch.fields.events.used = 0
         self._host.handle_events(events, outcome)
-        return outcome
 
     def _call_back(self, number: int, address: int) -> Status:
         def memory_at(size: int) -> memoryview:

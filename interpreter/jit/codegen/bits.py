@@ -21,6 +21,7 @@ from interpreter.jit.emitter import (
     Module,
     Value,
     constant,
+    integer,
 )
 
 # A writer may touch this many bytes past the last that it fills.
@@ -107,7 +108,7 @@ def _write_scalars(
         else values.reserve(most_bytes(fields))
     )
     total = 0
-    for chunk in _chunks(fields):
+    for chunk in _words(emit, fields):
         width = sum(field_width for _, field_width in chunk)
         padded = [*chunk, (constant(I8, 0), -width % 8)]
         joined = operators.concatenate(emit, padded, width + -width % 8)
@@ -118,18 +119,20 @@ def _write_scalars(
     return total
 
 
-def _chunks(fields: Sequence[Piece]) -> Iterator[list[tuple[Value, int]]]:
-    """Neighbouring fields to store at once: whole bytes, and a word at most where possible."""
-    chunk: list[tuple[Value, int]] = []
-    used = 0
+def _words(emit: Emitter, fields: Sequence[Piece]) -> Iterator[list[tuple[Value, int]]]:
+    """The fields cut into 64-bit words, so that a hash can read back what one store wrote."""
+    word: list[tuple[Value, int]] = []
+    room = 64
     for value, width, _ in fields:
-        if used and used % 8 == 0 and used + width > 64:
-            yield chunk
-            chunk, used = [], 0
-        chunk.append((value, width))
-        used += width
-    if used:
-        yield chunk
+        while width >= room:
+            width -= room
+            yield [*word, (emit.resize(emit.lshr(value, width), integer(room)), room)]
+            word, room = [], 64
+        if width:
+            word.append((emit.resize(value, integer(width)), width))
+            room -= width
+    if word:
+        yield word
 
 
 def _append_bits(emit: Emitter, buffer: Value, at: Value, source: Value, width: Value) -> None:

@@ -2,7 +2,7 @@
 
 An `in` scalar is passed by value and everything else by address: the argument's own, where nobody
 could tell the difference, or else a copy's. An action also gets the addresses of its control's
-variables. Extern instances are not passed at all: there is a function for each choice of them.
+variables.
 """
 
 from __future__ import annotations
@@ -139,26 +139,17 @@ def _call_routine(
     scope: Scope, routine: ir.Routine, bindings: Bindings, result: Address | None
 ) -> tuple[Value, bool]:
     emit = scope.emit
-    instances = {
-        variable: bound
-        for variable, bound in bindings.items()
-        if isinstance(bound, ir.ExternInstance)
-    }
-    passed = {variable: bound for variable, bound in bindings.items() if variable not in instances}
-    compiled = scope.unit.module.once(
-        (routine, *passed, *instances.items()), lambda: _define(scope, routine, passed, instances)
-    )
-    operands = [*passed.values(), *([result] if result else [])]
+    compiled = scope.unit.module.once(routine, lambda: _define(scope, routine, bindings))
+    operands = [*bindings.values(), *([result] if result else [])]
     arguments = [each.pointer(emit) if isinstance(each, Address) else each for each in operands]
     return emit.call(compiled.function, arguments), compiled.ends_early
 
 
-def _define(caller: Scope, routine: ir.Routine, passed: Bindings, instances: Bindings) -> _Compiled:
+def _define(caller: Scope, routine: ir.Routine, passed: Bindings) -> _Compiled:
     has_result = isinstance(routine, ir.Function) and routine.return_type is not ir.VOID
     types = [POINTER if isinstance(bound, Address) else bound.type for bound in passed.values()]
     name = f"{type(routine).__name__.lower()}.{routine.name}"
     scope = caller.nested(caller.unit.module.define(name, I8, types + [POINTER] * has_result))
-    scope.variables |= instances
     for variable, argument in zip(passed, scope.emit.arguments, strict=False):
         if argument.type == POINTER:
             scope.variables[variable] = Address(argument)

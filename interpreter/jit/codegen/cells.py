@@ -3,10 +3,7 @@
 from __future__ import annotations
 
 import ctypes
-from collections.abc import Iterator
-from contextlib import contextmanager
 from ctypes import c_uint64
-from functools import partial
 from typing import TYPE_CHECKING
 
 from interpreter import ir
@@ -15,10 +12,8 @@ from interpreter.jit.codegen.layout import Operand, is_signed
 from interpreter.jit.emitter import I8, I64, POINTER, Emitter, Module, Value, constant, integer
 from interpreter.state import Cells, CounterArray, MeterArray, RegisterArray
 from interpreter.state.cells import GREEN, RED, YELLOW
-from interpreter.targets.resources import out_of_range_warning
 
 if TYPE_CHECKING:
-    from interpreter.jit.codegen.externs import ExternSite
     from interpreter.jit.codegen.scope import Scope
 
 
@@ -39,19 +34,6 @@ class _MeterCell(ctypes.Structure):
 def cell_at(scope: Scope, cells: Cells, index: Value) -> Value:
     """The index must be in range, as an entry's handle always is."""
     return scope.emit.at(scope.unit.follow(scope.emit, cells, cells.name), index, cells.stride)
-
-
-@contextmanager
-def indexed(site: ExternSite, cells: Cells, position: int) -> Iterator[Value]:
-    """The cell that an argument names. Out of range, the body is skipped, with a warning."""
-    scope, emit, index = site.scope, site.scope.emit, site.number(position)
-    wide = emit.resize(index, integer(max(index.type.width, 64)), is_signed(site.type_of(position)))
-    done = emit.new_block()
-    with emit.when(emit.compare(wide, ">=", cells.size), rarely=True):
-        scope.warn_once(site.call.span, partial(out_of_range_warning, cells), site.typed(position))
-        emit.branch(done)
-    yield cell_at(scope, cells, wide)
-    emit.enter(done)
 
 
 def count(emit: Emitter, cell: Value, length: Value) -> None:

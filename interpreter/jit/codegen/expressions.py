@@ -76,9 +76,13 @@ def _constant(scope: Scope, node: ir.Constant) -> Operand:
     return constant(layout.scalar_type(node.type), number)
 
 
+def _instance(scope: Scope, node: ir.InstanceRef) -> Value:
+    layout = scope.unit.layout
+    return constant(layout.scalar_type(node.type), layout.instance_numbers[node.instance])
+
+
 def _variable(scope: Scope, node: ir.VariableRef) -> Operand:
-    bound = scope.variables[node.variable]
-    return scope.values.load(node.type, bound)
+    return scope.values.load(node.type, scope.variables[node.variable])
 
 
 def _field(scope: Scope, node: ir.Field) -> Operand:
@@ -170,7 +174,7 @@ def _is_valid(scope: Scope, node: ir.IsValid) -> Value:
 RULES: dict[type, Callable[[Scope, Any], Operand]] = {
     ir.Constant: _constant,
     ir.Default: lambda scope, node: scope.values.default(node.type),
-    ir.InstanceRef: lambda _, node: node.instance,
+    ir.InstanceRef: _instance,
     ir.VariableRef: _variable,
     ir.Field: _field,
     ir.Index: _index,

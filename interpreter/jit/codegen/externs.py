@@ -17,7 +17,6 @@ from interpreter.jit.codegen.layout import Address, Operand, is_scalar
 from interpreter.jit.codegen.places import Place
 from interpreter.jit.emitter import TRUE, Value
 from interpreter.reference.externs import extern_name
-from interpreter.targets.registry import PLUGIN_EXTERNS
 
 if TYPE_CHECKING:
     from interpreter.jit.codegen.scope import HeaderReads, Scope
@@ -93,16 +92,35 @@ class ExternSite:
 
 
 def call_extern(scope: Scope, node: ir.ExternCall) -> Operand:
-    name = extern_name(node)
-    receiver = node.receiver and scope.evaluate(node.receiver)
-    if name in packets.METHODS:
-        return packets.METHODS[name](scope, receiver.pointer(scope.emit), node)
+    name, values = extern_name(node), scope.values
     if name == "verify":
         return packets.verify(scope, node)
-    if receiver is not None and node.name in receiver.methods:
-        return _call_abstract_method(scope, node, receiver.methods[node.name])
-    site = _evaluate_arguments(scope, node, receiver)
-    if name in PLUGIN_EXTERNS:
+    if node.receiver is None:
+        return _call_on(scope, node, None)
+    if isinstance(node.receiver, ir.InstanceRef):
+        return _call_on(scope, node, node.receiver.instance)
+    receiver = scope.evaluate(node.receiver)
+    if name in packets.METHODS:
+        return packets.METHODS[name](scope, receiver.pointer(scope.emit), node)
+
+    # A parameter, or an element of an array: any instance of its type.
+    result = values.allocate(node.type)
+    values.clear(node.type, result)
+    with scope.emit.cases(receiver) as case:
+        for instance, number in scope.unit.layout.instance_numbers.items():
+            if instance.type == node.receiver.type:
+                with case([number]):
+                    returned = _call_on(scope, node, instance)
+                    if node.type is not ir.VOID:
+                        values.store(node.type, result, returned)
+    return values.load(node.type, result)
+
+
+def _call_on(scope: Scope, node: ir.ExternCall, instance: ir.ExternInstance | None) -> Operand:
+    if instance is not None and node.name in instance.methods:
+        return _call_abstract_method(scope, node, instance.methods[node.name])
+    site = _evaluate_arguments(scope, node, instance)
+    if extern_name(node) in scope.unit.architecture.plugin_externs:
         return plugins.call_plugin(site)
     return scope.unit.architecture.write_extern(site)
 

@@ -1,4 +1,4 @@
-"""The hash algorithms of `interpreter.targets.hashes`, over bytes in memory."""
+"""The built-in hash algorithms, over bytes in memory."""
 
 from __future__ import annotations
 
@@ -21,10 +21,8 @@ from interpreter.jit.emitter import (
     constant,
     integer,
 )
-from interpreter.jit.images.crcs import CrcTables
+from interpreter.jit.images.crcs import CrcTables, mirrored
 from interpreter.state import CRC16, CRC32, CrcParameters
-from interpreter.targets.hashes import crc_table, reflect
-from interpreter.targets.registry import PLUGIN_HASHES
 
 if TYPE_CHECKING:
     from interpreter.jit.codegen.scope import Scope
@@ -33,8 +31,6 @@ _CRC_SLICES = 4
 
 
 class HashInput(NamedTuple):
-    """`bits.SLACK` bytes past the end may be overwritten."""
-
     data: Value
     size: Value
 
@@ -59,12 +55,12 @@ def compute(
     `site` is the call or instance, whose CRC the control plane may change.
     """
     emit, unit = scope.emit, scope.unit
-    if custom := unit.target.custom_crcs.get(site):
+    if custom := unit.architecture.custom_crcs.get(site):
         function = unit.module.once(_define_custom_crc, partial(_define_custom_crc, unit.module))
         value = emit.call(function, [*given, unit.follow(emit, custom, custom.name)])
     elif algorithm == "random":
         value = cells.draw_random(scope, 32)
-    elif algorithm in PLUGIN_HASHES:
+    elif algorithm in unit.architecture.plugin_hashes:
         return call_plugin_hash(scope, algorithm, *given, modulus, type_)
     else:
         function = unit.module.once(algorithm, partial(_define, unit.module, algorithm))
@@ -85,8 +81,10 @@ def _define(module: Module, algorithm: str) -> Value:
 
 def _reflected_crc(parameters: CrcParameters, emit: Emitter, data: Value, size: Value) -> Value:
     """Slicing by four: a table for each byte of a word, so that their loads overlap."""
-    width, forward = parameters.width, crc_table(parameters.width, parameters.polynomial)
-    entries = [reflect(forward[reflect(byte, 8)], width) for byte in range(256)]
+    width, polynomial = parameters.width, mirrored(parameters.polynomial, parameters.width)
+    entries = list(range(256))
+    for _ in range(8):
+        entries = [entry >> 1 ^ polynomial * (entry & 1) for entry in entries]
     for position in range(256 * (_CRC_SLICES - 1)):
         entries.append(entries[position] >> 8 ^ entries[entries[position] & 0xFF])
     tables = emit.owner.table(f"crc{width}", I32, entries)
@@ -94,7 +92,7 @@ def _reflected_crc(parameters: CrcParameters, emit: Emitter, data: Value, size: 
     def look_up(table: int, index: Value) -> Value:
         return emit.read(I32, emit.at(tables, emit.and_(index, 0xFF), 4), 1024 * table)
 
-    remainder = emit.local(constant(I32, reflect(parameters.initial, width)))
+    remainder = emit.local(constant(I32, mirrored(parameters.initial, width)))
     with emit.count(emit.udiv(size, _CRC_SLICES)) as (index, _):
         word = emit.xor(remainder.get(), emit.read(I32, emit.at(data, index, _CRC_SLICES)))
         remainder.set(0)

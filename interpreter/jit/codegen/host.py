@@ -19,10 +19,9 @@ from interpreter.jit.codegen.marshal import decode, encode
 from interpreter.jit.codegen.values import Values
 from interpreter.jit.emitter import I8, I32, NULL, POINTER, Module, Value, constant
 from interpreter.reference.values import Value as PythonValue
-from interpreter.targets.engine import Outcome
 
 Typed = tuple[ir.Type, Operand]
-# Given the outcome to add to, and then the event's values.
+# Given the engine's outcome, to add to, and then the event's values.
 EventHandler = Callable[..., object]
 # Given the call's values, which it may replace.
 Callback = Callable[[list[PythonValue]], None]
@@ -83,7 +82,7 @@ class Host:
 
     # Running it.
 
-    def handle_events(self, events: bytes, outcome: Outcome) -> None:
+    def handle_events(self, events: bytes, outcome: object) -> None:
         view, position = memoryview(events), 0
         while position < len(events):
             number, size = _EVENT_HEADER.unpack_from(events, position)

@@ -3,7 +3,8 @@
 All zeros is every type's default value. A scalar takes 1, 2, 4 or a multiple of 8 bytes,
 little-endian, with its spare bits clear. Headers start with a validity byte. Stacks, lists, tagged
 unions and varbits start with a 32-bit cursor: `nextIndex`, the length, the active field and the
-width. A varbit's bits follow as on the wire, and the rest of it is clear.
+width. A varbit's bits follow as on the wire, and the rest of it is clear. Strings and extern
+instances are scalars: their numbers in a list of the program's own.
 """
 
 from __future__ import annotations
@@ -15,7 +16,7 @@ from interpreter import ir
 from interpreter.jit.emitter import Emitter, LlvmType, Value, integer
 
 CURSOR_SIZE = 4
-STRING_WIDTH = 32
+_NUMBER_WIDTH = 32
 
 
 class Address(NamedTuple):
@@ -31,7 +32,7 @@ class Address(NamedTuple):
         return emit.at(self.base, self.offset)
 
 
-# What an expression gives: a scalar's LLVM value, any other value's address, or an instance.
+# What an expression gives: a scalar's LLVM value, or any other value's address.
 Operand: TypeAlias = Value
 
 
@@ -44,7 +45,14 @@ def storage_size(width: int) -> int:
     return next((size for size in (1, 2, 4) if width <= 8 * size), -(-width // 64) * 8)
 
 
+def is_packet(type_: ir.Type) -> bool:
+    """These objects are the architecture's, and are only ever handled by address."""
+    return isinstance(type_, ir.ObjectType) and type_.name in ("packet_in", "packet_out")
+
+
 def is_scalar(type_: ir.Type) -> bool:
+    if isinstance(type_, ir.ObjectType):
+        return not is_packet(type_)
     return isinstance(ir.representation(type_), ir.BitsType | ir.PrimitiveType)
 
 
@@ -61,8 +69,11 @@ class Layout:
 
     def __init__(self, program: ir.Program) -> None:
         self.list_capacity, self._integer_width = 0, 64
+        self.instance_numbers: dict[ir.ExternInstance, int] = {}
         for node in ir.walk(program):
-            if isinstance(node, ir.Aggregate) and isinstance(node.type, ir.ListType):
+            if isinstance(node, ir.ExternInstance):
+                self.instance_numbers[node] = len(self.instance_numbers) + 1
+            elif isinstance(node, ir.Aggregate) and isinstance(node.type, ir.ListType):
                 self.list_capacity = max(self.list_capacity, len(node.components))
             elif isinstance(node, ir.Constant) and node.type is ir.INTEGER:
                 self._integer_width = max(self._integer_width, int(node.value).bit_length() + 1)
@@ -78,7 +89,8 @@ class Layout:
         """LLVM has no `i0`, so `bit<0>` is a bit that is always clear."""
         if type_ is ir.INTEGER:
             return integer(self._integer_width)
-        return integer(STRING_WIDTH if type_ is ir.STRING else max(ir.bit_width(type_), 1))
+        is_numbered = type_ is ir.STRING or isinstance(type_, ir.ObjectType)
+        return integer(_NUMBER_WIDTH if is_numbered else max(ir.bit_width(type_), 1))
 
     def size(self, type_: ir.Type) -> int:
         plain = ir.representation(type_)
@@ -91,7 +103,7 @@ class Layout:
                 return CURSOR_SIZE + self.list_capacity * self.size(element)
             case ir.RecordType() | ir.TupleType():
                 return self._record(plain)[1]
-            case ir.ObjectType():
+            case ir.ObjectType() if is_packet(plain):
                 return 0
         return storage_size(self.scalar_type(plain).width)
 

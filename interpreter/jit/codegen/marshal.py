@@ -15,6 +15,8 @@ def decode(layout: Layout, type_: ir.Type, memory: memoryview) -> Value:
     plain = ir.representation(type_)
     if is_scalar(plain):
         number = int.from_bytes(memory[: layout.size(plain)], "little")
+        if isinstance(plain, ir.ObjectType):
+            return [None, *layout.instance_numbers][number]
         if plain is ir.INTEGER:
             return wrap(ir.BitsType(layout.scalar_type(plain).width, signed=True), number)
         return layout.strings[number] if plain is ir.STRING else wrap(plain, number)
@@ -33,6 +35,8 @@ def decode(layout: Layout, type_: ir.Type, memory: memoryview) -> Value:
 def encode(layout: Layout, type_: ir.Type, value: Value) -> bytes:
     """A plugin's value is cut to the type, since native code trusts what it finds in memory."""
     plain, size = ir.representation(type_), layout.size(type_)
+    if isinstance(plain, ir.ObjectType):
+        return layout.instance_numbers.get(value, 0).to_bytes(size, "little")
     if is_scalar(plain):
         number = layout.string_number(value) if plain is ir.STRING else int(value)
         width = layout.scalar_type(plain).width

@@ -7,12 +7,13 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from interpreter import ir
+from interpreter.diagnostics import InputError
 from interpreter.jit.codegen.calls import captured_variables
-from interpreter.jit.codegen.layout import Operand
+from interpreter.jit.codegen.layout import Operand, is_packet
 from interpreter.jit.emitter import I64, LlvmType, Value, constant
 from interpreter.reference.calls import run_on_values
 from interpreter.reference.evaluator import Evaluator
-from interpreter.reference.interface import Invocation
+from interpreter.reference.interface import Architecture, Invocation
 from interpreter.reference.values import Value as PythonValue
 
 if TYPE_CHECKING:
@@ -24,49 +25,61 @@ _WORD = ir.BitsType(64)
 
 def call_plugin(site: ExternSite) -> Operand:
     """The instance's abstract methods run on the reference engine, with the variables they use."""
-    scope, call, instance, target = site.scope, site.call, site.instance, site.scope.unit.target
-    objects = {p: site.operands[p] for p in call.parameters if isinstance(p.type, ir.ObjectType)}
-    methods = instance.methods.values() if instance else ()
-    used = dict.fromkeys(each for method in methods for each in captured_variables(scope, method))
-    shared = [variable for variable in used if not isinstance(variable.type, ir.ObjectType)]
-    parameters = [parameter for parameter in call.parameters if parameter not in objects]
-    fields = [field for given in call.arguments for field in _listed_fields(given.value)]
-    is_void = call.type is ir.VOID
-
-    def run(values: list[PythonValue]) -> None:
-        known = dict(zip([*parameters, *shared], values, strict=False))
-        validity = values[len(known) : -1]
-        invalid = {field for field, valid in zip(fields, validity, strict=True) if not valid}
-        evaluator = Evaluator(target)
-        variables = evaluator.store.variables
-        variables.update(known)
-        arguments = [objects.get(parameter, known.get(parameter)) for parameter in call.parameters]
-        runner = partial(run_on_values, evaluator)
-        result = target.call_extern(
-            Invocation(call, instance, arguments, invalid.__contains__, runner)
+    scope, call, values = site.scope, site.call, site.scope.values
+    if any(is_packet(parameter.type) for parameter in call.parameters):
+        raise InputError(
+            f"the JIT cannot give a packet to the plugin's {call.name}; use --engine reference",
+            call.span,
         )
-        variables.update(zip(call.parameters, arguments, strict=True))
-        values[: len(known)] = [
-            variables[each] if variables[each] is not None else known[each] for each in known
-        ]
-        values[-1] = False if is_void else result
-
-    result_type = ir.BOOL if is_void else call.type
+    methods = site.instance.methods.values() if site.instance else ()
+    shared = {
+        v: scope.variables[v] for method in methods for v in captured_variables(scope, method)
+    }
+    fields = [field for given in call.arguments for field in _listed_fields(given.value)]
+    result_type = ir.BOOL if call.type is ir.VOID else call.type
     status, results = scope.unit.host.call(
-        scope.values,
-        run,
-        *[(parameter.type, site.operands[parameter]) for parameter in parameters],
-        *[(each.type, scope.values.load(each.type, scope.variables[each])) for each in shared],
+        values,
+        partial(_run_plugin, scope.unit.target, call, site.instance, list(shared), fields),
+        *[(parameter.type, site.operands[parameter]) for parameter in call.parameters],
+        *[(each.type, values.load(each.type, address)) for each, address in shared.items()],
         *[(ir.BOOL, site.was_valid(field)) for field in fields],
-        (result_type, scope.values.default(result_type)),
+        (result_type, values.default(result_type)),
     )
     scope.pass_on(status)
-    changed = dict(zip([*parameters, *shared], results, strict=False))
-    for variable in shared:
-        scope.values.store(variable.type, scope.variables[variable], changed[variable])
+    changed = dict(zip([*call.parameters, *shared], results, strict=False))
+    for variable, address in shared.items():
+        values.store(variable.type, address, changed[variable])
     for parameter, place in site.places.items():
-        place.write(scope.values, changed[parameter])
+        place.write(values, changed[parameter])
     return results[-1]
+
+
+def _run_plugin(
+    target: Architecture,
+    call: ir.ExternCall,
+    instance: ir.ExternInstance | None,
+    shared: list[ir.Variable],
+    fields: list[ir.Expression],
+    values: list[PythonValue],
+) -> None:
+    """`values` are the arguments, the shared variables, the fields' validity, and the result."""
+    first_shared = len(call.parameters)
+    first_field = first_shared + len(shared)
+    arguments, evaluator = values[:first_shared], Evaluator(target)
+    evaluator.store.variables.update(zip(shared, values[first_shared:], strict=False))
+    invalid = {
+        field for field, valid in zip(fields, values[first_field:], strict=False) if not valid
+    }
+    result = target.call_extern(
+        Invocation(
+            call, instance, arguments, invalid.__contains__, partial(run_on_values, evaluator)
+        )
+    )
+    for position, argument in enumerate(arguments):
+        if argument is not None:
+            values[position] = argument
+    values[first_shared:first_field] = [evaluator.store.variables[each] for each in shared]
+    values[-1] = result
 
 
 def _listed_fields(expression: ir.Expression | None) -> list[ir.Expression]:
@@ -79,12 +92,12 @@ def call_plugin_hash(
     scope: Scope, algorithm: str, data: Value, size: Value, modulus: Value | None, type_: LlvmType
 ) -> Value:
     """The hash may be any integer, so Python also takes the remainder, where one is wanted."""
-    emit, target = scope.emit, scope.unit.target
+    emit, function = scope.emit, scope.unit.architecture.plugin_hashes[algorithm]
     modulus = constant(I64, 0) if modulus is None else modulus
 
     def run(values: list[PythonValue]) -> None:
         address, length, divisor, _ = values
-        number = target.hash(algorithm, ctypes.string_at(address, length))
+        number = function(ctypes.string_at(address, length))
         values[-1] = number % divisor if divisor else number
 
     status, results = scope.unit.host.call(

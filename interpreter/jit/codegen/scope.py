@@ -28,12 +28,10 @@ _EXPRESSIONS = expressions.RULES | {
 
 
 class Scope:
-    """`variables` holds addresses, but for extern instances, which are known as code is written."""
-
     def __init__(self, unit: Unit, emit: Emitter) -> None:
         self.unit, self.emit = unit, emit
         self.values = Values(emit, unit.layout)
-        self.variables: dict[ir.Variable, Operand] = {}
+        self.variables: dict[ir.Variable, Address] = {}
         self.loops: list[Loop] = []
         self.result: Address | None = None
         self.header_reads: HeaderReads | None = None
@@ -53,8 +51,7 @@ class Scope:
     def declare(self, variable: ir.Variable) -> Address:
         if variable not in self.variables:
             self.variables[variable] = self.values.allocate(variable.type, variable.name)
-        address: Address = self.variables[variable]
-        return address
+        return self.variables[variable]
 
     @contextmanager
     def noting_header_reads(self) -> Iterator[HeaderReads]:

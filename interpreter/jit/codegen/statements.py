@@ -9,7 +9,7 @@ from interpreter import ir
 from interpreter.jit.codegen import operators
 from interpreter.jit.codegen.context import Status
 from interpreter.jit.codegen.expressions import locate, locate_cell
-from interpreter.jit.codegen.layout import CURSOR_SIZE, Operand, is_signed
+from interpreter.jit.codegen.layout import CURSOR_SIZE, Operand, is_packet, is_signed
 from interpreter.jit.emitter import Loop, integer
 
 if TYPE_CHECKING:
@@ -24,7 +24,7 @@ def _declare(scope: Scope, node: ir.Declare) -> None:
 
 
 def _initialise(scope: Scope, variable: ir.Variable, value: Operand) -> None:
-    if isinstance(variable.type, ir.ObjectType):
+    if is_packet(variable.type):
         scope.variables[variable] = value
     else:
         scope.values.store(variable.type, scope.declare(variable), value)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Callable, Container, Hashable, Mapping
 from typing import TYPE_CHECKING, Protocol
 
 from interpreter import ir
@@ -10,9 +10,9 @@ from interpreter.jit.codegen.host import Host
 from interpreter.jit.codegen.layout import Layout, Operand
 from interpreter.jit.emitter import POINTER, Emitter, Module, Value
 from interpreter.reference.externs import extern_name
+from interpreter.reference.interface import Architecture
 from interpreter.reference.values import fixed_width
-from interpreter.state import Table
-from interpreter.targets.target import Target
+from interpreter.state import CustomCrc, Table
 
 if TYPE_CHECKING:
     from interpreter.jit.codegen.externs import ExternSite
@@ -20,7 +20,11 @@ if TYPE_CHECKING:
 
 
 class NativeArchitecture(Protocol):
-    """All that code generation asks of an architecture, beyond its reference `Target`."""
+    """All that code generation asks of an architecture, beyond what the evaluator does."""
+
+    plugin_externs: Container[str]
+    plugin_hashes: Mapping[str, Callable[[bytes], int]]
+    custom_crcs: Mapping[object, CustomCrc]  # by call or instance
 
     def write_extern(self, site: ExternSite) -> Operand:
         """Any extern that neither core.p4 nor a plugin provides."""
@@ -34,10 +38,10 @@ class Unit:
     by a key, which are filled in once the code is loaded.
     """
 
-    def __init__(self, target: Target, architecture: NativeArchitecture) -> None:
+    def __init__(self, target: Architecture, architecture: NativeArchitecture) -> None:
         self.target, self.state = target, target.state
         self.architecture = architecture
-        self.module = Module(target.name)
+        self.module = Module("program")
         self.layout = Layout(target.program)
         self.host = Host(self.layout)
         self.links: dict[Hashable, Value] = {}

@@ -13,6 +13,7 @@ from interpreter.jit.codegen.layout import (
     Layout,
     Operand,
     is_header,
+    is_packet,
     is_scalar,
     is_signed,
 )
@@ -65,8 +66,8 @@ class Values:
         return address
 
     def snapshot(self, type_: ir.Type, value: Operand) -> Operand:
-        """A value that later writes leave alone. Objects are not values."""
-        if is_scalar(type_) or isinstance(type_, ir.ObjectType):
+        """A value that later writes leave alone."""
+        if is_scalar(type_) or is_packet(type_):
             return value
         return self.spill(type_, value)
 
@@ -139,7 +140,7 @@ class Values:
         return same.get()
 
     def cast(self, target: ir.Type, source: ir.Type, value: Operand) -> Operand:
-        if target is ir.INTEGER or target is ir.STRING:
+        if target is ir.INTEGER or target is ir.STRING or isinstance(target, ir.ObjectType):
             return self.emit.resize(value, self.layout.scalar_type(target), is_signed(source))
         if is_scalar(target):
             return operators.wrap(self.emit, target, value, is_signed(source))

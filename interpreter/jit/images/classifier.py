@@ -14,15 +14,12 @@ from collections.abc import Sequence
 
 from interpreter.jit.images.keys import HANDLE_MASK, KeyLayout
 from interpreter.jit.images.memory import Block
-from interpreter.jit.images.slots import SLOT_SIZE, hash_key
+from interpreter.jit.images.slots import BYTES_PER_SLOT, SLOT_SIZE, hash_key
 from interpreter.jit.images.update import Update, rehash
 from interpreter.state.schema import Match
 
 _RECORDS_PER_CHUNK = 256
 _MIN_SLOTS = 8
-# Most lookups miss most masks, and a miss is quickest on an empty slot. So small tables are kept a
-# quarter full at most, and those where memory matters half full.
-_SPARSE_UP_TO = 1 << 15
 
 Removal = tuple[int, Match]  # handle, match
 Addition = tuple[int, Match, int, bytes]  # handle, match, priority, payload
@@ -37,11 +34,11 @@ class _Subtable:
 
     def fit(self, count: int, update: Update) -> bool:
         """Makes room for `count` records, and tells whether the slots moved."""
-        needed = max(count * (4 if count <= _SPARSE_UP_TO else 2), _MIN_SLOTS)
+        needed = max(2 * count, _MIN_SLOTS)
         if needed <= self.capacity <= 8 * needed:
             return False
         bits = (needed - 1).bit_length()
-        slots = Block(SLOT_SIZE << bits)
+        slots = Block(BYTES_PER_SLOT << bits)
         if self.capacity:
             rehash(self.slots.address, self.capacity, slots.address, 64 - bits)
         update.retire(self.slots)
@@ -107,7 +104,9 @@ class Classifier:
         ordered = sorted(self._subtables.items(), key=lambda item: -item[1].top_priority)
         for mask, subtable in ordered:
             bound = subtable.top_priority << 32 | HANDLE_MASK
-            items.append(struct.pack("<3Q", bound, subtable.slots.address, subtable.shift))
+            slots = subtable.slots.address
+            filter_ = slots + SLOT_SIZE * subtable.capacity
+            items.append(struct.pack("<4Q", bound, slots, filter_, subtable.shift))
             items.append(mask.to_bytes(8 * self._layout.words, "little"))
         update.retire(self._directory)
         self._directory = Block(b"".join(items) + bytes(self._layout.subtable_size))

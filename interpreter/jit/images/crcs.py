@@ -10,7 +10,6 @@ from interpreter.jit.images.memory import Block
 from interpreter.jit.images.update import Update
 from interpreter.state import CustomCrc
 from interpreter.state.ledger import Change
-from interpreter.targets.hashes import crc_table, reflect
 
 
 class CrcTables(ctypes.Structure):
@@ -26,6 +25,10 @@ class CrcTables(ctypes.Structure):
     )
 
 
+def mirrored(value: int, width: int) -> int:
+    return sum((value >> bit & 1) << (width - 1 - bit) for bit in range(width))
+
+
 class CrcImage:
     def __init__(self, crc: CustomCrc, root: int, update: Update) -> None:
         self.sources = (crc,)
@@ -37,8 +40,9 @@ class CrcImage:
         crc = self.sources[0].parameters
         spare = 32 - crc.width
         tables = CrcTables(spare, crc.initial << spare, crc.final_xor, crc.reflect_remainder)
-        tables.bit_order[:] = [
-            reflect(byte, 8) if crc.reflect_data else byte for byte in range(256)
-        ]
-        tables.table[:] = [entry << spare for entry in crc_table(crc.width, crc.polynomial)]
+        tables.bit_order[:] = [mirrored(n, 8) if crc.reflect_data else n for n in range(256)]
+        entries, polynomial = [byte << 24 for byte in range(256)], crc.polynomial << spare
+        for _ in range(8):
+            entries = [(entry << 1 ^ polynomial * (entry >> 31)) % 2**32 for entry in entries]
+        tables.table[:] = entries
         update.write(self._tables.address, bytes(tables))

@@ -21,7 +21,7 @@ HANDLE_MASK = 2**32 - 1
 class Subtable(ctypes.Structure):
     """One mask's item in a directory, followed by the mask. A `bound` of 0 ends the directory."""
 
-    _fields_ = (("bound", c_uint64), ("slots", c_void_p), ("shift", c_uint64))
+    _fields_ = (("bound", c_uint64), ("slots", c_void_p), ("filter", c_void_p), ("shift", c_uint64))
 
 
 class RangeField(NamedTuple):

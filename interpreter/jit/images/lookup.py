@@ -17,7 +17,14 @@ from interpreter.jit.emitter import (
     integer,
 )
 from interpreter.jit.images.keys import KeyLayout, Subtable
-from interpreter.jit.images.slots import SLOT_SIZE, Record, Slot, emit_hash_key, emit_probe
+from interpreter.jit.images.slots import (
+    SLOT_SIZE,
+    Record,
+    Slot,
+    emit_hash_key,
+    emit_may_hold,
+    emit_probe,
+)
 
 
 def emit_lookup(
@@ -62,8 +69,11 @@ def _define_search(module: Module, name: str, layout: KeyLayout) -> Value:
             emit.and_(word, emit.read(I64, subtable, ctypes.sizeof(Subtable) + 8 * position))
             for position, word in enumerate(words)
         ]
-        slots, shift = emit.get(subtable, Subtable, "slots"), emit.get(subtable, Subtable, "shift")
-        index = emit_probe(emit, slots, shift, emit_hash_key(emit, masked))
+        hash_, shift = emit_hash_key(emit, masked), emit.get(subtable, Subtable, "shift")
+        may_hold = emit_may_hold(emit, emit.get(subtable, Subtable, "filter"), shift, hash_)
+        emit.jump_if(emit.not_(may_hold), masks.again)
+        slots = emit.get(subtable, Subtable, "slots")
+        index = emit_probe(emit, slots, shift, hash_)
         link = emit.local(emit.member(emit.at(slots, index, SLOT_SIZE), Slot, "chain"))
         with emit.loop() as chain:
             record = emit.read(POINTER, link.get())

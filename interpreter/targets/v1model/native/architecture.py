@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Container, Mapping, Sequence
 
 from interpreter.jit.codegen import cells, operators
 from interpreter.jit.codegen.expressions import locate
@@ -12,7 +12,8 @@ from interpreter.jit.codegen.scope import Scope
 from interpreter.jit.codegen.unit import Unit
 from interpreter.jit.emitter import I8, LlvmType, Value
 from interpreter.reference.externs import extern_name
-from interpreter.state import Table
+from interpreter.state import CustomCrc, Table
+from interpreter.targets.registry import PLUGIN_EXTERNS, PLUGIN_HASHES
 from interpreter.targets.v1model.native import externs
 from interpreter.targets.v1model.native.packets import Packets
 from interpreter.targets.v1model.native.queues import Queues
@@ -21,8 +22,12 @@ from interpreter.targets.v1model.target import V1Model
 
 
 class NativeV1Model:
+    plugin_externs: Container[str] = PLUGIN_EXTERNS
+    plugin_hashes: Mapping[str, Callable[[bytes], int]] = PLUGIN_HASHES
+
     def __init__(self, target: V1Model) -> None:
         self.target = target
+        self.custom_crcs: Mapping[object, CustomCrc] = target.custom_crcs
         self.unit = Unit(target, self)
         self.requests = Requests(target)
         self.packets = Packets(self.unit, target)

@@ -33,7 +33,6 @@ class JitEngine:
         self._state = target.state
         self._program = NativeProgram(write_module(target))
         self.process_address = self._program.process_address
-        self.collect = self._program.collect
 
         code = self._program.code
         self.was_cached = code.was_cached
@@ -61,6 +60,12 @@ class JitEngine:
     def next_release(self) -> int | None:
         due: int = self._next_due()
         return None if due == batch.NEVER else due
+
+    def collect(self, finished: batch.OwnedBatch) -> Outcome:
+        """The digests and failures that a batch has gathered. Its log lines are written now."""
+        outcome = Outcome()
+        self._program.collect(finished, outcome)
+        return outcome
 
     def tally(self) -> Tally:
         """Does not wait for the batch in progress, so the figures add up only at rest."""

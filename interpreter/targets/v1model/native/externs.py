@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -17,10 +18,10 @@ from interpreter.jit.emitter import I8, I16, I64, Emitter, LlvmType, Value, cons
 from interpreter.reference.interface import Invocation
 from interpreter.reference.signals import DropCause
 from interpreter.reference.values import Value as PythonValue
-from interpreter.state import CounterArray, MeterArray, RegisterArray
+from interpreter.state import Cells, CounterArray, MeterArray, RegisterArray
 from interpreter.targets import checks
 from interpreter.targets.engine import Outcome
-from interpreter.targets.resources import member_name
+from interpreter.targets.resources import member_name, out_of_range_warning
 from interpreter.targets.target import log
 from interpreter.targets.v1model.layout import CHECKSUM_EXTERNS
 from interpreter.targets.v1model.native.packets import put_field
@@ -177,15 +178,28 @@ def _checksum16(_: NativeV1Model, site: ExternSite) -> Value:
     return hashes.compute(site.scope, "csum16", None, given, I16)
 
 
+@contextmanager
+def _indexed(site: ExternSite, array: Cells, position: int) -> Iterator[Value]:
+    """The cell that an argument names. Out of range, the body is skipped, with a warning."""
+    scope, emit, index = site.scope, site.scope.emit, site.number(position)
+    wide = emit.resize(index, integer(max(index.type.width, 64)), is_signed(site.type_of(position)))
+    done = emit.new_block()
+    with emit.when(emit.compare(wide, ">=", array.size), rarely=True):
+        scope.warn_once(site.call.span, partial(out_of_range_warning, array), site.typed(position))
+        emit.branch(done)
+    yield cells.cell_at(scope, array, wide)
+    emit.enter(done)
+
+
 def _count(model: NativeV1Model, site: ExternSite) -> None:
     emit, counter = site.scope.emit, model.target.state.resource(site.instance, CounterArray)
-    with cells.indexed(site, counter, 0) as cell:
+    with _indexed(site, counter, 0) as cell:
         cells.count(emit, cell, packet_length(emit))
 
 
 def _execute_meter(model: NativeV1Model, site: ExternSite) -> None:
     emit, meter = site.scope.emit, model.target.state.resource(site.instance, MeterArray)
-    with cells.indexed(site, meter, 0) as cell:
+    with _indexed(site, meter, 0) as cell:
         site.put_number(1, cells.execute_meter(emit, meter, cell, packet_length(emit)))
 
 
@@ -200,13 +214,13 @@ def _read_direct_meter(model: NativeV1Model, site: ExternSite) -> None:
 
 def _read_register(model: NativeV1Model, site: ExternSite) -> None:
     register = model.target.state.resource(site.instance, RegisterArray)
-    with cells.indexed(site, register, 1) as cell:
+    with _indexed(site, register, 1) as cell:
         site.put(0, cells.load_register(site.scope, register, cell))
 
 
 def _write_register(model: NativeV1Model, site: ExternSite) -> None:
     register = model.target.state.resource(site.instance, RegisterArray)
-    with cells.indexed(site, register, 0) as cell:
+    with _indexed(site, register, 0) as cell:
         cells.store_register(site.scope, register, cell, site[1])
 
 
