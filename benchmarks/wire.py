@@ -46,9 +46,9 @@ def measure(name: str, options: argparse.Namespace) -> Figures:
             writer = [sys.executable, "-m", "benchmarks.route_churn"]
             testbed.switch.start(writer, cwd=Path(__file__).parents[1]).wait_for("writing")
         frames = workload.frames(setup.routes)
-        figures = {"kpps": best_rate(testbed, frames, options.seconds) / 1000}
+        figures = {"ping_us": testbed.ping_microseconds()}
+        figures["kpps"] = best_rate(testbed, frames, options.seconds) / 1000
         figures["tcp_mbit"] = testbed.tcp_megabits(2 * options.seconds)
-        figures["ping_us"] = testbed.ping_microseconds()
         if process:
             figures["peak_mb"] = memory_megabytes(process)["peak_mb"]
         return figures
