@@ -32,6 +32,7 @@ log = logging.getLogger(__name__)
 
 # A batch this long shows that the reference engine is falling behind.
 _OVERLOAD = BATCH // 2
+_BUSY_SECONDS = 0.01  # for which taps are passed over once they have had to give way
 _MOST_FAULTS_LOGGED = 10
 
 
@@ -71,6 +72,7 @@ class Dispatcher:
         self.internal_error = 0
         self._faults = 0
         self._last_traced = 0.0
+        self._busy_until = 0.0
         self._loop = loop
         self._on_digest = on_digest
         self._batch = OwnedBatch()
@@ -140,7 +142,7 @@ class Dispatcher:
             return None
 
     def _rest(self, attached: AttachedTap) -> float:
-        return self.guarded(attached.tap.resting_until) or 0
+        return max(self._busy_until, self.guarded(attached.tap.resting_until) or 0.0)
 
     def _allowed(self, taps: list[AttachedTap]) -> list[AttachedTap]:
         taps = [each for each in taps if self._rest(each) <= time.monotonic()]
@@ -148,9 +150,11 @@ class Dispatcher:
             return taps
         # A trace is slow, and must not cost frames. In a lasting flood, one a second is taken.
         if is_falling_behind(self._loop) and time.monotonic() < self._last_traced + 1:
-            return []
-        if self.native.tally().queued:
-            return [each for each in taps if each.is_insistent]
+            taps = []
+        elif self.native.tally().queued:
+            taps = [each for each in taps if each.is_insistent]
+        if not taps:
+            self._busy_until = time.monotonic() + _BUSY_SECONDS
         return taps
 
     def _must_interpret(self) -> bool:

@@ -170,7 +170,8 @@ def test_tracing_gives_way_to_a_filling_ring(lab):
     lab.datapath.start()
     settled(lab.datapath, 1000)
     assert watcher.seen[0] == (0, "dropped")
-    assert 100 < len(watcher.seen) < 500
+    assert len(watcher.seen) < 500
+    wait_until(lambda: sender.send(order(DROP, number=1000)) and watcher.seen[-1][0] == 1000)
 
 
 def test_a_slow_link_builds_a_queue_while_others_flow(lab):
