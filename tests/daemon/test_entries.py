@@ -129,7 +129,7 @@ def test_a_foreign_key_draws_one_warning(caplog):
     items = [entry | {"match": {"h.d.kind": n}, "action_params": {"level": n}} for n in (8, 9)]
     apply_entries(empty_state(), json.dumps({"table_entries": items}), "s1.json")
     [warning] = caplog.messages
-    assert warning.startswith("s1.json:1:40: the key 'owner' is ignored")
+    assert warning.startswith("s1.json:1:49: the key 'owner' is ignored")
 
 
 def test_a_wrong_command_is_located(shared_state):
