@@ -9,11 +9,12 @@ from grpc import StatusCode
 from interpreter.diagnostics import InputError
 from interpreter.state import StateError
 from p4runtime_server.binding import Binding
+from p4runtime_server.collector import collector_paused
 from p4runtime_server.entities import open_entity
 from p4runtime_server.entities.common import DELETE, INSERT, MODIFY
 from p4runtime_server.errors import BatchFailed, Refused, invalid
 from p4runtime_server.messages import Message, p4runtime
-from p4runtime_server.roles import Rights
+from p4runtime_server.roles import FULL_ACCESS, Rights
 
 READ_CHUNK_BYTES = 1 << 20
 
@@ -29,8 +30,8 @@ def write_batch(binding: Binding, rights: Rights, request: Message) -> None:
     if request.atomicity not in p4runtime.WriteRequest.Atomicity.values():
         raise invalid(f"{request.atomicity} is not a valid atomicity")
     all_or_none = request.atomicity != p4runtime.WriteRequest.CONTINUE_ON_ERROR
-    with binding.state.transaction():
-        outcomes = [_write_one(binding, rights, update) for update in request.updates]
+    with collector_paused(), binding.state.transaction():
+        outcomes = [_write_one(binding, rights, update) for update in request.updates[:]]
         if all_or_none and any(outcomes):
             undone = Refused(StatusCode.ABORTED, "rolled back")
             raise BatchFailed("updates", [outcome or undone for outcome in outcomes])
@@ -44,7 +45,7 @@ def _write_one(binding: Binding, rights: Rights, update: Message) -> Refused | N
         update_type = update.type
         if update_type not in (INSERT, MODIFY, DELETE):
             raise invalid("the update's type must be INSERT, MODIFY or DELETE")
-        if rights.lists_ids and not rights.covers(object_id := kind.object_id(body)):
+        if rights is not FULL_ACCESS and not rights.covers(object_id := kind.object_id(body)):
             problem = f"the role's config does not list the id {object_id}"
             raise Refused(StatusCode.PERMISSION_DENIED, problem)
         with binding.state.transaction():

@@ -40,7 +40,7 @@ class Connection:
             return True
 
     def announce(self, verdict: bytes) -> None:
-        """Queue an arbitration update. It overtakes other messages, and the newest is never lost."""
+        """Queue an arbitration update. It overtakes the rest, and the newest is never lost."""
         with self._changed:
             self._verdicts.append(verdict)
             self._changed.notify()

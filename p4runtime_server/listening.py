@@ -13,7 +13,7 @@ from p4runtime_server.device import TlsFiles
 
 def listen(server: grpc.Server, address: str, tls: TlsFiles | None) -> int:
     """Bind `server` to HOST:PORT or unix:PATH, and give the port."""
-    credentials = tls and _credentials(tls)
+    credentials = _credentials(tls) if tls else None
     try:
         if address.startswith("unix:"):
             _probe_path(address.removeprefix("unix:").removeprefix("//"))

@@ -1,7 +1,7 @@
 """What the switch tells its primaries: packet-ins, digests and idle entries.
 
-The forwarding thread only ever appends to bounded queues here. One thread runs the timers, and
-sleeps while there are none.
+The forwarding thread only ever appends to bounded queues here. One thread encodes and sends what
+they hold and runs the timers; it sleeps while there is nothing to do.
 """
 
 import logging
@@ -16,6 +16,7 @@ from interpreter.state.digest_batcher import DigestBatcher, DigestList
 from interpreter.targets.engine import DigestMessage
 from p4runtime_server.arbitration import Primary
 from p4runtime_server.binding import Binding, BoundDigest
+from p4runtime_server.connection import MAX_QUEUED_MESSAGES
 from p4runtime_server.device import NO_CONTROLLER, Device
 from p4runtime_server.entities.digests import config_of
 from p4runtime_server.idle import IdleSweeper
@@ -23,6 +24,7 @@ from p4runtime_server.messages import Message, p4runtime
 
 MAX_QUEUED_DIGESTS = 1 << 14
 _QUEUE_FULL = "controller queue full"
+_DIGEST_QUEUE_FULL = "digest queue full"
 _RETRY_SECONDS = 1.0
 
 logger = logging.getLogger(__name__)
@@ -38,7 +40,8 @@ class Notifier:
         primaries: Callable[[], Sequence[Primary]],
     ) -> None:
         self._device, self._current_binding, self._primaries = device, binding, primaries
-        self._arrivals: deque[DigestMessage] = deque()
+        self._frames: deque[tuple[Pipeline, bytes]] = deque()
+        self._digests: deque[DigestMessage] = deque()
         self._wake = threading.Event()
         self._is_stopped = False
         # The lock guards what follows it. The forwarding thread never takes it.
@@ -46,7 +49,7 @@ class Notifier:
         self._binding: Binding | None = None
         self._sweeper: IdleSweeper | None = None
         self._batchers: dict[Digest, DigestBatcher[Sample]] = {}
-        self._thread = threading.Thread(target=self._run, name="p4runtime-timers", daemon=True)
+        self._thread = threading.Thread(target=self._run, name="p4runtime-notifier", daemon=True)
         self._thread.start()
 
     def stop(self) -> None:
@@ -55,32 +58,24 @@ class Notifier:
         self._thread.join()
 
     def packet_in(self, pipeline: Pipeline, frames: Iterable[bytes]) -> None:
-        primaries = [each for each in self._primaries() if each.rights.receives_packet_ins]
-        binding = self._current_binding() if primaries else None
         for frame in frames:
-            if binding is None or binding.pipeline is not pipeline:
+            if not self._primaries():
                 self._device.count_drop(NO_CONTROLLER)
-            elif len(frame) < binding.packet_in.size:
-                self._device.count_drop("packet-in shorter than its header")
-            elif all(primary.connection.is_full for primary in primaries):
+            elif len(self._frames) >= MAX_QUEUED_MESSAGES:
                 self._device.count_drop(_QUEUE_FULL)
             else:
-                response = p4runtime.StreamMessageResponse()
-                binding.packet_in.split(response.packet, frame)
-                takers = [each for each in primaries if each.rights.wants(response.packet)]
-                if not takers:
-                    self._device.count_drop(NO_CONTROLLER)
-                self._send(takers, response, _QUEUE_FULL)
+                self._frames.append((pipeline, frame))
+        if self._frames:
+            self._wake.set()
 
     def digests(self, messages: Iterable[DigestMessage]) -> None:
-        if not self._primaries():
-            return
-        for message in messages:
-            if len(self._arrivals) < MAX_QUEUED_DIGESTS:
-                self._arrivals.append(message)
+        for message in messages if self._primaries() else ():
+            if len(self._digests) < MAX_QUEUED_DIGESTS:
+                self._digests.append(message)
             else:
-                self._device.count_drop("digest queue full")
-        self._wake.set()
+                self._device.count_drop(_DIGEST_QUEUE_FULL)
+        if self._digests:
+            self._wake.set()
 
     def acknowledge(self, digest: Digest, list_id: int) -> None:
         with self._lock:
@@ -113,7 +108,6 @@ class Notifier:
                     deadline = self._step()
             except Exception:
                 logger.exception("P4Runtime: notifications failed")
-                self._arrivals.clear()
                 pause = _RETRY_SECONDS
             else:
                 pause = None if deadline is None else (deadline - time.monotonic_ns()) / 1e9
@@ -121,12 +115,15 @@ class Notifier:
 
     def _step(self) -> int | None:
         """Do what is due, and say when there will be more."""
-        if not self._primaries() or not self._follow_binding():
-            self._arrivals.clear()
+        is_heard = bool(self._primaries()) and self._follow_binding()
+        for _ in range(len(self._frames)):
+            self._send_frame(*self._frames.popleft())
+        if not is_heard:
+            self._digests.clear()
             return None
         assert self._binding is not None and self._sweeper is not None
-        for _ in range(len(self._arrivals)):
-            self._batch(self._binding, self._arrivals.popleft())
+        for _ in range(len(self._digests)):
+            self._batch(self._binding, self._digests.popleft())
         for digest, batcher in self._batchers.items():
             self._send_list(self._binding.digest_of[digest], batcher.poll(time.monotonic_ns()))
         if (due := self._sweeper.deadline) is not None and due <= time.monotonic_ns():
@@ -140,7 +137,7 @@ class Notifier:
         binding = self._current_binding()
         if binding is not self._binding:
             self._binding, self._batchers = binding, {}
-            self._sweeper = binding and IdleSweeper(binding)
+            self._sweeper = IdleSweeper(binding) if binding else None
         if binding is None:
             return False
         for digest in binding.digest_of:
@@ -149,6 +146,25 @@ class Notifier:
             else:
                 self._batchers.setdefault(digest, DigestBatcher(config)).config = config
         return True
+
+    def _send_frame(self, pipeline: Pipeline, frame: bytes) -> None:
+        binding = self._binding
+        primaries = [each for each in self._primaries() if each.rights.receives_packet_ins]
+        if not primaries or binding is None:
+            self._device.count_drop(NO_CONTROLLER)
+        elif binding.pipeline is not pipeline:
+            self._device.count_drop("packet-in of a replaced program")
+        elif len(frame) < binding.packet_in.size:
+            self._device.count_drop("packet-in shorter than its header")
+        elif all(primary.connection.is_full for primary in primaries):
+            self._device.count_drop(_QUEUE_FULL)
+        else:
+            response = p4runtime.StreamMessageResponse()
+            binding.packet_in.split(response.packet, frame)
+            takers = [each for each in primaries if each.rights.wants(response.packet)]
+            if not takers:
+                self._device.count_drop(NO_CONTROLLER)
+            self._send(takers, response, _QUEUE_FULL)
 
     def _batch(self, binding: Binding, message: DigestMessage) -> None:
         if batcher := self._batchers.get(message.digest):
@@ -164,7 +180,7 @@ class Notifier:
         message.timestamp = time.time_ns()
         for sample in ready.samples:
             bound.data.encode(message.data.add(), sample)
-        if not self._send(self._covering(bound.id), response, "digest queue full"):
+        if not self._send(self._covering(bound.id), response, _DIGEST_QUEUE_FULL):
             # Nobody will acknowledge it, and its samples must be able to come again.
             self._batchers[bound.digest].acknowledge(ready.list_id)
 

@@ -72,7 +72,7 @@ class Service:
 
     def _set_pipeline(self, request: Message) -> Message:
         pipelines = self._pipelines
-        steps = {
+        steps: dict[int, Callable[[Any], None]] = {
             _Set.VERIFY: lambda _: None,
             _Set.VERIFY_AND_SAVE: pipelines.save,
             _Set.VERIFY_AND_COMMIT: pipelines.commit,
@@ -85,7 +85,7 @@ class Service:
         if request.HasField("config") == (request.action == _Set.COMMIT):
             raise invalid("COMMIT takes no config, and every other action needs one")
         # Compiling is slow, so writes and arbitration go on meanwhile.
-        verified: Any = pipelines.verify(request.config) if request.HasField("config") else None
+        verified = pipelines.verify(request.config) if request.HasField("config") else None
         with self.arbiter.lock:
             self._authorise_push(request)
             steps[request.action](verified)

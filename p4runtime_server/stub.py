@@ -31,7 +31,8 @@ class P4RuntimeStub:
 
 def batch_errors(failure: grpc.RpcError) -> list[Message]:
     """The `p4.v1.Error` of each update of a failed Write, or of each entity of a failed Read."""
-    for key, value in failure.trailing_metadata() or ():
+    metadata: Any = failure.trailing_metadata()
+    for key, value in metadata or ():
         if key == "grpc-status-details-bin":
             details = rpc_status.Status.FromString(value).details
             return [p4runtime.Error.FromString(detail.value) for detail in details]

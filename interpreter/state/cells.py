@@ -185,20 +185,37 @@ class MeterArray(Cells):
         self, index: int | None, config: MeterConfig | None, counts: tuple[Count, ...] = ()
     ) -> None:
         """Start afresh, with full buckets. Without `config`, every packet is green."""
-        what, settings = f"meter {self.name}", b""
-        if config is not None:
-            for setting in config:
-                require_fit(setting, self.SETTING_BITS, what)
-            if config.committed_rate > config.peak_rate:
-                raise StateError(
-                    Refusal.INVALID,
-                    f"{what}: the committed rate {config.committed_rate} "
-                    f"is above the peak rate {config.peak_rate}",
-                )
-            settings = struct.pack("<5Q", 1, *config)
-        data = settings.ljust(self._COUNTS_OFFSET, b"\0")
-        data += b"".join(_pack_count(count, what) for count in counts)
+        data = self._pack_settings(config)
+        data += b"".join(_pack_count(count, f"meter {self.name}") for count in counts)
         self._write(index, data.ljust(self.stride, b"\0"), config)
+
+    def configure(self, index: int | None, config: MeterConfig | None) -> None:
+        """As `write`, but the counts of each colour go on."""
+        data = self._pack_settings(config)
+        with self._ledger:
+            if index is not None:
+                self._check(index)
+            count = self.size if self.table is None else self.table.handle_limit
+            for each in range(count) if index is None else (index,):
+                self._ledger.write(self.buffer, each * self.stride, data)
+            self._ledger.record(Change(self, "cell", index, None, config))
+
+    def validate(self, config: MeterConfig) -> None:
+        for setting in config:
+            require_fit(setting, self.SETTING_BITS, f"meter {self.name}")
+        if config.committed_rate > config.peak_rate:
+            raise StateError(
+                Refusal.INVALID,
+                f"meter {self.name}: the committed rate {config.committed_rate} "
+                f"is above the peak rate {config.peak_rate}",
+            )
+
+    def _pack_settings(self, config: MeterConfig | None) -> bytes:
+        """All of a cell that comes before its counts."""
+        if config is None:
+            return bytes(self._COUNTS_OFFSET)
+        self.validate(config)
+        return struct.pack("<5Q", 1, *config).ljust(self._COUNTS_OFFSET, b"\0")
 
 
 class RegisterArray(Cells):

@@ -53,10 +53,24 @@ class Weighted(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Group:
-    """A selector's group of members or, as an entry's action, a one-shot set of actions."""
+    """A selector's group of members or, as an entry's action, a one-shot set of actions.
+
+    `spelling` is for a control API that must give a group back as it was written.
+    """
 
     choices: tuple[Weighted, ...] = ()
     max_size: int = 0
+    counts_members: bool = False
+    spelling: tuple[str, ...] = ()
+
+    @property
+    def total_weight(self) -> int:
+        return sum(weighted.weight for weighted in self.choices)
+
+    @property
+    def size(self) -> int:
+        """What `max_size` and the selector's `@max_group_size` limit."""
+        return len(self.choices) if self.counts_members else self.total_weight
 
 
 Selection = ActionCall | MemberRef | GroupRef | Group
@@ -73,3 +87,7 @@ class Entry(NamedTuple):
     idle_timeout_ns: int = 0
     metadata: bytes = b""
     controller_metadata: int = 0
+
+    def with_handle(self, handle: int) -> Entry:
+        """As `_replace` would give, in a third of the time."""
+        return tuple.__new__(Entry, (*self[:3], handle, *self[4:]))

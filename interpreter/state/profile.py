@@ -41,6 +41,7 @@ class ActionProfile:
         self.members: TrackedMap[int, ActionCall] = TrackedMap(ledger, self, "member")
         self.groups: TrackedMap[int, Group] = TrackedMap(ledger, self, "group")
         self._references: Counter[MemberRef | GroupRef] = Counter()
+        self.one_shot_count = 0
 
     def candidates(self, selection: MemberRef | GroupRef | Group) -> tuple[ActionCall, ...]:
         """Each live choice, `weight` times: members in the order of their ids."""
@@ -128,7 +129,9 @@ class ActionProfile:
     def move_reference(self, old: Selection | None, new: Selection | None) -> None:
         """A table stopped using `old` and began to use `new`."""
         for selection, step in ((old, -1), (new, 1)):
-            if isinstance(selection, MemberRef | GroupRef):
+            if isinstance(selection, Group):
+                self.one_shot_count += step
+            elif isinstance(selection, MemberRef | GroupRef):
                 self._references[selection] += step
                 if not self._references[selection]:
                     del self._references[selection]
@@ -148,8 +151,13 @@ class ActionProfile:
                 if choice in members:
                     raise self._refuse(Refusal.INVALID, f"member {choice.id} is in the group twice")
                 members.add(choice)
-        total = sum(weighted.weight for weighted in group.choices)
-        limit = min(filter(None, (group.max_size, self.max_group_size, MAX_GROUP_WEIGHT)))
+        total, limit = group.total_weight, MAX_GROUP_WEIGHT
+        size_limit = min(filter(None, (group.max_size, self.max_group_size, limit)))
+        if not group.counts_members:
+            limit = size_limit
+        elif group.size > size_limit:
+            problem = f"the group has {group.size} members, and the limit is {size_limit}"
+            raise self._refuse(Refusal.FULL, problem)
         if total > limit:
             problem = f"the group's weights add up to {total}, and the limit is {limit}"
             raise self._refuse(Refusal.FULL, problem)

@@ -4,10 +4,12 @@ A group is a list of nodes, as in bmv2. An API that thinks in replicas makes a n
 """
 
 from collections.abc import Sequence
+from itertools import chain
 from typing import NamedTuple
 
 from interpreter.state.errors import Refusal, StateError, require_fit
 from interpreter.state.ledger import Ledger, TrackedMap
+from interpreter.state.ports import PortSettings
 
 MAX_REPLICAS = 4096
 
@@ -17,9 +19,14 @@ class Replica(NamedTuple):
     instance: int = 0
 
 
+# For each of some replicas, those that stand in for it while its port is down, best first.
+Backups = tuple[tuple[Replica, ...], ...]
+
+
 class Node(NamedTuple):
     instance: int
     ports: tuple[int, ...]
+    backups: tuple[Replica, ...] = ()
 
 
 class CloneSession(NamedTuple):
@@ -29,13 +36,14 @@ class CloneSession(NamedTuple):
     group: int = 0
     truncate: int = 0
     class_of_service: int = 0
+    backups: Backups = ()
 
 
 class Replication:
     """Changes have the part "group", "node" or "session". The target sets the widths."""
 
-    def __init__(self, ledger: Ledger) -> None:
-        self._ledger = ledger
+    def __init__(self, ledger: Ledger, ports: PortSettings) -> None:
+        self._ledger, self._ports = ledger, ports
         self.port_bits, self.group_bits, self.session_bits = 9, 16, 15
         self.groups: TrackedMap[int, tuple[int, ...]] = TrackedMap(ledger, self, "group")
         self.nodes: TrackedMap[int, Node] = TrackedMap(ledger, self, "node")
@@ -44,12 +52,27 @@ class Replication:
     def replicas(self, group_id: int) -> tuple[Replica, ...]:
         """In the order of sending; none for an unknown group."""
         nodes = [self.nodes[handle] for handle in self.groups.get(group_id, ())]
+        return tuple(
+            self._first_live(Replica(port, node.instance), node.backups)
+            for node in nodes
+            for port in node.ports
+        )
+
+    def configured_replicas(self, group_id: int) -> tuple[Replica, ...]:
+        """As they were written, whichever links are down."""
+        nodes = [self.nodes[handle] for handle in self.group(group_id)]
         return tuple(Replica(port, node.instance) for node in nodes for port in node.ports)
 
     def session_replicas(self, session: CloneSession) -> tuple[Replica, ...]:
-        return self.replicas(session.group) if session.group else session.replicas
+        if session.group:
+            return self.replicas(session.group)
+        if not session.backups:
+            return session.replicas
+        return tuple(map(self._first_live, session.replicas, session.backups))
 
-    def insert_group(self, group_id: int, replicas: Sequence[Replica] = ()) -> None:
+    def insert_group(
+        self, group_id: int, replicas: Sequence[Replica] = (), backups: Backups = ()
+    ) -> None:
         if not 0 < group_id < 1 << self.group_bits:
             highest = (1 << self.group_bits) - 1
             problem = f"multicast group {group_id}: ids run from 1 to {highest}"
@@ -59,14 +82,21 @@ class Replication:
                 problem = f"multicast group {group_id} already exists"
                 raise StateError(Refusal.ALREADY_EXISTS, problem)
             self.groups.put(group_id, ())
-            self.modify_group(group_id, replicas)
+            self.modify_group(group_id, replicas, backups)
 
-    def modify_group(self, group_id: int, replicas: Sequence[Replica]) -> None:
+    def modify_group(
+        self, group_id: int, replicas: Sequence[Replica], backups: Backups = ()
+    ) -> None:
         """Replace the group's nodes, and destroy the old ones."""
         with self._ledger:
             old = self.group(group_id)
-            self._validate_replicas(replicas, f"multicast group {group_id}")
-            handles = [self.create_node(instance, [port]) for port, instance in replicas]
+            self._validate_replicas([*replicas, *chain(*backups)], f"multicast group {group_id}")
+            handles = []
+            for (port, instance), spares in zip(
+                replicas, backups or [()] * len(replicas), strict=True
+            ):
+                handles.append(self.nodes.unused_key())
+                self.nodes.put(handles[-1], Node(instance, (port,), spares))
             self.groups.put(group_id, tuple(handles))
             for handle in old:
                 self.nodes.put(handle, None)
@@ -92,12 +122,12 @@ class Replication:
     def create_node(self, instance: int, ports: Sequence[int]) -> int:
         with self._ledger:
             handle = self.nodes.unused_key()
-            self._put_node(handle, instance, ports)
+            self._put_node(handle, Node(instance, ()), ports)
             return handle
 
     def update_node(self, handle: int, ports: Sequence[int]) -> None:
         with self._ledger:
-            self._put_node(handle, self.node(handle).instance, ports)
+            self._put_node(handle, self.node(handle), ports)
 
     def destroy_node(self, handle: int) -> None:
         with self._ledger:
@@ -136,7 +166,7 @@ class Replication:
         require_fit(session.group, self.group_bits, f"{what}, group")
         require_fit(session.truncate, 31, f"{what}, packet length")
         require_fit(session.class_of_service, 8, f"{what}, class of service")
-        self._validate_replicas(session.replicas, what)
+        self._validate_replicas([*session.replicas, *chain(*session.backups)], what)
         self.sessions.put(session_id, session)
 
     def delete_session(self, session_id: int) -> None:
@@ -144,8 +174,12 @@ class Replication:
             self.session(session_id)
             self.sessions.put(session_id, None)
 
-    def _put_node(self, handle: int, instance: int, ports: Sequence[int]) -> None:
-        node = Node(instance, tuple(sorted(set(ports))))
+    def _first_live(self, replica: Replica, backups: Sequence[Replica]) -> Replica:
+        live = (each for each in (replica, *backups) if each.port not in self._ports.down)
+        return next(live, replica) if backups else replica
+
+    def _put_node(self, handle: int, node: Node, ports: Sequence[int]) -> None:
+        node, instance = node._replace(ports=tuple(sorted(set(ports)))), node.instance
         require_fit(instance, 16, "multicast node, instance")
         self._validate_replicas([Replica(port, instance) for port in node.ports], "multicast node")
         self.nodes.put(handle, node)

@@ -49,7 +49,7 @@ class State:
         self.clock = clock
         self.random = RandomSource(seed)
         self.ports = PortSettings(self.ledger)
-        self.replication = Replication(self.ledger)
+        self.replication = Replication(self.ledger, self.ports)
         self.annex: TrackedMap[str, Any] = TrackedMap(self.ledger, self, "annex")
 
         self.actions: dict[str, ActionSchema] = {}

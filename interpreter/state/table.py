@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import heapq
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING
@@ -59,7 +58,7 @@ class Table:
         self._free_handles: list[int] = []
         self._by_handle: dict[int, Entry] = {}
         self._by_key: dict[tuple[Match, int], Entry] = {}
-        self._masks: Counter[tuple[int, ...]] = Counter()
+        self._masks: dict[tuple[int, ...], int] = {}
         self.initial_default = self._constant_call(declaration.default_action)
         self.default: Selection = self.initial_default
         for initial in declaration.entries:
@@ -152,7 +151,7 @@ class Table:
             if len(self._by_handle) >= self.capacity:
                 raise self._refuse(Refusal.FULL, f"it is full: its size is {self.capacity}")
             used_before = self.handle_limit
-            entry = entry._replace(handle=self._take_handle(entry.handle))
+            entry = entry.with_handle(self._take_handle(entry.handle))
             self._change(None, entry)
             if entry.handle < used_before:
                 for cells in (*self.direct_counters, *self.direct_meters):
@@ -166,7 +165,7 @@ class Table:
             old = self.entry_with_key(entry.match, entry.priority)
             self._require_mutable(old)
             self._validate_body(entry)
-            entry = entry._replace(handle=old.handle)
+            entry = entry.with_handle(old.handle)
             self._change(old, entry)
             return entry
 
@@ -203,7 +202,7 @@ class Table:
             names = ", ".join(key.name for key in self.keys)
             problem = f"it has {len(self.keys)} keys ({names}), not {len(match)}"
             raise self._refuse(Refusal.INVALID, problem)
-        for key, part in zip(self.keys, match, strict=True):
+        for key, part in zip(self.keys, match, strict=False):
             if fault := key.fault_in(part):
                 raise self._refuse(Refusal.INVALID, f"key {key.name}: {fault}")
         if self.needs_priority and not 0 < priority <= MAX_PRIORITY:
@@ -281,8 +280,9 @@ class Table:
     def _count_masks(self, entry: Entry, step: int) -> None:
         if not self.needs_priority:
             masks = tuple([mask for _, mask in entry.match])
-            self._masks[masks] += step
-            if not self._masks[masks]:
+            if count := self._masks.get(masks, 0) + step:
+                self._masks[masks] = count
+            else:
                 del self._masks[masks]
 
     def _take_handle(self, wanted: int) -> int:

@@ -63,9 +63,9 @@ _KINDS = {
 def open_entity(entity: Message) -> tuple[EntityKind, Message]:
     """The kind of an Entity message, and what it holds."""
     name = entity.WhichOneof("entity")
+    if name in _KINDS:
+        return _KINDS[name], getattr(entity, name)
     if name is None:
         raise invalid("the entity is empty")
-    if name not in _KINDS:
-        problem = "no architecture here has an extern that is programmed through ExternEntry"
-        raise Refused(StatusCode.UNIMPLEMENTED, problem)
-    return _KINDS[name], getattr(entity, name)
+    problem = "no architecture here has an extern that is programmed through ExternEntry"
+    raise Refused(StatusCode.UNIMPLEMENTED, problem)

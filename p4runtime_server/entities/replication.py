@@ -9,6 +9,7 @@ from collections.abc import Iterable
 from grpc import StatusCode
 
 from interpreter.state import CloneSession, Replica
+from interpreter.state.replication import Backups
 from p4runtime_server.binding import Binding
 from p4runtime_server.entities.common import DELETE, INSERT, checked_metadata
 from p4runtime_server.errors import Refused, invalid
@@ -62,7 +63,7 @@ def _write_group(binding: Binding, update_type: int, group: Message) -> None:
     checked_metadata(group.metadata)
     change = replication.insert_group if update_type == INSERT else replication.modify_group
     replicas = group.replicas
-    change(number, _decode_replicas(binding, replicas))
+    change(number, _decode_replicas(binding, replicas), _decode_backups(binding, replicas))
 
 
 def _write_session(binding: Binding, update_type: int, session: Message) -> None:
@@ -80,6 +81,7 @@ def _write_session(binding: Binding, update_type: int, session: Message) -> None
         replicas=_decode_replicas(binding, session.replicas),
         truncate=session.packet_length_bytes,
         class_of_service=session.class_of_service,
+        backups=_decode_backups(binding, session.replicas),
     )
     replication.set_session(number, settings)
 
@@ -93,7 +95,7 @@ def _decode_replicas(binding: Binding, messages: Iterable[Message]) -> tuple[Rep
     return tuple(replicas)
 
 
-def _decode_backups(binding: Binding, messages: Iterable[Message]) -> object:
+def _decode_backups(binding: Binding, messages: Iterable[Message]) -> Backups:
     decode_port = binding.types.decode_port
     return tuple(
         tuple(Replica(decode_port(each.port), each.instance) for each in message.backup_replicas)
@@ -111,7 +113,7 @@ def _canonical(entry: Message) -> Message:
 
 
 def _read_group(binding: Binding, number: int) -> Message:
-    replicas = binding.state.replication.replicas(number)
+    replicas = binding.state.replication.configured_replicas(number)
     group = _as_written(binding, _GROUP, number, p4runtime.MulticastGroupEntry(), replicas)
     group.multicast_group_id = number
     return p4runtime.PacketReplicationEngineEntry(multicast_group_entry=group)

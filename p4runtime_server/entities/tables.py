@@ -52,10 +52,9 @@ def _insert(binding: Binding, bound: BoundTable, message: Message) -> None:
         match,
         _decode_action(binding, bound, message.action),
         message.priority,
-        idle_timeout_ns=message.idle_timeout_ns,
-        metadata=checked_metadata(message.metadata),
-        controller_metadata=message.controller_metadata,
     )
+    if message.idle_timeout_ns or message.metadata or message.controller_metadata:
+        entry = _with_notes(entry, message)
     entry = bound.table.insert(entry)
     if _has_resources(message):
         _write_resources(EntrySlot(bound, entry), message)
@@ -64,16 +63,20 @@ def _insert(binding: Binding, bound: BoundTable, message: Message) -> None:
 def _modify(binding: Binding, bound: BoundTable, message: Message) -> None:
     old = bound.table.entry_with_key(bound.match.decode(message.match), message.priority)
     has_action = message.HasField("action")
-    new = old._replace(
-        action=_decode_action(binding, bound, message.action) if has_action else old.action,
-        idle_timeout_ns=message.idle_timeout_ns,
-        metadata=checked_metadata(message.metadata),
-        controller_metadata=message.controller_metadata,
-    )
+    action = _decode_action(binding, bound, message.action) if has_action else old.action
+    new = _with_notes(old._replace(action=action), message)
     # Otherwise only direct resources are written, which a const entry allows too.
     if has_action or new != old:
         bound.table.modify(new)
     _write_resources(EntrySlot(bound, new), message)
+
+
+def _with_notes(entry: Entry, message: Message) -> Entry:
+    return entry._replace(
+        idle_timeout_ns=message.idle_timeout_ns,
+        metadata=checked_metadata(message.metadata),
+        controller_metadata=message.controller_metadata,
+    )
 
 
 def _write_default(binding: Binding, bound: BoundTable, update_type: int, message: Message) -> None:

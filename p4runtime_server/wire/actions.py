@@ -28,17 +28,27 @@ class ActionCodec:
             raise refusal.within(f"action {action.name}") from None
 
     def decode(self, params: Message) -> ActionCall:
-        given = {param.param_id: param.value for param in params}
+        # Slicing a repeated field is much faster than iterating over it.
+        given = params[:]
+        if len(given) != len(self._parameters):
+            given = self._in_order(given)
+        data = []
+        for (number, scalar, place), param in zip(self._parameters, given, strict=False):
+            if param.param_id != number:
+                return self.decode(self._in_order(given))
+            data.append(decode_field(scalar, param.value, place))
+        return ActionCall(self.action, tuple(data))
+
+    def _in_order(self, params: list[Message]) -> list[Message]:
+        given = {param.param_id: param for param in params}
         if len(given) != len(params):
             raise invalid(f"action {self.action.name}: a parameter id is given twice")
-        data = []
-        for number, scalar, place in self._parameters:
+        if extra := given.keys() - {number for number, _, _ in self._parameters}:
+            raise invalid(f"action {self.action.name} has no parameter with the id {min(extra)}")
+        for number, _, place in self._parameters:
             if number not in given:
                 raise invalid(f"{place} (id {number}) is missing")
-            data.append(decode_field(scalar, given.pop(number), place))
-        if given:
-            raise invalid(f"action {self.action.name} has no parameter with the id {min(given)}")
-        return ActionCall(self.action, tuple(data))
+        return [given[number] for number, _, _ in self._parameters]
 
     def encode(self, message: Message, call: ActionCall) -> None:
         message.action_id = self.id
@@ -60,7 +70,8 @@ class ActionSet:
         return self._by_id[action_id]
 
     def decode(self, message: Message) -> ActionCall:
-        return self.named_by(message.action_id).decode(message.params)
+        codec = self._by_id.get(message.action_id) or self.named_by(message.action_id)
+        return codec.decode(message.params)
 
     def encode(self, message: Message, call: ActionCall) -> None:
         """An action that the P4Info leaves out reads back with the id 0."""

@@ -1,6 +1,7 @@
 """The keys of tables and value sets (P4Runtime 1.5, "Match Format")."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
+from typing import Any
 
 from interpreter.state import FieldMatch, FieldSchema, KeySchema, Match
 from p4runtime_server.errors import invalid
@@ -60,7 +61,7 @@ class _Field:
         if not 0 < length <= width:
             advice = f"; {_OMIT}" if length == 0 else ""
             raise invalid(f"{self.place}: prefix length {length} is outside 1..{width}{advice}")
-        return self.key.prefix_mask(max(self.key.width - (width - length), 0))
+        return self.key.full_mask & ~((1 << (width - length)) - 1)
 
     def _decode_mask(self, data: bytes) -> int:
         width = self._width
@@ -94,18 +95,21 @@ class MatchCodec:
         self._fields = [_Field(field, key, types) for field, key in zip(pairs, keys, strict=True)]
         self._positions = {field.id: position for position, field in enumerate(self._fields)}
 
-    def decode(self, messages: Iterable[Message]) -> Match:
-        given: dict[int, FieldMatch] = {}
-        for message in messages:
+    def decode(self, messages: Sequence[Message]) -> Match:
+        parts: list[Any] = [None] * len(self._fields)
+        given = messages[:]  # much faster than iterating over a repeated field
+        for message in given:
             position = self._positions.get(message.field_id)
             if position is None:
                 known = ", ".join(f"{field.id} is {field.place}" for field in self._fields)
                 raise invalid(f"no key has the id {message.field_id} ({known or 'it has none'})")
             field = self._fields[position]
-            if position in given:
+            if parts[position] is not None:
                 raise invalid(f"{field.place} is given twice")
-            given[position] = field.decode(message)
-        return tuple([given.get(at) or _omitted(field) for at, field in enumerate(self._fields)])
+            parts[position] = field.decode(message)
+        if len(given) < len(parts):
+            parts = [part or _omitted(f) for part, f in zip(parts, self._fields, strict=True)]
+        return tuple(parts)
 
     def encode(self, messages: Message, match: Match) -> None:
         """Append to a repeated FieldMatch field."""

@@ -177,6 +177,10 @@ class ScalarTypes:
 
 def decode_field(scalar: Scalar, data: bytes, place: str) -> int:
     """In a match, an action or packet metadata, a bad byte string is INVALID_ARGUMENT."""
+    if type(scalar) is Scalar:  # the usual case, without two more calls for each field
+        value = int.from_bytes(data, "big")
+        if data and not value >> scalar.width:
+            return value
     try:
         return scalar.decode(data)
     except Refused as refusal:
