@@ -18,7 +18,7 @@ _LOOPBACK = "127.0.0.1"
 def listen(topology: Topology) -> list[socket.socket]:
     listeners: list[socket.socket] = []
     for switch in topology.switches.values():
-        for port in (switch.grpc_port, switch.thrift_port):
+        for port in (switch.grpc_port, switch.thrift_port, switch.notifications_port):
             try:
                 listeners.append(socket.create_server((_LOOPBACK, port)))
             except OSError:

@@ -80,7 +80,7 @@ def _settings(switch: Switch, topology: Topology, shared: Settings) -> Settings:
         thrift_port=switch.thrift_port,
         # Abstract sockets belong to the lab's network namespace, and leave no file.
         admin_socket=f"@{switch.name}",
-        notifications_address=f"abstract://{switch.name}-notifications",
+        notifications_address=f"tcp://127.0.0.1:{switch.notifications_port}",
     )
 
 

@@ -16,6 +16,7 @@ MAX_PORT = 510
 # The tutorials number their switches from these, and their controllers rely on it.
 FIRST_GRPC_PORT = 50051
 FIRST_THRIFT_PORT = 9090
+FIRST_NOTIFICATIONS_PORT = 19090
 
 # The words of the lab's prompt, where a line may also begin with a node's name.
 RESERVED_NAMES = frozenset(
@@ -57,6 +58,11 @@ class Switch:
     @property
     def thrift_port(self) -> int:
         return FIRST_THRIFT_PORT + self.device_id
+
+    @property
+    def notifications_port(self) -> int:
+        """Where Thrift clients get digests. bmv2 uses a socket file, which would be left behind."""
+        return FIRST_NOTIFICATIONS_PORT + self.device_id
 
 
 @dataclass(frozen=True)
