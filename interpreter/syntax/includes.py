@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Iterator
+from glob import glob
 from typing import NamedTuple
 
 from interpreter.diagnostics import InputError, Span, did_you_mean
@@ -51,9 +52,8 @@ def builtin_file_declaring(type_name: str, options: SourceOptions) -> str | None
 
 def _builtin_files(options: SourceOptions) -> Iterator[tuple[str, str]]:
     for root in options.builtin_dirs:
-        for folder, _, names in os.walk(root):
-            for path in (os.path.join(folder, name) for name in names if name.endswith(".p4")):
-                yield os.path.relpath(path, root).replace(os.sep, "/"), path
+        for name in sorted(glob("*.p4", root_dir=root) + glob("*/*.p4", root_dir=root)):
+            yield name.replace(os.sep, "/"), os.path.join(root, name)
 
 
 def _advice(name: str, builtin: list[str], options: SourceOptions) -> str:

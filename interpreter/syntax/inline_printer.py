@@ -29,7 +29,9 @@ def inline(node: tree.Node) -> str:
         case tree.Annotation(name, _, True, expressions, pairs):
             return f"@{name}[{commas(expressions or pairs)}]"
         case tree.Annotation(name, tokens):
-            return f"@{name}({_annotation_body(tokens)})" if tokens else f"@{name}"
+            # A bare `@pragma` would take the rest of its line.
+            is_bare = not tokens and name != "pragma"
+            return f"@{name}" if is_bare else f"@{name}({_annotation_body(tokens)})"
         case tree.Argument(value, None):
             return inline(value)
         case tree.Identifier(name) | tree.EnumMember(name, None):

@@ -7,7 +7,7 @@ MAX_NESTING = 500
 MAX_WIDTH = 1 << 20
 # Even in hexadecimal, within the 4,300 decimal digits that Python will print.
 MAX_LITERAL_DIGITS = 3500
-MAX_TOKENS = 4_000_000
+MAX_TOKENS = 2_000_000
 MAX_INCLUDE_DEPTH = 100
 MAX_INCLUDES = 10_000
 MAX_MACRO_DEPTH = 200

@@ -32,6 +32,7 @@ from tests.support.syntax import OPTIONS
 CPU_SECONDS_PER_INPUT = 10
 MEMORY_BYTES = 2 << 30
 LARGEST_SEED = 20_000
+LARGEST_INPUT = 100_000
 
 PIECE = re.compile(r"\s+|\w+|.", re.DOTALL)
 WORD = re.compile(r"[A-Za-z_]")
@@ -81,7 +82,7 @@ def damage(text, random):
                     at for at in solid if WORD.match(pieces[at]) and pieces[at] not in KEYWORDS
                 ]
                 pieces[random.choice(names or solid)] = pieces[random.choice(names or solid)]
-    return "".join(pieces)
+    return "".join(pieces)[:LARGEST_INPUT]
 
 
 def try_p4(text, name):

@@ -40,7 +40,8 @@ def test_a_chain_of_500_branches_runs(engine):
 def test_a_table_of_2000_entries_runs(engine):
     entries = "".join(f"{n}: put({n + 5000});" for n in range(2000))
     table = f"""action put(bit<16> x) {{ h.h.x = x; }}
-        table t {{ key = {{ h.h.x: exact; }} actions = {{ put; }} const entries = {{ {entries} }} }}"""
+        table t {{ key = {{ h.h.x: exact; }} actions = {{ put; }}
+            const entries = {{ {entries} }} }}"""
     assert result(program("t.apply();", table), 1999, engine) == 6999
 
 

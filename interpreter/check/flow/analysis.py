@@ -17,21 +17,17 @@ from interpreter.check.flow.expressions import (
     FlowWarning,
     is_opaque,
 )
-from interpreter.check.flow.facts import Facts, Place, best_of
+from interpreter.check.flow.facts import Facts, Place, TooLarge, best_of
 from interpreter.diagnostics import Span
 
 # Calls are followed anew at each call site, which a chain of them can make exponential.
 _MOST_STEPS = 200_000
 
 
-class _TooLong(Exception):
-    pass
-
-
 def flow_warnings(program: ir.Program, others: Iterable[ir.Routine] = ()) -> list[FlowWarning]:
     """`others` are looked at alone, unless `main` reaches the same declaration."""
     flow = _Flow()
-    with suppress(_TooLong, RecursionError):
+    with suppress(TooLarge, RecursionError):
         flow.run_pipeline(_blocks(program.main) if program.main else ())
         for routine in others:
             if routine.span not in flow.visited:
@@ -118,7 +114,7 @@ class _Flow(ExpressionFlow):
     def _block(self, block: ir.Block) -> bool:
         self._steps += 1 + len(block)
         if self._steps > _MOST_STEPS:
-            raise _TooLong
+            raise TooLarge
         trusting = self.trusting
         goes_on = all(self._statement(statement) for statement in block)
         self.trusting = trusting

@@ -15,6 +15,11 @@ from interpreter import ir
 # A variable, and the names of the fields that lead into it.
 Place = tuple[ir.Variable, tuple[str, ...]]
 _DEEPEST_FIELD = 4
+_MOST_BITS = 16_384
+
+
+class TooLarge(Exception):
+    """The program is more than warnings are worth: we keep those found so far, and stop."""
 
 
 class Bits:
@@ -43,6 +48,8 @@ class Bits:
             return self.of_fields(place, type_)
         if isinstance(type_, ir.ArrayType | ir.TupleType | ir.TaggedUnionType | ir.ObjectType):
             return 0
+        if self._count == _MOST_BITS:
+            raise TooLarge
         bit = 1 << self._count
         self._count += 1
         if isinstance(type_, ir.HeaderType):
