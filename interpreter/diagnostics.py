@@ -83,7 +83,7 @@ def did_you_mean(name: str, choices: Iterable[str]) -> str:
     from difflib import get_close_matches  # only needed once something is wrong
 
     by_lower_case = {choice.lower(): choice for choice in choices if choice != name}
-    close = get_close_matches(name.lower(), by_lower_case, n=1, cutoff=0.7)
+    close = get_close_matches(name.lower(), by_lower_case, n=1, cutoff=0.65)
     return f"; did you mean '{by_lower_case[close[0]]}'?" if close else ""
 
 

@@ -50,6 +50,7 @@ def call_extern(evaluator: Evaluator, node: ir.ExternCall) -> Value:
         [values[parameter] for parameter in node.parameters],
         was_invalid=evaluator.invalid_reads.__contains__,
         run=partial(run_on_values, evaluator),
+        variables=evaluator.store.variables,
     )
     if evaluator.trace:
         evaluator.note("extern", _show_call(call), node.span, name=name)

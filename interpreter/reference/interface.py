@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Protocol
 
 from interpreter import ir
@@ -18,7 +18,8 @@ class Invocation:
     """A call of an extern. `call[0]` or `call["name"]` reads an argument, or sets an `out` one.
 
     `was_invalid` tells whether an expression within the arguments is a field that was read from
-    an invalid header. `run` calls one of the instance's abstract methods.
+    an invalid header. `run` calls one of the instance's abstract methods. `variables` are the
+    running block's, for an extern with effects beyond its arguments.
     """
 
     expression: ir.ExternCall
@@ -26,6 +27,7 @@ class Invocation:
     values: list[Value]
     was_invalid: Callable[[ir.Expression | None], bool] = lambda _: False
     run: Callable[[ir.Routine, list[Value]], Value] | None = None
+    variables: Mapping[ir.Variable, Value] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.values)

@@ -34,6 +34,11 @@ def test_a_later_write_overrides_mark_to_drop(engine):
     assert send(switch, "0000") == [(4, "0000")]
 
 
+def test_the_deprecated_mark_to_drop_survives_copy_out(engine):
+    inner = "control Inner(inout standard_metadata_t copy) { apply { mark_to_drop(); } }"
+    assert send(build(engine, "Inner.apply(sm);", declarations=inner), "0000") == []
+
+
 def test_egress_can_drop_but_not_redirect(engine):
     switch = build(
         engine, egress="if (h.d.a == 1) { mark_to_drop(sm); } else { sm.egress_spec = 5; }"

@@ -28,10 +28,15 @@ EXTERNS: Externs[V1Model] = Externs(
 
 @EXTERNS.add("mark_to_drop")
 def mark_to_drop(target: V1Model, call: Invocation) -> None:
-    standard = call[0] if len(call) else target.packet.standard
-    standard["egress_spec"], standard["mcast_grp"] = target.options.drop_port, 0
+    """The deprecated form has no argument: it marks each copy that is on its way back out."""
+    for standard in call.values or [
+        value
+        for variable, value in call.variables.items()
+        if variable.type is target.standard_type and variable.direction == "inout"
+    ]:
+        standard["egress_spec"], standard["mcast_grp"] = target.options.drop_port, 0
     if target.trace:
-        target.trace.credit(standard.type, "egress_spec", "mark_to_drop", call.span)
+        target.trace.credit(target.standard_type, "egress_spec", "mark_to_drop", call.span)
 
 
 @EXTERNS.add("clone", "clone3", "clone_preserving_field_list")

@@ -1,0 +1,30 @@
+"""Language tools start fast, and run under Pyodide, because of what they leave unimported."""
+
+import subprocess
+import sys
+
+import pytest
+
+from switch.examples import examples_directory
+
+ROUTER = str(examples_directory() / "router" / "router.p4")
+HEAVY = {"google", "grpc", "llvmlite", "pynng", "pyroute2", "scapy", "thriftpy2"}
+
+
+@pytest.mark.parametrize(
+    "words",
+    [["check", ROUTER], ["parse", ROUTER], ["test", ROUTER], ["trace", ROUTER, "--packet", "00"]],
+    ids=lambda words: words[0],
+)
+def test_language_tools_import_nothing_heavy(words):
+    command = [sys.executable, "-X", "importtime", "-m", "petrel", *words]
+    report = subprocess.run(command, capture_output=True, text=True, check=True).stderr
+    imported = {line.rpartition("|")[2].strip().partition(".")[0] for line in report.splitlines()}
+    assert "interpreter" in imported
+    assert not imported & HEAVY
+
+
+def test_every_public_name_exists():
+    import petrel
+
+    assert [name for name in petrel.__all__ if not hasattr(petrel, name)] == []
