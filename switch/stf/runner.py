@@ -83,6 +83,9 @@ def run_stf(
     options = options or TargetOptions()
     options = replace(options, seed=options.seed or 0)
     report = _Run(loaded, engine, options, traced=False).execute(commands)
+    if not (report.packets_sent or report.checks):
+        message = "the test sends no packet and checks nothing"
+        report.warnings.append(Diagnostic("warning", message, Span(name)))
     if report.passed:
         return report
     traced = _Run(loaded, "reference", options, traced=True).execute(commands)

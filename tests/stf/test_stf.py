@@ -69,6 +69,10 @@ def test_failures_say_what_differs_and_why(engine, text, message):
     assert message in report.render()
 
 
+def test_an_empty_test_is_pointed_out():
+    assert "warning: the test sends no packet and checks nothing" in run("# to do").render()
+
+
 def test_output_on_a_port_that_the_test_never_names_is_a_warning():
     report = run("packet 0 0102")
     assert report.passed
