@@ -6,6 +6,7 @@ Four pods make 20 switches and 16 hosts. The lab runs twice: with Petrel's cache
 """
 
 import argparse
+import ctypes
 import json
 import os
 import subprocess
@@ -77,8 +78,13 @@ def megabytes(process: int, prefix: str) -> float:
 
 
 def cpu_seconds(processes: list[int]) -> float:
-    files = [file for each in processes for file in Path(f"/proc/{each}/task").glob("*/schedstat")]
-    return sum(int(file.read_text().split()[0]) for file in files) / 1e9
+    """By each process's CPU clock, which is finer than the ticks of /proc."""
+    total, clock = 0.0, ctypes.c_int()
+    for process in processes:
+        if ctypes.CDLL(None).clock_getcpuclockid(process, ctypes.byref(clock)):
+            sys.exit(f"process {process} of the lab has ended")
+        total += time.clock_gettime(clock.value)
+    return total
 
 
 def measure(topology: Path, cache: Path, label: str) -> None:

@@ -44,7 +44,7 @@ def run_confined(command, **environment):
     private = ["unshare", "--mount", "--pid", "--kill-child", "--mount-proc"]
     guard = 'mount --bind -o ro /tmp /tmp && mount -t tmpfs tmpfs /run && exec "$@"'
     private += ["sh", "-c", guard, "sh"]
-    environment |= {"HOME": "/run", "TMPDIR": "/run", "XDG_RUNTIME_DIR": "/run"}
+    environment |= {"HOME": "/run", "TMPDIR": "/run", "PETREL_RUNTIME_DIR": "/run/petrel"}
     environment |= {"PATH": "/usr/sbin:/usr/bin:/sbin:/bin:/usr/local/bin"}  # as under sudo
     with Network() as network:
         return network.node().run([*private, *command], cwd=EXAMPLES / "router", env=environment)
