@@ -133,7 +133,8 @@ def _table(number: int, name: str, table: Table, headers: _Headers) -> Json:
     }
     if table.profile is not None:
         described["type"] = "indirect_ws" if table.profile.algorithm else "indirect"
-        described["action_profile"] = table.profile.name
+        # p4-utils reads the second, older name even where the first is present.
+        described["action_profile"] = described["act_prof_name"] = table.profile.name
     return described
 
 

@@ -10,6 +10,7 @@ from switch.shims.flags import add_ignored_flags, ignored_note
 
 _JSON_VERSION = "2.24"
 _DEFAULT_THRIFT_PORT = 9090
+_MOST_PRIORITIES = 8  # a program cannot reach more: the field has three bits
 _LOG_LEVELS = {
     "trace": "info",
     "debug": "info",
@@ -64,7 +65,7 @@ def _common_settings(given: argparse.Namespace) -> Settings:
         pcap=given.pcap,
         replay_delay=given.use_files or 0,
         drop_port=given.drop_port,
-        priority_queues=given.priority_queues,
+        priority_queues=min(given.priority_queues, _MOST_PRIORITIES),
         device_id=given.device_id,
         grpc_address=None,
         thrift_port=_DEFAULT_THRIFT_PORT if given.thrift_port is None else given.thrift_port,
