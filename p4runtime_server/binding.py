@@ -189,7 +189,9 @@ class Binding:
         return BoundRegister(described.preamble.id, cells, data)
 
     def _value_set(self, described: Message, value_set: ValueSet) -> BoundValueSet:
-        match = MatchCodec(described.match, value_set.keys, self.types)
+        # For a set of a serializable enum, p4c lists a field for each member.
+        fields = described.match[:1] if len(value_set.keys) == 1 else described.match
+        match = MatchCodec(fields, value_set.keys, self.types)
         return BoundValueSet(described.preamble.id, value_set, match)
 
     def _digest(self, described: Message, digest: Digest) -> BoundDigest:

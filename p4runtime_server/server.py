@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 MAX_REQUEST_BYTES = 64 << 20
 MAX_CALLS = MAX_STREAMS + 64
+_GRACE_SECONDS = 0.25
 
 _GRPC_OPTIONS = (
     # Otherwise a second switch on the same port would silently take half the connections.
@@ -52,12 +53,13 @@ class P4RuntimeServer:
         self._server = server
 
     def stop(self) -> None:
-        if self._server is not None:
-            self._server.stop(grace=None).wait()
-            self._server = None
-        self._workers.shutdown(wait=False, cancel_futures=True)
+        stopped = self._server.stop(_GRACE_SECONDS) if self._server is not None else None
         if self._service is not None:
-            self._service.notifier.stop()
+            self._service.stop()
+        if stopped is not None:
+            stopped.wait()
+        self._server = None
+        self._workers.shutdown(wait=False, cancel_futures=True)
 
     def packet_in(self, pipeline: Pipeline, frames: Iterable[bytes]) -> None:
         """Hand over frames that left on the CPU port. Never waits for a controller."""

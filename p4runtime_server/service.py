@@ -44,6 +44,10 @@ class Service:
         }
         self.handlers = {f"/{SERVICE_NAME}/{name}": each for name, each in handlers.items()}
 
+    def stop(self) -> None:
+        self._streams.close_all()
+        self.notifier.stop()
+
     def _binding(self) -> Binding | None:
         """The running pipeline's. If it cannot be bound, every request says why."""
         try:

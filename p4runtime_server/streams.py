@@ -33,11 +33,17 @@ class Streams:
         self._device, self._arbiter = device, arbiter
         self._pipelines, self._notifier = pipelines, notifier
         self._places = threading.BoundedSemaphore(MAX_STREAMS)
+        self._open: set[Connection] = set()
+
+    def close_all(self) -> None:
+        for connection in self._open.copy():
+            connection.close(Refused(StatusCode.UNAVAILABLE, "the switch is stopping"))
 
     def serve(self, requests: Iterator[bytes], context: grpc.ServicerContext) -> Iterator[bytes]:
         if not self._places.acquire(blocking=False):
             raise Refused(StatusCode.RESOURCE_EXHAUSTED, f"the limit is {MAX_STREAMS} streams")
         connection = Connection(context.peer())
+        self._open.add(connection)
         # The receiver outlives the call by a moment however that ends, so it does the tidying.
         threading.Thread(
             target=self._receive, args=(connection, requests), name="p4runtime-stream", daemon=True
@@ -62,6 +68,7 @@ class Streams:
             )
         finally:
             self._arbiter.remove(connection)
+            self._open.discard(connection)
             self._places.release()
             connection.close(failure)
 

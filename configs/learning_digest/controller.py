@@ -1,6 +1,7 @@
 """Learns hosts from the switch's digests, and forgets those that fall silent."""
 
 import argparse
+import logging
 
 import finsy as fy
 
@@ -72,6 +73,7 @@ async def control(switch: fy.Switch) -> None:
         await switch.write([sightings.ack()])
 
 
+logging.basicConfig(level=logging.ERROR)
 # With no P4Info given, finsy asks the switch for that of the program it is running.
 options = fy.SwitchOptions(device_id=arguments.device_id, ready_handler=control)
 fy.run(fy.Switch("s1", arguments.address, options).run())

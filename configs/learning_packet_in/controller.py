@@ -1,6 +1,7 @@
 """Learns hosts from the frames that the switch sends up, and sends those frames on."""
 
 import argparse
+import logging
 
 import finsy as fy
 
@@ -52,6 +53,7 @@ async def control(switch: fy.Switch) -> None:
         )
 
 
+logging.basicConfig(level=logging.ERROR)
 # With no P4Info given, finsy asks the switch for that of the program it is running.
 options = fy.SwitchOptions(device_id=arguments.device_id, ready_handler=control)
 fy.run(fy.Switch("s1", arguments.address, options).run())

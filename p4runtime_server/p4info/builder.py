@@ -50,8 +50,7 @@ def build_p4info(program: ir.Program) -> Message:
 class _Builder:
     def __init__(self, program: ir.Program) -> None:
         self._main = program.main
-        package = program.main.type.name if program.main else ""
-        self._architecture = _ARCHITECTURES.get(package, "v1model")
+        self._architecture = _architecture_of(program)
         self._catalog = catalog_of(program)
         known = STANDARD_EXTERNS.get(self._architecture, {})
         self._externs = {
@@ -78,9 +77,8 @@ class _Builder:
         for value_set in catalog.value_sets:
             self._add_value_set(value_set)
         for name, data, span in catalog.digests.values():
-            self._add(Kind.DIGEST, name, (), span).type_spec.CopyFrom(
-                self._types.describe(data, span)
-            )
+            digest = self._add(Kind.DIGEST, name, (), span)
+            digest.type_spec.CopyFrom(self._types.describe(data, span))
         for header in filter(_is_visible, catalog.controller_headers):
             self._add_controller_header(header)
         if self._main is not None:
@@ -227,6 +225,13 @@ class _Builder:
                 self._types.describe_scalar(described, field.type, field.span)
 
 
+def _architecture_of(program: ir.Program) -> str:
+    """By the package of `main` or, if that is the program's own, by the header it includes."""
+    if program.main is not None and program.main.type.name in _ARCHITECTURES:
+        return _ARCHITECTURES[program.main.type.name]
+    return "psa" if any(each.name == "PSA_CounterType_t" for each in program.types) else "v1model"
+
+
 def _is_visible(node: ir.Named | ir.DeclaredType | ir.FieldDeclaration) -> bool:
     return not has_annotation(node.annotations, "hidden")
 
@@ -254,6 +259,9 @@ def _notifies_when_idle(table: ir.Table) -> bool:
 def _value_set_fields(element: ir.Type) -> list[ir.FieldDeclaration]:
     if isinstance(element, ir.RecordType):
         return list(flat_fields(element))
+    if isinstance(element, ir.EnumType) and element.underlying is not None:
+        # p4c lists a field for each member. The server takes the first as the value.
+        return [ir.FieldDeclaration(member, element.underlying) for member in element.members]
     return [ir.FieldDeclaration("", part) for part in ir.component_types(element) or (element,)]
 
 

@@ -148,9 +148,23 @@ def _live_arms(statement: ir.If | ir.Switch) -> tuple[list[ir.Expression], list[
         return [statement.subject], [*(case.body for case in cases), statement.default]
     tests, bodies = [], []
     for branch in statement.branches:
-        if not isinstance(branch.condition, ir.Constant):
+        truth = _known_truth(branch.condition)
+        if truth is None:
             tests.append(branch.condition)
             bodies.append(branch.body)
-        elif branch.condition.value:
+        elif truth:
             return tests, [*bodies, branch.body]
     return tests, [*bodies, statement.otherwise]
+
+
+def _known_truth(condition: ir.Expression) -> bool | None:
+    """The value of a constant, or of `a && false` or `a || true` where `a` calls nothing."""
+    match condition:
+        case ir.Constant(value=value):
+            return bool(value)
+        case ir.Binary(operator="&&" | "||", left=left, right=ir.Constant(value=value)):
+            calls = (ir.Call, ir.ExternCall, ir.ApplyTable)
+            is_pure = not any(isinstance(node, calls) for node in ir.walk(left))
+            if is_pure and bool(value) == (condition.operator == "||"):
+                return bool(value)
+    return None

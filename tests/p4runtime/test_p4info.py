@@ -84,6 +84,7 @@ def test_dead_code_is_left_out_but_unused_externs_are_not():
         apply {
             called(1);
             secret.apply();
+            if (m.a == 1 && false) { never.apply(); }
             if (false) { never.apply(); } else { live.apply(); return; }
             late.apply();
         }""")

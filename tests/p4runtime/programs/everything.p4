@@ -93,7 +93,6 @@ control Main(inout headers_t hdr, inout metadata_t meta, inout standard_metadata
     register<bit<8>>(4) memory;
     register<int<12>>(2) offsets;
     register<report_t>(2) reports;
-    register<bit<64>>(150000) vast;
     direct_counter(CounterType.packets_and_bytes) hits;
     direct_meter<bit<2>>(MeterType.packets) policer;
     direct_counter(CounterType.packets) fixed_hits;
