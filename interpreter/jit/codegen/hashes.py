@@ -55,13 +55,13 @@ def compute(
     `site` is the call or instance, whose CRC the control plane may change.
     """
     emit, unit = scope.emit, scope.unit
-    if custom := unit.architecture.custom_crcs.get(site):
+    if algorithm in unit.architecture.plugin_hashes:
+        value = call_plugin_hash(scope, algorithm, *given)
+    elif custom := unit.architecture.custom_crcs.get(site):
         function = unit.module.once(_define_custom_crc, partial(_define_custom_crc, unit.module))
         value = emit.call(function, [*given, unit.follow(emit, custom, custom.name)])
     elif algorithm == "random":
         value = cells.draw_random(scope, 32)
-    elif algorithm in unit.architecture.plugin_hashes:
-        return call_plugin_hash(scope, algorithm, *given, modulus, type_)
     else:
         function = unit.module.once(algorithm, partial(_define, unit.module, algorithm))
         value = emit.resize(emit.call(function, given), _ALGORITHMS[algorithm][1])

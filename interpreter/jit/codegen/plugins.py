@@ -10,7 +10,7 @@ from interpreter import ir
 from interpreter.diagnostics import InputError
 from interpreter.jit.codegen.calls import captured_variables
 from interpreter.jit.codegen.layout import Operand, is_packet
-from interpreter.jit.emitter import I64, LlvmType, Value, constant
+from interpreter.jit.emitter import I64, Value
 from interpreter.reference.calls import run_on_values
 from interpreter.reference.evaluator import Evaluator
 from interpreter.reference.interface import Architecture, Invocation
@@ -88,25 +88,14 @@ def _listed_fields(expression: ir.Expression | None) -> list[ir.Expression]:
     return [expression] if isinstance(expression, ir.Field) else []
 
 
-def call_plugin_hash(
-    scope: Scope, algorithm: str, data: Value, size: Value, modulus: Value | None, type_: LlvmType
-) -> Value:
-    """The hash may be any integer, so Python also takes the remainder, where one is wanted."""
-    emit, function = scope.emit, scope.unit.architecture.plugin_hashes[algorithm]
-    modulus = constant(I64, 0) if modulus is None else modulus
+def call_plugin_hash(scope: Scope, algorithm: str, data: Value, size: Value) -> Value:
+    architecture = scope.unit.architecture
 
     def run(values: list[PythonValue]) -> None:
-        address, length, divisor, _ = values
-        number = function(ctypes.string_at(address, length))
-        values[-1] = number % divisor if divisor else number
+        address, length = values
+        values[0] = architecture.run_plugin_hash(algorithm, ctypes.string_at(address, length))
 
-    status, results = scope.unit.host.call(
-        scope.values,
-        run,
-        (_WORD, emit.ptrtoint(data, I64)),
-        (_WORD, size),
-        (ir.BitsType(modulus.type.width), modulus),
-        (ir.BitsType(type_.width), constant(type_, 0)),
-    )
+    address = scope.emit.ptrtoint(data, I64)
+    status, results = scope.unit.host.call(scope.values, run, (_WORD, address), (_WORD, size))
     scope.pass_on(status)
-    return results[-1]
+    return results[0]

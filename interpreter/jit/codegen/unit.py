@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Container, Hashable, Mapping
+from collections.abc import Container, Hashable, Mapping
 from typing import TYPE_CHECKING, Protocol
 
 from interpreter import ir
@@ -23,8 +23,11 @@ class NativeArchitecture(Protocol):
     """All that code generation asks of an architecture, beyond what the evaluator does."""
 
     plugin_externs: Container[str]
-    plugin_hashes: Mapping[str, Callable[[bytes], int]]
+    plugin_hashes: Container[str]
     custom_crcs: Mapping[object, CustomCrc]  # by call or instance
+
+    def run_plugin_hash(self, algorithm: str, data: bytes) -> int:
+        """At most 64 bits."""
 
     def write_extern(self, site: ExternSite) -> Operand:
         """Any extern that neither core.p4 nor a plugin provides."""

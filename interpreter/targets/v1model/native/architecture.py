@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Container, Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 
 from interpreter.jit.codegen import cells, operators
 from interpreter.jit.codegen.expressions import locate
@@ -23,7 +23,7 @@ from interpreter.targets.v1model.target import V1Model
 
 class NativeV1Model:
     plugin_externs: Container[str] = PLUGIN_EXTERNS
-    plugin_hashes: Mapping[str, Callable[[bytes], int]] = PLUGIN_HASHES
+    plugin_hashes: Container[str] = PLUGIN_HASHES
 
     def __init__(self, target: V1Model) -> None:
         self.target = target
@@ -37,6 +37,9 @@ class NativeV1Model:
     def define(self, name: str, parameters: Sequence[LlvmType]) -> Scope:
         """A step of the flow: a function that gives a `Status`."""
         return Scope(self.unit, self.unit.module.define(name, I8, parameters))
+
+    def run_plugin_hash(self, algorithm: str, data: bytes) -> int:
+        return self.target.hash(algorithm, data)
 
     def write_extern(self, site: ExternSite) -> Operand:
         return externs.EXTERNS[extern_name(site.call)](self, site)

@@ -51,13 +51,20 @@ def last_colour(scope: Scope, meter: ir.Named | None) -> Value:
 
 
 def _mark_to_drop(model: NativeV1Model, site: ExternSite) -> None:
-    scope = site.scope
+    """The deprecated form has no argument: it marks the packet, and copies on their way back."""
+    scope, type_ = site.scope, model.target.standard_type
     if site.call.parameters:
-        standard = Cell(site.type_of(0), site[0])
+        marked = [site[0]]
     else:
-        standard = model.packets.part(current_packet(scope.emit), "standard")
-    put_field(scope, standard, "egress_spec", model.target.options.drop_port)
-    put_field(scope, standard, "mcast_grp", 0)
+        marked = [model.packets.part(current_packet(scope.emit), "standard").address]
+        marked += (
+            address
+            for variable, address in scope.variables.items()
+            if variable.type is type_ and variable.direction == "inout"
+        )
+    for address in marked:
+        put_field(scope, Cell(type_, address), "egress_spec", model.target.options.drop_port)
+        put_field(scope, Cell(type_, address), "mcast_grp", 0)
     if site.call.parameters:
         site.put(0, site[0])
 
