@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from interpreter.diagnostics import Diagnostic, InputError
-from interpreter.load import load_file
+from interpreter.load import LoadedProgram, load_file
 from interpreter.syntax import SourceOptions
 from switch.daemon.settings import Settings
 from switch.lab import linux
@@ -32,9 +32,9 @@ class Lab:
         self.source_options = SourceOptions(
             shared.include_dirs, shared.defines, frozenset(shared.extensions)
         )
-        self._check_programs()
+        programs = self._load_programs()
         self.wiring = Wiring(topology)
-        self.switches = start_switches(topology, shared)
+        self.switches = start_switches(topology, shared, programs)
         for warning in self.wiring.warnings:
             warn(Diagnostic("warning", warning))
         for switch in self.switches.values():
@@ -77,12 +77,15 @@ class Lab:
         ports = self.switches[end.node].admin.status()["ports"]
         return any(port["up"] for port in ports if port["number"] == end.port)
 
-    def _check_programs(self) -> None:
-        """Report a program's errors once, rather than once for each switch."""
-        for program in dict.fromkeys(switch.program for switch in self.topology.switches.values()):
-            if program:
-                for warning in load_file(program, self.source_options).warnings:
+    def _load_programs(self) -> dict[Path, LoadedProgram]:
+        """A program's errors are reported once here, rather than once by each switch."""
+        programs: dict[Path, LoadedProgram] = {}
+        for switch in self.topology.switches.values():
+            if switch.program and switch.program not in programs:
+                programs[switch.program] = load_file(switch.program, self.source_options)
+                for warning in programs[switch.program].warnings:
                     warn(warning)
+        return programs
 
     def _set_up(self, host: Host) -> None:
         """As in the tutorials, a command that fails does not stop the lab."""

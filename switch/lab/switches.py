@@ -5,19 +5,28 @@ so they start quickly and share that memory.
 import gc
 import os
 import threading
-from collections import deque
+from collections import Counter, deque
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from importlib import import_module
+from pathlib import Path
 
 from interpreter.diagnostics import InputError
+from interpreter.load import LoadedProgram
+from interpreter.pipeline import Pipeline
+from interpreter.plugins import load_plugins
 from switch.daemon.client import AdminClient
 from switch.daemon.main import preload, run_daemon
 from switch.daemon.settings import PortSpec, Settings
 from switch.lab.sandbox import fork
 from switch.lab.topology import Switch, Topology
+from switch.ports.lean_scapy import lean_scapy
+from switch.ports.loop_code import compile_loop
 
 _READY = "petrel: ready"
 _LOG_LINES = 1000
+_ALSO_NEEDED = ("scapy.arch.linux", "switch.runtime_cli.control", "switch.thrift.server")
 
 
 class SwitchProcess:
@@ -53,9 +62,14 @@ class SwitchProcess:
         self._has_settled.set()
 
 
-def start_switches(topology: Topology, shared: Settings) -> dict[str, SwitchProcess]:
+def start_switches(
+    topology: Topology, shared: Settings, programs: dict[Path, LoadedProgram]
+) -> dict[str, SwitchProcess]:
     """Start them all at once. The caller must not have started a thread yet."""
-    preload()
+    if len(topology.switches) > 1:
+        _import_shared_modules()
+        if shared.engine == "jit":
+            _compile_shared_code(topology, programs)
     gc.freeze()  # or each child's collector would write to, and so copy, every shared page
     started = {
         name: SwitchProcess(_settings(switch, topology, shared))
@@ -64,6 +78,24 @@ def start_switches(topology: Topology, shared: Settings) -> dict[str, SwitchProc
     for process in started.values():
         process.follow_log()
     return started
+
+
+def _import_shared_modules() -> None:
+    preload()
+    load_plugins(())
+    with lean_scapy():
+        for name in _ALSO_NEEDED:
+            import_module(name)
+
+
+def _compile_shared_code(topology: Topology, programs: dict[Path, LoadedProgram]) -> None:
+    """Fill the cache, or every switch would miss it at the same moment and compile the same."""
+    users = Counter(switch.program for switch in topology.switches.values())
+    with suppress(InputError, ImportError):  # the switches meet these too, and say so
+        compile_loop()
+        for path, loaded in programs.items():
+            if users[path] > 1:
+                Pipeline(loaded, "jit")
 
 
 def _settings(switch: Switch, topology: Topology, shared: Settings) -> Settings:
@@ -86,6 +118,8 @@ def _settings(switch: Switch, topology: Topology, shared: Settings) -> Settings:
 
 def _be_daemon(settings: Settings, output: int) -> int:
     os.setsid()  # out of reach of Ctrl-C at the prompt
+    with suppress(OSError):
+        Path("/proc/self/comm").write_text(f"petrel-{settings.name}")  # for `top` and `ps`
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(output, 1)
     os.dup2(output, 2)
