@@ -88,7 +88,9 @@ class SwitchControl:
         return {item["name"]: item.get("id", 0) for item in items}
 
     def serialize_state(self) -> str:
-        records = export_state(self.pipeline.state)
+        state = self.pipeline.state
+        with state.lock:
+            records = list(export_state(state))
         return json.dumps({"format": _STATE_FORMAT, "state": records}) + "\n"
 
     def stage_config(self, config: str) -> None:
