@@ -106,7 +106,7 @@ class AdminServer:
 
 
 def _own_address(switch_name: str) -> str:
-    directory = wire.runtime_directory()
+    directory = wire.runtime_directories()[0]
     with suppress(OSError):
         directory.mkdir(mode=0o700)
     if not wire.is_private_directory(directory):

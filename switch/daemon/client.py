@@ -39,10 +39,8 @@ def add_switch_flag(parser: argparse.ArgumentParser, default: str | None = None)
 
 def running_switches() -> list[tuple[str, str]]:
     """The name and the socket of each of this user's switches."""
-    directory = wire.runtime_directory()
-    if not wire.is_private_directory(directory):
-        return []
-    paths = sorted(directory.glob(f"*{wire.SOCKET_SUFFIX}"))
+    directories = filter(wire.is_private_directory, wire.runtime_directories())
+    paths = sorted(path for each in directories for path in each.glob(f"*{wire.SOCKET_SUFFIX}"))
     return [(p.stem.rpartition(".")[0], str(p)) for p in paths if not wire.is_abandoned(p)]
 
 
@@ -60,7 +58,7 @@ class AdminClient:
         running = running_switches()
         if not running:
             raise InputError(
-                f"no running switch was found in {wire.runtime_directory()}; start one with "
+                f"no running switch was found in {wire.runtime_directories()[0]}; start one with "
                 "`petrel run`, and use sudo here if it was started with sudo"
             )
         found = [address for name, address in running if wanted in (None, name)]

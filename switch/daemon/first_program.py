@@ -5,10 +5,14 @@ from __future__ import annotations
 import logging
 import os
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from importlib import import_module
 from typing import TYPE_CHECKING
 
 from interpreter.diagnostics import InputError
+from interpreter.load import LoadedProgram
+from interpreter.pipeline import Pipeline
 from interpreter.state.snapshot import restore_state
 from switch.daemon.journal import Stored, damaged
 from switch.daemon.origin import Origin, read_origin, read_program
@@ -26,9 +30,9 @@ def install_first_program(switch: Switch, state_file: StateFile | None) -> None:
     if state_file is not None and (stored := state_file.read()):
         _restore(switch, state_file, stored)
     elif settings.program is not None:
-        pipeline = switch.new_pipeline(switch.load_program(settings.program))
-        for path in settings.entries:
-            load_entries(pipeline.state, path)
+        with _compiling(switch, switch.load_program(settings.program)) as pipeline:
+            for path in settings.entries:
+                load_entries(pipeline.state, path)
         path = os.path.abspath(settings.program)
         switch.install(pipeline, Origin(path, started_with=path))
     elif settings.entries:
@@ -49,8 +53,7 @@ def _restore(switch: Switch, state_file: StateFile, stored: Stored) -> None:
             loaded = read_program(stored.header)
         if named is not None:
             log.info("%s had been replaced while running; its replacement is restored", named)
-    pipeline = switch.new_pipeline(loaded)
-    with _reading(state_file):
+    with _compiling(switch, loaded) as pipeline, _reading(state_file):
         restored = restore_state(pipeline.state, stored.records, strict=False)
         if stored.header["queues"] != switch.queue_flags():
             switch.apply_queue_settings(pipeline.state)
@@ -63,6 +66,18 @@ def _restore(switch: Switch, state_file: StateFile, stored: Stored) -> None:
         for reason in restored.left_out:
             log.warning("left out: %s", reason)
     switch.install(pipeline, origin)
+
+
+@contextmanager
+def _compiling(switch: Switch, loaded: LoadedProgram) -> Iterator[Pipeline]:
+    """LLVM needs no GIL, so it works while this thread fills the state and imports gRPC."""
+    pipeline = switch.new_pipeline(loaded, "reference")
+    with ThreadPoolExecutor(1) as compiler:
+        compiled = compiler.submit(pipeline.use_engine, switch.settings.engine)
+        yield pipeline
+        if switch.settings.grpc_address is not None:
+            import_module("p4runtime_server.server")
+        compiled.result()
 
 
 @contextmanager

@@ -93,9 +93,9 @@ class Switch:
     def build_pipeline(self, device_config: bytes) -> Pipeline:
         return self.new_pipeline(load_config(device_config))
 
-    def new_pipeline(self, loaded: LoadedProgram) -> Pipeline:
+    def new_pipeline(self, loaded: LoadedProgram, engine: EngineName | None = None) -> Pipeline:
         """Queue settings belong to the ports, so they outlive a program."""
-        pipeline = Pipeline(loaded, self._engine, self._target_options)
+        pipeline = Pipeline(loaded, engine or self._engine, self._target_options)
         if (running := self.pipeline) is None:
             self.apply_queue_settings(pipeline.state)
         else:

@@ -18,6 +18,7 @@ from interpreter.targets.engine import Outcome
 from switch.ports import Datapath
 
 log = logging.getLogger(__name__)
+log.setLevel(logging.INFO)  # the packet log is asked for apart from the level
 
 TRACES_PER_SECOND = 100
 FILTERED_FRAMES_PER_SECOND = 20_000

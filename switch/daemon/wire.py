@@ -22,14 +22,14 @@ MAX_MESSAGE_BYTES = 128 << 20
 SOCKET_SUFFIX = ".sock"
 
 
-def runtime_directory() -> Path:
+def runtime_directories() -> list[Path]:
+    """Where sockets are looked for. A new one goes in the first."""
     if chosen := os.environ.get("PETREL_RUNTIME_DIR"):
-        return Path(chosen)
-    # Under sudo, the variable may still name the folder of the user who typed it.
-    shared = os.environ.get("XDG_RUNTIME_DIR")
-    if shared and is_private_directory(Path(shared)):
-        return Path(shared, "petrel")
-    return Path(f"/tmp/petrel-{os.geteuid()}")
+        return [Path(chosen)]
+    fallback = Path(f"/tmp/petrel-{os.geteuid()}")
+    # Under sudo, the variable is unset, or names the folder of the user who typed it.
+    session = Path(os.environ.get("XDG_RUNTIME_DIR") or f"/run/user/{os.geteuid()}")
+    return [session / "petrel", fallback] if is_private_directory(session) else [fallback]
 
 
 def is_private_directory(path: Path) -> bool:
