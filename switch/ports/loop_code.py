@@ -2,6 +2,7 @@
 
 import ctypes
 from collections.abc import Callable
+from functools import cache
 from typing import NamedTuple
 
 from switch.ports.loop.forward import forward, run_engine
@@ -16,8 +17,9 @@ class LoopCode(NamedTuple):
 INTERPRETED = LoopCode(forward, run_engine)
 
 
+@cache
 def compile_loop() -> LoopCode:
-    """Needs llvmlite. The functions that it gives run without the GIL."""
+    """Needs llvmlite. The functions that it gives run without the GIL, and hold no state."""
     from interpreter.jit.machine import MachineCode
     from switch.ports.subset.translate import symbol, translate
 
