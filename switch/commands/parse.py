@@ -38,7 +38,9 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.format == "json":
         print(json.dumps({"format": _TREE_FORMAT, **_node_to_json(program)}))
     else:
-        sys.stdout.write(_to_source_with_includes(program, options))
+        # Source is UTF-8 whatever the locale, so that its strings survive.
+        text = _to_source_with_includes(program, options)
+        sys.stdout.buffer.write(text.encode(errors="replace"))
     return 0
 
 

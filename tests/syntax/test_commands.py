@@ -86,3 +86,10 @@ def test_an_ordinary_check_loads_no_slow_library(saved):
     )
     command = [sys.executable, "-c", script, "check", saved("#include <v1model.p4>")]
     assert subprocess.run(command, capture_output=True, text=True).stdout == "set()\n"
+
+
+def test_parse_prints_utf_8_in_any_locale(saved):
+    text = 'const string s = "\u00e9";\n'
+    command = [sys.executable, "-m", "petrel", "parse", saved(text)]
+    done = subprocess.run(command, capture_output=True, env={"PYTHONIOENCODING": "ascii"})
+    assert done.stdout == text.encode()
