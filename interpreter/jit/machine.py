@@ -18,6 +18,10 @@ from interpreter.jit.cache import ObjectCache
 from interpreter.jit.libc import release_free_memory
 from interpreter.version import __version__
 
+# Inlining makes a block one function, on which some of LLVM's passes take more than linear time.
+# A module of more lines than this only gets its variables into registers, and is tidied.
+_FULLY_OPTIMISED_LINES = 15_000
+
 _compiling = threading.Lock()
 
 
@@ -69,7 +73,14 @@ def optimised(llvm_ir: str) -> Any:
     tuning.loop_vectorization = tuning.slp_vectorization = False
     tuning.loop_unrolling = tuning.loop_interleaving = False
     passes = binding.create_pass_builder(machine, tuning)
-    passes.getModulePassManager().run(module, passes)
+    if llvm_ir.count("\n") <= _FULLY_OPTIMISED_LINES:
+        manager = passes.getModulePassManager()
+    else:
+        manager = binding.create_new_module_pass_manager()
+        manager.add_sroa_pass()
+        manager.add_sccp_pass()
+        manager.add_simplify_cfg_pass()
+    manager.run(module, passes)
     return module
 
 
