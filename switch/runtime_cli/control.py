@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import threading
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from interpreter.device_config import write_device_config
 from interpreter.diagnostics import InputError
@@ -14,6 +14,7 @@ from switch.daemon.settings import PortSpec
 from switch.runtime_cli.completion import complete
 from switch.runtime_cli.errors import CommandError, OperationError
 from switch.runtime_cli.interpreter import run_forgivingly
+from switch.runtime_cli.operations import multicast
 from switch.runtime_cli.registry import Session
 
 if TYPE_CHECKING:
@@ -25,6 +26,19 @@ _NO_PROGRAM = "{}"
 _STATE_FORMAT = 1
 
 
+class _Swap(NamedTuple):
+    old: Pipeline | None
+    new: Pipeline
+
+
+def config_ids(pipeline: Pipeline, section: str) -> dict[str, int]:
+    """The ids that clients read from one section of the program's JSON, by name."""
+    document = json.loads(write_device_config(pipeline.loaded, pipeline.state))
+    holders = [document, *document.get("pipelines", ())]
+    items = (item for holder in holders for item in holder.get(section) or ())
+    return {item["name"]: item.get("id", 0) for item in items}
+
+
 class SwitchControl:
     """The Thrift server fills in `thrift_port` and `notifications_address`."""
 
@@ -34,7 +48,7 @@ class SwitchControl:
         self.notifications_address: str | None = None
         self._switch = switch
         self._swap_lock = threading.Lock()
-        self._staged: Pipeline | None = None
+        self._swap: _Swap | None = None
 
     def answer(self, request: dict[str, Any]) -> dict[str, Any]:
         """Serve `petrel cli`.
@@ -42,7 +56,7 @@ class SwitchControl:
         {"complete": line} gives {"choices"}. {"line", "document"} gives {"output", "notes",
         "ok", "document"}; a document is the text of the file that the command names.
         """
-        pipeline = self.running
+        pipeline = self._controlled()
         state = pipeline.state if pipeline else None
         if "complete" in request:
             return {"choices": complete(state, str(request["complete"]))}
@@ -62,10 +76,20 @@ class SwitchControl:
 
     @property
     def pipeline(self) -> Pipeline:
-        pipeline = self.running
+        """The one that control calls reach."""
+        pipeline = self._controlled()
         if pipeline is None:
             raise CommandError("the switch has no program yet")
         return pipeline
+
+    def _controlled(self) -> Pipeline | None:
+        """A program that waits for its swap takes the calls, so that it starts with entries."""
+        return self._waiting() or self.running
+
+    def _waiting(self) -> Pipeline | None:
+        """A program that arrives by another door cancels the swap."""
+        swap = self._swap
+        return swap.new if swap and swap.old is self.running else None
 
     def information(self) -> dict[str, object]:
         return {
@@ -77,15 +101,8 @@ class SwitchControl:
         }
 
     def config(self) -> str:
-        pipeline = self.running
+        pipeline = self._controlled()
         return write_device_config(pipeline.loaded, pipeline.state) if pipeline else _NO_PROGRAM
-
-    def ids(self, section: str) -> dict[str, int]:
-        """The ids that clients read from one section of `config()`, by name."""
-        document = json.loads(self.config())
-        holders = [document, *document.get("pipelines", ())]
-        items = (item for holder in holders for item in holder.get(section) or ())
-        return {item["name"]: item.get("id", 0) for item in items}
 
     def serialize_state(self) -> str:
         state = self.pipeline.state
@@ -99,15 +116,19 @@ class SwitchControl:
         except InputError as error:
             raise CommandError(str(error)) from None
         with self._swap_lock:
-            self._staged = staged
+            running = self.running
+            if running is not None:
+                multicast.carry_over(running.state, staged.state)
+            self._swap = _Swap(running, staged)
 
     def swap_configs(self) -> None:
         with self._swap_lock:
-            if self._staged is None:
+            waiting = self._waiting()
+            if waiting is None:
                 problem = "no program is waiting; give one with load_new_config_file"
                 raise OperationError("swap", "NO_ONGOING_SWAP", problem)
-            self._switch.install_pipeline(self._staged)
-            self._staged = None
+            self._switch.install_pipeline(waiting)
+            self._swap = None
 
     def ports(self) -> list[PortReport]:
         return [port for port in self._switch.ports() if port.kind != "cpu"]

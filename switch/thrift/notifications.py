@@ -14,13 +14,13 @@ from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Any
 
 from interpreter.state.digest_batcher import DigestBatcher, DigestConfig, DigestList
+from switch.runtime_cli.control import SwitchControl, config_ids
 from switch.runtime_cli.errors import OperationError
 from switch.runtime_cli.values import as_bytes
 
 if TYPE_CHECKING:
     from interpreter.pipeline import Pipeline
     from interpreter.targets.engine import DigestMessage
-    from switch.runtime_cli.control import SwitchControl
 
 _SECOND = 1_000_000_000
 _BMV2_BATCHING = DigestConfig(max_list_size=16, max_timeout_ns=_SECOND, ack_timeout_ns=None)
@@ -102,8 +102,8 @@ class Notifications:
         if pipeline is not None and pipeline is not self._pipeline:
             state = pipeline.state
             ages = any(table.hit_times is not None for table in state.tables.values())
-            self._list_ids = self._control.ids("learn_lists") if state.digests else {}
-            self._table_ids = self._control.ids("tables") if ages else {}
+            self._list_ids = config_ids(pipeline, "learn_lists") if state.digests else {}
+            self._table_ids = config_ids(pipeline, "tables") if ages else {}
             self._batchers = {n: DigestBatcher(_BMV2_BATCHING) for n in self._list_ids.values()}
             self._reported = {}
             self._pipeline = pipeline

@@ -4,7 +4,7 @@ import hashlib
 import time
 from typing import Any
 
-from switch.runtime_cli.control import SwitchControl
+from switch.runtime_cli.control import SwitchControl, config_ids
 from switch.runtime_cli.errors import OperationError
 from switch.thrift.notifications import Notifications
 from switch.thrift.wire import idl, signed
@@ -43,7 +43,7 @@ class SwitchCalls:
     def bm_get_id_from_name(self, kind: int, name: str) -> int:
         if not 0 <= kind < len(_SECTIONS):
             raise OperationError("id", "INVALID_RESOURCE_TYPE", f"no kind of object is {kind}")
-        ids = self._control.ids(_SECTIONS[kind])
+        ids = config_ids(self._control.pipeline, _SECTIONS[kind])
         if name not in ids:
             raise OperationError("id", "INVALID_RESOURCE_NAME", f"nothing is named '{name}'")
         return ids[name]

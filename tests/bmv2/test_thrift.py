@@ -163,9 +163,14 @@ def test_swapping_programs(running):
         standard.bm_load_new_config("header h {")
     with pytest.raises(idl.InvalidSwapOperation):
         standard.bm_swap_configs()
+    running.cli("mirroring_add 5 3")
     standard.bm_load_new_config(WIRES.read_text())
-    assert "In.routes" in running.cli("show_tables")
+    running.cli("table_add wires forward 1 => 2")
+    assert running.switch.pipeline.process(1, frame(5)).packets == []
     standard.bm_swap_configs()
+    assert running.switch.pipeline.process(1, frame(5)).packets == [(2, frame(5))]
+    assert running.cli("mirroring_get 5") == "MirroringSessionConfig(port=3, mgid=None)\n"
+    assert json.loads(standard.bm_serialize_state())["state"]
     config = standard.bm_get_config()
     assert json.loads(config)["pipelines"][0]["tables"][0]["name"] == "In.wires"
     assert standard.bm_get_config_md5() == hashlib.md5(config.encode()).digest()

@@ -93,6 +93,20 @@ def reset(state: State) -> None:
         state.annex.put(name, None)
 
 
+def carry_over(old: State, new: State) -> None:
+    """In bmv2 the replication engine belongs to the switch, and outlives a swap of programs."""
+    source, copy = old.replication, new.replication
+    with old.lock, new.transaction():
+        for handle, node in source.nodes.items():
+            copy.nodes.put(handle, node)
+        for group, handles in source.groups.items():
+            copy.groups.put(group, handles)
+        for session_id, session in source.sessions.items():
+            copy.sessions.put(session_id, session)
+        for name in (_LAGS, _NODES_WITH_LAGS):
+            new.annex.put(name, old.annex.get(name))
+
+
 def port_map(ports: Sequence[int]) -> str:
     """bmv2's spelling of a set of ports: a bit for each, with port 0 on the right."""
     return f"{sum(1 << port for port in set(ports)):b}" if ports else ""
