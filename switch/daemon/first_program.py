@@ -25,12 +25,14 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 
-def install_first_program(switch: Switch, state_file: StateFile | None) -> None:
+def install_first_program(
+    switch: Switch, state_file: StateFile | None, loaded: LoadedProgram | None = None
+) -> None:
     settings = switch.settings
     if state_file is not None and (stored := state_file.read()):
         _restore(switch, state_file, stored)
     elif settings.program is not None:
-        with _compiling(switch, switch.load_program(settings.program)) as pipeline:
+        with _compiling(switch, loaded or switch.load_program(settings.program)) as pipeline:
             for path in settings.entries:
                 load_entries(pipeline.state, path)
         path = os.path.abspath(settings.program)

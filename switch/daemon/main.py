@@ -9,11 +9,15 @@ from collections.abc import Iterable
 from contextlib import ExitStack, suppress
 from importlib import import_module
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from interpreter.diagnostics import InputError
 from switch.daemon.logs import announce, configure_logging
 from switch.daemon.settings import Settings
 from switch.daemon.signals import StopRequested, StopSignals
+
+if TYPE_CHECKING:
+    from interpreter.load import LoadedProgram
 
 log = logging.getLogger(__name__)
 
@@ -30,8 +34,13 @@ _USUAL_MODULES = (
 )
 
 
-def run_daemon(settings: Settings, notes: Iterable[str] = ()) -> int:
-    """Run on the main thread until a signal ends it. `notes` are the log's first lines."""
+def run_daemon(
+    settings: Settings, notes: Iterable[str] = (), loaded: LoadedProgram | None = None
+) -> int:
+    """Run on the main thread until a signal ends it.
+
+    `notes` are the log's first lines. `loaded` is the settings' program, if it is already compiled.
+    """
     if sys.platform != "linux":
         raise InputError("the switch needs Linux; `petrel test` and `petrel trace` run anywhere")
     configure_logging(settings)
@@ -39,7 +48,7 @@ def run_daemon(settings: Settings, notes: Iterable[str] = ()) -> int:
         log.info("%s", note)
     signals = StopSignals()
     with suppress(StopRequested), ExitStack() as resources, signals.interrupting():
-        _start(settings, resources)
+        _start(settings, loaded, resources)
         signals.wait()
     log.info("stopped by %s", signals.received)
     return 0
@@ -52,7 +61,7 @@ def preload() -> None:
             import_module(name)
 
 
-def _start(settings: Settings, resources: ExitStack) -> None:
+def _start(settings: Settings, loaded: LoadedProgram | None, resources: ExitStack) -> None:
     # Nearly everything made from here on lives as long as the daemon, so collecting is wasted.
     gc.disable()
     from interpreter.plugins import load_plugins
@@ -75,7 +84,7 @@ def _start(settings: Settings, resources: ExitStack) -> None:
     for port in settings.ports:
         switch.add_port(port)
     load_plugins(settings.plugins)
-    install_first_program(switch, state_file)
+    install_first_program(switch, state_file, loaded)
     if settings.log_packets:
         from switch.daemon.taps import PacketLog
 

@@ -25,6 +25,9 @@ FILTERED_FRAMES_PER_SECOND = 20_000
 BURST_SECONDS = 5
 MAX_BACKLOG = 1000
 _REST_SECONDS = 0.1
+_BACK_TO_BACK_SECONDS = 0.001
+_BULK_RUN = 8
+_BULK_REST_SECONDS = 0.5
 
 Event = dict[str, Any]
 
@@ -65,7 +68,9 @@ class Watch:
         self._insistent = insistent
         self._datapath, self._matches, self._remaining = datapath, matches, count
         self._traces = Allowance(per_second, per_second * BURST_SECONDS)
-        self._looks = Allowance(FILTERED_FRAMES_PER_SECOND, FILTERED_FRAMES_PER_SECOND)
+        self._looks = Allowance(
+            FILTERED_FRAMES_PER_SECOND, FILTERED_FRAMES_PER_SECOND * _REST_SECONDS
+        )
         self._events: SimpleQueue[Event | None] = SimpleQueue()
         self._seen = 0
         self._unseen = 0  # frames from before it was attached, and those it has owned up to
@@ -121,12 +126,34 @@ class Watch:
             self.finish()
 
 
+class SparseWatch(Watch):
+    """Rests at a run of back-to-back frames, or its burst would stall each bulk flow's start."""
+
+    _run = 0
+    _last_observed = 0.0
+
+    def resting_until(self) -> float:
+        if self._run < _BULK_RUN:
+            return super().resting_until()
+        return max(super().resting_until(), self._last_observed + _BULK_REST_SECONDS)
+
+    def wants(self, port: int, data: bytes) -> bool:
+        if time.monotonic() > self._last_observed + _BACK_TO_BACK_SECONDS:
+            self._run = 0
+        return super().wants(port, data)
+
+    def observe(self, port: int, data: bytes, trace: Trace, outcome: Outcome) -> None:
+        super().observe(port, data, trace, outcome)
+        self._run += 1
+        self._last_observed = time.monotonic()
+
+
 class PacketLog:
     """Explains packets in the log. A second after any, it says how many were left out."""
 
     def __init__(self, datapath: Datapath, per_second: int) -> None:
         self._per_second = per_second
-        self._watch = Watch(datapath, per_second)
+        self._watch = SparseWatch(datapath, per_second)
         self._writer = threading.Thread(target=self._write, name="packet log", daemon=True)
 
     def __enter__(self) -> None:
@@ -155,7 +182,7 @@ class PacketLog:
 
     def _own_up(self) -> int:
         if missed := self._watch.take_missed():
-            limit = f"it explains at most {self._per_second} a second"
+            limit = f"it explains at most {self._per_second} a second, and samples bulk traffic"
             log.info("%d packets were left out of this log (%s)", missed, limit)
         return missed
 

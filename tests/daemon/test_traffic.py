@@ -170,5 +170,5 @@ def test_the_packet_log_says_how_many_it_left_out(tmp_path, lab):
         log = daemon.process.output
     explained = log.count("dropped by mark_to_drop at router.p4:")
     left_out = sum(map(int, re.findall(r"(\d+) packets were left out", log)))
-    assert explained >= 10 and explained + left_out == 100
+    assert explained >= 8 and explained + left_out == 100
     assert (tmp_path / "p1_in.pcap").read_bytes().count(frame) == 100
