@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple, Protocol
 
@@ -9,6 +10,7 @@ if TYPE_CHECKING:
     from interpreter.pipeline import Pipeline
 
 MAX_STREAMS = 64
+MAX_SUBSCRIPTIONS = 32
 NO_CONTROLLER = "no controller"
 
 
@@ -28,6 +30,17 @@ class Installed(NamedTuple):
     pushed: PushedConfig | None = None
 
 
+class Port(Protocol):
+    @property
+    def number(self) -> int: ...
+    @property
+    def name(self) -> str: ...
+    @property
+    def kind(self) -> str: ...
+    @property
+    def up(self) -> bool: ...
+
+
 class Device(Protocol):
     """The server calls these from its own threads."""
 
@@ -42,6 +55,9 @@ class Device(Protocol):
 
     def packet_out(self, frame: bytes) -> None:
         """Receive a frame on the CPU port. Never blocks; InputError if there is no such port."""
+
+    def ports(self) -> Iterable[Port]:
+        """The ports that are attached now, for gNMI."""
 
     def count_drop(self, reason: str, count: int = 1) -> None:
         """Count packets or notifications that the server could not deliver."""

@@ -9,7 +9,13 @@ from typing import TYPE_CHECKING, Any
 
 import grpc
 
-from p4runtime_server.device import MAX_STREAMS, NO_CONTROLLER, Device, ServerOptions
+from p4runtime_server.device import (
+    MAX_STREAMS,
+    MAX_SUBSCRIPTIONS,
+    NO_CONTROLLER,
+    Device,
+    ServerOptions,
+)
 from p4runtime_server.listening import listen
 
 if TYPE_CHECKING:
@@ -18,7 +24,7 @@ if TYPE_CHECKING:
     from p4runtime_server.service import Service
 
 MAX_REQUEST_BYTES = 64 << 20
-MAX_CALLS = MAX_STREAMS + 64
+MAX_CALLS = MAX_STREAMS + MAX_SUBSCRIPTIONS + 64
 _GRACE_SECONDS = 0.25
 
 _GRPC_OPTIONS = (

@@ -79,6 +79,9 @@ class Switch:
         for packet in self.process(frame, CPU_PORT):
             self.sent.put(packet)
 
+    def ports(self):
+        return ()
+
     def count_drop(self, reason, count=1):
         with self._counting:
             self.drops[reason] += count

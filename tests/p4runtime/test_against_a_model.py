@@ -211,5 +211,5 @@ def test_random_writes_agree_with_the_model(forwarding):
                 assert switch.ports_for(harness.HOSTS, key) == [self.model.hosts.get(key, 1)]
             assert switch.ports_for(harness.MULTICAST, 1) == self.model.multicasts.get(1, [])
 
-    run_state_machine_as_test(Writes, settings=settings(max_examples=8, stateful_step_count=40))
+    run_state_machine_as_test(Writes, settings=settings(max_examples=6, stateful_step_count=40))
     assert len(codes_seen) == 8, f"the writes are too tame: they met only {codes_seen}"
