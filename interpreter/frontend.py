@@ -7,6 +7,8 @@ from dataclasses import dataclass, replace
 
 from interpreter import ir
 from interpreter.check import check_program
+from interpreter.check.command_line import options_in, treat_warnings
+from interpreter.check.flow import flow_warnings
 from interpreter.diagnostics import CompileError, Diagnostic
 from interpreter.syntax import Parsed, SourceOptions, parse_file, parse_text
 from interpreter.targets import registry
@@ -44,10 +46,12 @@ def _with_builtins(options: SourceOptions) -> SourceOptions:
 
 
 def _compile(parsed: Parsed) -> Compilation:
-    program, found = check_program(parsed.program)
+    program, found, other_routines = check_program(parsed.program)
     diagnostics = [*parsed.warnings, *found]
     if not _has_error(diagnostics):
+        diagnostics.extend(flow_warnings(program, other_routines))
         diagnostics.extend(registry.architecture_diagnostics(program))
+    diagnostics = list(treat_warnings(diagnostics, options_in(parsed.program)))
     if _has_error(diagnostics):
         raise CompileError(diagnostics)
     return Compilation(program, tuple(diagnostics), parsed.preprocessed)

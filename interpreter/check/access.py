@@ -152,8 +152,12 @@ def bit_slice(context: Context, node: tree.Slice | tree.OffsetSlice) -> ir.Expre
         width = constants.integer(expressions.check(context, node.width), "the width of a slice")
         if width < 0:
             raise Rejected("the width of a slice cannot be negative", node.span)
-        if not constants.is_numeric(low.type):
-            raise Rejected(f"a bit position must be a number, not {describe(low)}", low.span)
+        if constants.number(low) is None and (
+            not constants.is_numeric(low.type) or ir.is_signed(low.type)
+        ):
+            raise Rejected(
+                f"a bit position must be an unsigned number, not {describe(low)}", low.span
+            )
     start = constants.number(low)
     _require_slice_within(base.type, start or 0, width, node.span)
     type_ = ir.BitsType(width)
@@ -161,6 +165,8 @@ def bit_slice(context: Context, node: tree.Slice | tree.OffsetSlice) -> ir.Expre
         if base.type is ir.INTEGER:
             constants.require_known(context, low, "a bit position in a number without a width")
         return ir.Slice(type_, base, low, span=node.span)
+    if base.type is ir.INTEGER and not isinstance(base, ir.Constant):
+        base = conversions.convert(base, ir.BitsType(start + width), base.span)
     if (value := constants.number(base)) is not None:
         return ir.Constant(type_, constants.wrap(value >> start, type_), span=node.span)
     return ir.Slice(type_, base, ir.Constant(_INDEX, start, span=low.span), span=node.span)

@@ -14,6 +14,7 @@ from interpreter.check import (
     generics,
     signatures,
     type_resolution,
+    type_rules,
 )
 from interpreter.check.context import Context, Rejected, count, note, suggest
 from interpreter.check.model import (
@@ -183,6 +184,7 @@ def require_inferred(
         for unknown in generics.unsolved(context, each.parameter.type):
             unknown.solution = DONT_CARE
     for type_ in bindings.values():
+        type_rules.require_modest_size(context, type_, span)
         for unknown in generics.unsolved(context, type_):
             message = f"cannot infer the type '{unknown.name}' in this use of '{name}'"
             raise Rejected(f"{message}; give the type arguments in <>", span)

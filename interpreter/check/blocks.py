@@ -8,7 +8,7 @@ from dataclasses import replace
 
 from interpreter import ir
 from interpreter.check import (
-    annotations,
+    annotating,
     instances,
     parsers,
     routines,
@@ -34,7 +34,7 @@ def declare(context: Context, node: tree.Parser | tree.Control) -> None:
     failures = context.report.failures
     inner = _inside(replace(context.nested(), abstract=True), node)
     variables = signatures.declare_type_parameters(inner, node.type_parameters)
-    marks = annotations.check(context, node.annotations)
+    marks = annotating.check(context, node.annotations)
     kind: ObjectKind = "parser" if isinstance(node, tree.Parser) else "control"
     symbol = ObjectSymbol(node.span, marks, node.name, kind, variables)
     symbol.declaration = node
@@ -48,7 +48,9 @@ def declare(context: Context, node: tree.Parser | tree.Control) -> None:
     parameters = tuple(signatures.declare_parameter(inner, parameter) for parameter in applied)
     for parameter in constructed:
         signatures.declare_parameter(inner, parameter)
-    _check_block(inner, node, node.name, parameters, marks)
+    context.session.uninstantiated[id(node)] = _check_block(
+        inner, node, node.name, parameters, marks
+    )
     symbol.has_errors = context.report.failures > failures
     type_declarations.declare_object(context, symbol)
 
@@ -78,8 +80,10 @@ def instantiate(
         for variable, argument in symbol.bindings(type_).items()
     ]
     inner = _inside(instances.enter(context, span), node)
+    context.session.uninstantiated.pop(id(node), None)
     inner.prefix = f"{name}."
-    with context.report.noting(f"in the instance of '{symbol.name}' made here", span):
+    cause = f"in the instance of '{symbol.name}' made here"
+    with context.report.noting(cause, span), context.report.muting(node):
         signatures.bind_type_parameters(inner, node.type_parameters, types)
         applied = signatures.check_parameters(inner, node.parameters, "block")
         parameters = tuple(signatures.declare_parameter(inner, each) for each in applied)
@@ -112,7 +116,7 @@ def _declare_locals(context: Context, nodes: Sequence[tree.Declaration]) -> ir.B
     outer_later = context.session.declared_later
     context.session.declared_later = ChainMap({node.name: node.span for node in nodes}, outer_later)
     for node in nodes:
-        with context.report:
+        with context.report, context.report.muting(node):
             match node:
                 case tree.Action():
                     routines.declare_action(context, node)

@@ -47,6 +47,8 @@ def check(context: Context, node: tree.Call, hint: ir.Type | None) -> ir.Express
     else:
         expressions.check(context, callee)
         raise Rejected("only a function, an action or a method can be called", node.span)
+    if isinstance(result, ir.Call):
+        routines.note_call(context, result)
     if context.within == "keyset" and isinstance(result, ir.Call | ir.ExternCall):
         raise Rejected("a keyset cannot contain a call", node.span)
     return result
@@ -110,10 +112,13 @@ def _bind(
 def _with_instance(context: Context, given: Given) -> Given:
     if not isinstance(given.value, Construction):
         return given
+    return given._replace(value=_instance(context, given.value, given.parameter.name))
+
+
+def _instance(context: Context, construction: Construction, name: str) -> ir.Expression:
     if context.within in ("action", "function"):
-        raise Rejected("a constructor cannot be called in an action or function", given.span)
-    name = context.qualified(given.parameter.name, ())
-    return given._replace(value=instances.realise(context, given.value, name))
+        raise Rejected("a constructor cannot be called in an action or function", construction.span)
+    return instances.realise(context, construction, context.qualified(name, ()))
 
 
 def _check_result(
@@ -184,7 +189,9 @@ def _call_member(
     receiver = expressions.check(
         replace(context, dead=True) if only_measured else context, callee.base
     )
-    if isinstance(receiver, Construction) or not isinstance(receiver.type, ir.ObjectType):
+    if isinstance(receiver, Construction):
+        receiver = _instance(context, receiver, receiver.symbol.name)
+    if not isinstance(receiver.type, ir.ObjectType):
         return builtin_methods.check(context, node, callee, receiver)
     return _call_method(context, node, callee.name, receiver, receiver.type, hint)
 
@@ -207,7 +214,7 @@ def _call_type_member(context: Context, node: tree.Call, callee: tree.TypeMember
     name = context.qualified(symbol.name, symbol.annotations)
     instance = instances.realise(context, construction, name)
     given = [_with_instance(context, arguments.finish(context, symbol.name, g)) for g in given]
-    return _apply(instance, given, node.span)
+    return _apply(context, instance, given, node.span)
 
 
 def _call_method(
@@ -228,15 +235,16 @@ def _call_method(
         return _call_extern(context, node, signature, receiver, symbol.bindings(type_), hint)
     _require_apply_allowed(context, symbol.kind, node.span)
     given, _, _ = _bind(context, node, signature, symbol.bindings(type_), None)
-    return _apply(receiver, given, node.span)
+    return _apply(context, receiver, given, node.span)
 
 
-def _apply(instance: ir.Expression, given: list[Given], span: Span) -> ir.Call:
-    if isinstance(instance, BlockRef) and isinstance(instance.block, ir.Routine):
-        block = instance.block
-        return ir.Call(ir.VOID, block, arguments.for_routine(given, block.parameters), span=span)
-    # A constructor parameter that is not bound yet.
-    return ir.Call(ir.VOID, ir.Control(str(instance.type), (), ()), (), span=span)
+def _apply(context: Context, instance: ir.Expression, given: list[Given], span: Span) -> ir.Call:
+    block = instance.block if isinstance(instance, BlockRef) else None
+    if context.abstract or not isinstance(block, ir.Routine):
+        # Only the signature is known so far.
+        parameters = tuple(each.parameter.variable() for each in given)
+        block = ir.Control(str(instance.type), parameters, ())
+    return ir.Call(ir.VOID, block, arguments.for_routine(given, block.parameters), span=span)
 
 
 def _require_apply_allowed(context: Context, kind: str, span: Span) -> None:

@@ -2,7 +2,26 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+
+from interpreter.diagnostics import Diagnostic, Severity
 from interpreter.syntax import tree
+
+# What each option does to a warning; None drops it.
+_TREATMENTS: dict[str, Severity | None] = {
+    "--Wdisable": None,
+    "--Winfo": "warning",
+    "--Wwarn": "warning",
+    "--Werror": "error",
+}
+
+
+@dataclass(frozen=True)
+class Caution(Diagnostic):
+    """A warning that p4c gives too. `category` is its name in `--Werror=` and `@noWarn`."""
+
+    category: str = ""
 
 
 def options_in(source: tree.Program) -> list[str]:
@@ -16,3 +35,24 @@ def options_in(source: tree.Program) -> list[str]:
         if token.kind == "string"
         for option in token.text[1:-1].split()
     ]
+
+
+def treat_warnings(found: Iterable[Diagnostic], options: Sequence[str]) -> Iterator[Diagnostic]:
+    """Apply `--Werror`, `--Wdisable` and the like. No option makes an error any less."""
+    treatments: dict[str, Severity | None] = {"": "warning"}
+    for option in options:
+        flag, _, categories = option.partition("=")
+        if flag in _TREATMENTS:
+            treatments |= dict.fromkeys(categories.split(","), _TREATMENTS[flag])
+    for diagnostic in found:
+        category = getattr(diagnostic, "category", "")
+        if not category:
+            yield diagnostic
+        elif severity := treatments.get(category, treatments[""]):
+            yield replace(diagnostic, severity=severity)
+
+
+def muted_by(node: tree.Node) -> set[str]:
+    """The categories that a declaration's `@noWarn` annotations name."""
+    marks = node.annotations if isinstance(node, tree.Declaration) else ()
+    return {token.text[1:-1] for mark in marks if mark.name == "noWarn" for token in mark.tokens}

@@ -67,7 +67,9 @@ def narrow(context: Context, value: int, type_: ir.BitsType, span: Span) -> int:
     wrapped = wrap(value, type_)
     if wrapped != value:
         message = f"{show(value)} does not fit in {type_}, and becomes {show(wrapped)}"
-        context.report.warn(message, span)
+        context.report.warn(
+            message, span, "mismatch" if value < 0 or not type_.signed else "overflow"
+        )
     return wrapped
 
 

@@ -9,6 +9,7 @@ from types import TracebackType
 from typing import Literal
 
 from interpreter import ir
+from interpreter.check.command_line import Caution, muted_by
 from interpreter.check.model import (
     BrokenSymbol,
     ObjectSymbol,
@@ -17,6 +18,7 @@ from interpreter.check.model import (
     Symbol,
 )
 from interpreter.diagnostics import Diagnostic, Span, did_you_mean
+from interpreter.syntax import tree
 
 MAX_ERRORS = 100
 MAX_WARNINGS = 200
@@ -59,6 +61,7 @@ class Reporter:
         self.failures = 0
         self._errors: set[tuple[Span, str]] = set()
         self._warnings: set[Span] = set()
+        self._muted: set[str] = set()
 
     def error(self, message: str, span: Span, *notes: Diagnostic) -> None:
         self.failures += 1
@@ -69,10 +72,22 @@ class Reporter:
         self._errors.add((span, message))
         self.diagnostics.append(Diagnostic("error", message, span, notes))
 
-    def warn(self, message: str, span: Span) -> None:
-        if span not in self._warnings and len(self._warnings) < MAX_WARNINGS:
-            self._warnings.add(span)
-            self.diagnostics.append(Diagnostic("warning", message, span))
+    def warn(self, message: str, span: Span, category: str = "") -> None:
+        """`category` is p4c's name for the warning, where it has one."""
+        if span in self._warnings or category in self._muted or len(self._warnings) == MAX_WARNINGS:
+            return
+        self._warnings.add(span)
+        self.diagnostics.append(Caution("warning", message, span, category=category))
+
+    @contextmanager
+    def muting(self, node: tree.Node) -> Iterator[None]:
+        """Heed the `@noWarn` annotations of a declaration."""
+        outer = self._muted
+        self._muted = outer | muted_by(node)
+        try:
+            yield
+        finally:
+            self._muted = outer
 
     def give_up(self, message: str, span: Span) -> None:
         self.diagnostics.append(Diagnostic("error", message, span))
@@ -126,7 +141,12 @@ class Session:
         self.extents: dict[ir.RecordType, tuple[int, int]] = {}
         self.functions: dict[object, ir.Function] = {}
         self.unfinished_functions: list[ir.Function] = []
+        # Top-level routines as they were first checked, less the blocks that have an instance.
+        self.uninstantiated: dict[int, ir.Routine] = {}
         self.instance_count = 0
+        # The longest chain of calls that starts in each routine, and in the one being checked.
+        self.call_depths: dict[ir.Routine, int] = {}
+        self.deepest_call = 0
 
     def kind_of(self, type_: ir.Type) -> str:
         """The keyword that declared an object type; empty for the type of a value."""

@@ -187,9 +187,11 @@ def cast(context: Context, value: ir.Expression, wanted: ir.Type, span: Span) ->
     given = value.type
     if given == wanted and not isinstance(wanted, ir.ObjectType) and wanted is not ir.VOID:
         return value
-    if not _can_cast(given, wanted):
+    # p4c lets a constant change its width and its sign at once.
+    between_bits = isinstance(given, ir.BitsType) and isinstance(wanted, ir.BitsType)
+    if not _can_cast(given, wanted) and not (between_bits and isinstance(value, ir.Constant)):
         message = f"cannot cast {given} to {wanted}"
-        if isinstance(given, ir.BitsType) and isinstance(wanted, ir.BitsType):
+        if between_bits:
             message += ": one cast changes the width or the sign, not both"
         elif wanted is ir.BOOL and constants.is_numeric(given):
             message += ": only bit<1> converts to bool; compare the number instead"

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from interpreter import ir
 from interpreter.check import (
-    annotations,
+    annotating,
     arguments,
     blocks,
     constants,
@@ -21,6 +21,7 @@ from interpreter.check import (
 from interpreter.check.context import Context, Rejected
 from interpreter.check.model import (
     DONT_CARE,
+    UNTYPED,
     BlockRef,
     BrokenSymbol,
     Construction,
@@ -34,7 +35,7 @@ from interpreter.check.model import (
 from interpreter.diagnostics import Span
 from interpreter.syntax import tree
 
-MAX_INSTANCES = 20_000
+MAX_INSTANCES = 10_000
 MAX_INSTANCE_DEPTH = 64
 
 
@@ -176,16 +177,20 @@ def _realise_within(
             for position, item in enumerate(value.items)
         )
         return replace(value, items=items)
+    if isinstance(value, ir.Aggregate) and isinstance(value.type, ir.ListType):
+        literal = ListLiteral(UNTYPED, value.components, span=value.span)
+        listed = _realise_within(context, owner, literal, name)
+        return conversions.coerce(context, listed, value.type, "this list")
     if not isinstance(value, Construction):
         return value
     if owner.kind == "package" and value.symbol.declaration is not None:
         # As p4c names them: the blocks of a package go by the names of their types.
-        name = context.qualified(value.symbol.name, value.symbol.annotations)
+        name = context.qualified(value.symbol.name, ())
     return realise(context, value, name)
 
 
 def declare_instance(context: Context, node: tree.Instance) -> None:
-    marks = annotations.check(context, node.annotations)
+    marks = annotating.check(context, node.annotations)
     instance = _instance(context, node, node.type, context.qualified(node.name, marks), marks)
     context.declare(node.name, ValueSymbol(node.span, instance, marks))
 

@@ -8,7 +8,6 @@ from dataclasses import replace
 from interpreter import ir
 from interpreter.check import constants, conversions, expressions, operators
 from interpreter.check.context import Context, Rejected, count
-from interpreter.check.model import ListLiteral
 from interpreter.syntax import tree
 
 _ANY = ir.Pattern("any")
@@ -61,8 +60,12 @@ def _patterns(context: Context, node: tree.Expression, key: ir.Type) -> list[ir.
         if items is not None and len(items) == len(key.elements):
             pairs = zip(items, key.elements, strict=True)
             return [pattern for pair in pairs for pattern in _patterns(context, *pair)]
-        if items is not None or isinstance(node, tree.Mask | tree.Range):
-            raise _wrong_length(node, len(items or (node,)), len(key.elements))
+        if items is not None:
+            raise _wrong_length(node, len(items), len(key.elements))
+        if isinstance(node, tree.Mask | tree.Range):
+            if len(key.elements) != 1:
+                raise _wrong_length(node, 1, len(key.elements))
+            key = key.elements[0]
     elif isinstance(node, tree.TupleKeyset):
         raise _wrong_length(node, len(node.items), 1)
     if isinstance(node, tree.Mask):
@@ -71,10 +74,20 @@ def _patterns(context: Context, node: tree.Expression, key: ir.Type) -> list[ir.
         return [ir.Pattern("range", _operands(context, "..", node.low, node.high, key))]
     value = expressions.check(context, node)
     if isinstance(key, ir.TupleType) and ir.component_types(value.type) is None:
-        if not isinstance(value, ListLiteral) and len(key.elements) != 1:
+        if len(key.elements) != 1:
             raise _wrong_length(node, 1, len(key.elements))
         key = key.elements[0]
+    if isinstance(key, ir.TupleType) and isinstance(value.type, ir.RecordType):
+        value = _as_tuple(value, key)
     return [ir.Pattern("value", (scalar,)) for scalar in scalars(_as_key(context, value, key))]
+
+
+def _as_tuple(record: ir.Expression, key: ir.TupleType) -> ir.Expression:
+    """A struct matches several keys field by field."""
+    parts = tuple(scalars(record))
+    if [part.type for part in parts] != scalar_types(key):
+        return record
+    return ir.Aggregate(key, parts, span=record.span)
 
 
 def _wrong_length(node: tree.Expression, given: int, wanted: int) -> Rejected:
@@ -91,10 +104,16 @@ def _as_key(context: Context, value: ir.Expression, key: ir.Type) -> ir.Expressi
     return conversions.coerce(context, value, key, "this keyset")
 
 
+def _is_plain_enum(type_: ir.Type) -> bool:
+    return isinstance(type_, ir.EnumType) and type_.underlying is None
+
+
 def _operands(
     context: Context, symbol: str, first: tree.Expression, second: tree.Expression, key: ir.Type
 ) -> tuple[ir.Expression, ...]:
     values = expressions.check(context, first), expressions.check(context, second)
+    if not constants.is_numeric(ir.representation(key)) or _is_plain_enum(key):
+        raise Rejected(f"'{symbol}' matches numbers, not {key}", first.span)
     if not isinstance(key, ir.NewType):
         values = operators.matched_numbers(context, symbol, *values, first.span)
     operands = tuple(_as_key(context, value, key) for value in values)

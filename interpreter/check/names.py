@@ -37,7 +37,7 @@ def warn_if_deprecated(
 ) -> None:
     if deprecated := ir.find_annotation(annotations, "deprecated"):
         reason = "".join(f": {value}" for value in deprecated.values)
-        context.report.warn(f"'{name}' is deprecated{reason}", span)
+        context.report.warn(f"'{name}' is deprecated{reason}", span, "deprecated")
 
 
 def _not_declared(context: Context, name: str, span: Span, similar: list[str]) -> Rejected:

@@ -245,7 +245,8 @@ def shift_amount(context: Context, shifted: ir.Type, amount: ir.Expression) -> i
     if known > _MAX_SHIFT:
         raise Rejected(f"a shift by {constants.show(known)} is too large", amount.span)
     if isinstance(shifted, ir.BitsType) and known >= shifted.width > 0:
-        context.report.warn(f"a shift by {known} moves every bit out of {shifted}", amount.span)
+        message = f"a shift by {known} moves every bit out of {shifted}"
+        context.report.warn(message, amount.span, "overflow")
     return ir.Constant(ir.INTEGER, known, span=amount.span)
 
 
@@ -259,7 +260,7 @@ def conditional(
     condition = truth(context, condition, "the condition of '?:'")
     untyped = isinstance(if_true, Untyped) and isinstance(if_false, Untyped)
     if not untyped:
-        if_true, if_false = _common_type(context, if_true, if_false, "each branch of '?:'")
+        if_true, if_false = _branches(context, condition, if_true, if_false)
     if isinstance(condition, ir.Constant):
         return if_true if condition.value else if_false
     if untyped:
@@ -269,3 +270,16 @@ def conditional(
     if if_true.type is ir.VOID or isinstance(if_true.type, ir.ObjectType):
         raise Rejected(f"'?:' cannot choose between values of type {if_true.type}", span)
     return ir.Conditional(if_true.type, condition, if_true, if_false, span=span)
+
+
+def _branches(
+    context: Context, condition: ir.Expression, if_true: ir.Expression, if_false: ir.Expression
+) -> Pair:
+    try:
+        return _common_type(context, if_true, if_false, "each branch of '?:'")
+    except Rejected as rejection:
+        if not isinstance(condition, ir.Constant) or rejection.diagnostic is None:
+            raise
+        # p4c drops the other branch before it looks at types.
+        context.report.warn(rejection.diagnostic.message, rejection.diagnostic.span)
+        return if_true, if_false

@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 from interpreter import ir
 from interpreter.check import (
-    annotations,
+    annotating,
     constants,
     expressions,
     keysets,
@@ -30,7 +28,7 @@ def declare_value_set(context: Context, node: tree.ValueSet) -> None:
     size = constants.instance_integer(context, written, "the size of a value set") or 0
     if size < 0:
         raise Rejected("the size of a value set cannot be negative", written.span)
-    marks = annotations.check(context, node.annotations)
+    marks = annotating.check(context, node.annotations)
     name = context.qualified(node.name, marks)
     value_set = ir.ValueSet(name, element, size, annotations=marks, span=node.span)
     context.declare(node.name, ValueSetSymbol(value_set))
@@ -60,7 +58,9 @@ def check_states(context: Context, node: tree.Parser) -> dict[str, ir.ParserStat
         context.report.error(message, node.span)
     for name, state_ in states.items():
         if name not in reachable and context.report.failures == failures:
-            context.report.warn(f"no transition leads to the state '{name}'", state_.span)
+            context.report.warn(
+                f"no transition leads to the state '{name}'", state_.span, "unreachable"
+            )
     return {name: state for name, state in states.items() if name in reachable}
 
 
@@ -75,7 +75,7 @@ def _reachable(states: dict[str, ir.ParserState]) -> set[str]:
 
 
 def _state(context: Context, node: tree.State, names: set[str]) -> ir.ParserState:
-    marks = annotations.check(context, node.annotations)
+    marks = annotating.check(context, node.annotations)
     statements.forbid_hiding_parameters(context, node.statements)
     body = statements.check_all(context, node.statements)
     transition = _go_to(ir.REJECT, node.span)
@@ -87,7 +87,9 @@ def _state(context: Context, node: tree.State, names: set[str]) -> ir.ParserStat
             body += setup
         else:
             context.report.warn(
-                f"the state '{node.name}' has no transition, so it rejects", node.span
+                f"the state '{node.name}' has no transition, so it rejects",
+                node.span,
+                "parser-transition",
             )
     return ir.ParserState(node.name, body, transition, annotations=marks, span=node.span)
 
@@ -115,7 +117,11 @@ def _select(context: Context, node: tree.Select, names: set[str]) -> tuple[ir.Bl
             keyset = _value_set(context, case.keyset, types)
             patterns = () if keyset else keysets.check(context, case.keyset, types)
             if exhausted:
-                context.report.warn("this case follows a default, so it is never taken", case.span)
+                context.report.warn(
+                    "this case follows a default, so it is never taken",
+                    case.span,
+                    "parser-transition",
+                )
                 continue
             cases.append(ir.SelectCase(keyset or patterns, target, case.span))
             exhausted = not keyset and all(pattern.kind == "any" for pattern in patterns)
@@ -123,7 +129,7 @@ def _select(context: Context, node: tree.Select, names: set[str]) -> tuple[ir.Bl
     if any(_is_computed_tuple(subject) for subject in subjects):
         subjects = [_stored(subject, setup) for subject in subjects]
     keys = tuple(key for subject in subjects for key in keysets.scalars(subject))
-    return tuple(setup), _with_widths(ir.Select(keys, tuple(cases), node.span))
+    return tuple(setup), ir.Select(keys, tuple(cases), node.span)
 
 
 def _subject(context: Context, node: tree.Expression) -> ir.Expression:
@@ -133,8 +139,8 @@ def _subject(context: Context, node: tree.Expression) -> ir.Expression:
         type_ = pending.pop()
         if isinstance(type_, ir.TupleType):
             pending.extend(type_.elements)
-        elif not _can_select_on(type_) and type_ is not ir.INTEGER:
-            message = f"'select' chooses by numbers, bools and enums, not by {type_}"
+        elif not _can_select_on(type_) or type_ is context.session.match_kinds:
+            message = f"'select' chooses by numbers with widths, bools and enums, not by {type_}"
             raise Rejected(message, subject.span)
     return subject
 
@@ -166,23 +172,3 @@ def _value_set(context: Context, node: tree.Expression, keys: list[ir.Type]) -> 
         message = f"this value set holds {element}, but the select chooses by ({listed})"
         raise Rejected(message, node.span)
     return symbol.value_set
-
-
-def _with_widths(select: ir.Select) -> ir.Select:
-    """Give constant keys of type int, and their patterns, a width that holds them all."""
-    if all(key.type is not ir.INTEGER for key in select.keys):
-        return select
-    numbers = [c for c in ir.find_all(select, ir.Constant) if c.type is ir.INTEGER]
-    width = max((int(number.value).bit_length() for number in numbers), default=0) + 1
-
-    def sized(value: ir.Expression) -> ir.Expression:
-        is_bare = value.type is ir.INTEGER
-        return replace(value, type=ir.BitsType(width, signed=True)) if is_bare else value
-
-    for case in select.cases:
-        if isinstance(case.keyset, tuple):
-            case.keyset = tuple(
-                ir.Pattern(pattern.kind, tuple(map(sized, pattern.operands)))
-                for pattern in case.keyset
-            )
-    return replace(select, keys=tuple(map(sized, select.keys)))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from contextlib import suppress
+from typing import NamedTuple
 
 from interpreter import ir
 from interpreter.check import (
@@ -28,8 +29,18 @@ from interpreter.syntax import tree
 from interpreter.syntax.limits import allow_deep_recursion
 
 
-def check_program(source: tree.Program) -> tuple[ir.Program, list[Diagnostic]]:
-    """The typed program, which means nothing if any diagnostic is an error."""
+class Checked(NamedTuple):
+    """`program` means nothing if any diagnostic is an error.
+
+    `other_routines` are those that `main` may not reach: fit for warnings, but not to be run.
+    """
+
+    program: ir.Program
+    diagnostics: list[Diagnostic]
+    other_routines: tuple[ir.Routine, ...]
+
+
+def check_program(source: tree.Program) -> Checked:
     allow_deep_recursion()
     session = Session()
     context = Context(session, session.report, session.globals)
@@ -41,14 +52,14 @@ def check_program(source: tree.Program) -> tuple[ir.Program, list[Diagnostic]]:
             reachable.check(session, main, "--preferSwitch" in command_line.options_in(source))
     types, externs = tuple(session.types), tuple(context.instances)
     program = ir.Program(main, session.errors, types, session.constants, externs)
-    return program, session.report.diagnostics
+    return Checked(program, session.report.diagnostics, tuple(session.uninstantiated.values()))
 
 
 def _declare_all(context: Context, source: tree.Program) -> None:
     named = [node for node in source.declarations if isinstance(node, tree.Declaration)]
     context.session.declared_later = {node.name: node.span for node in named}
     for node in source.declarations:
-        with context.report:
+        with context.report, context.report.muting(node):
             _declare(context, node)
         if isinstance(node, tree.Declaration):
             context.declare(node.name, BrokenSymbol(node.span))

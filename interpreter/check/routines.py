@@ -7,9 +7,10 @@ from dataclasses import replace
 from itertools import pairwise
 
 from interpreter import ir
-from interpreter.check import annotations, constants, instances, reachable, signatures, statements
+from interpreter.check import annotating, constants, instances, reachable, signatures, statements
 from interpreter.check.context import Context
 from interpreter.check.model import (
+    BROKEN,
     ActionSymbol,
     FunctionSymbol,
     Given,
@@ -19,6 +20,23 @@ from interpreter.check.model import (
 )
 from interpreter.diagnostics import Span
 from interpreter.syntax import tree
+
+MAX_CALL_DEPTH = 100
+
+
+def note_call(context: Context, call: ir.Call) -> None:
+    session = context.session
+    depth = session.call_depths.get(call.callee, 0) + 1
+    if depth > MAX_CALL_DEPTH:
+        context.report.give_up(f"calls nest deeper than the limit of {MAX_CALL_DEPTH}", call.span)
+    session.deepest_call = max(session.deepest_call, depth)
+
+
+def _check_body(context: Context, routine: ir.Routine, node: tree.Block) -> None:
+    session = context.session
+    outer, session.deepest_call = session.deepest_call, 0
+    routine.body = statements.check_body(context, node)
+    session.call_depths[routine], session.deepest_call = session.deepest_call, outer
 
 
 def check_signature(context: Context, node: tree.Function | tree.Prototype) -> Signature:
@@ -37,7 +55,7 @@ def _signature(context: Context, node: tree.Function | tree.Prototype) -> Signat
         signatures.check_parameters(context, node.parameters, owner),
         signatures.return_type(context, node.returns) if node.returns else ir.VOID,
         context.scope,
-        annotations.check(context, node.annotations),
+        annotating.check(context, node.annotations),
         node.span,
         isinstance(node, tree.Prototype) and node.abstract,
     )
@@ -57,6 +75,7 @@ def declare_function(context: Context, node: tree.Function) -> None:
     directions = [parameter.direction for parameter in signature.parameters]
     inner.abstract = bool(signature.type_parameters) or not all(directions)
     function = check_function(inner, node, signature, {})
+    context.session.uninstantiated[id(node)] = function
     # A body with errors is not specialised, which would only repeat them in other words.
     serves_all = not inner.abstract or context.report.failures > failures
     _add_overload(context, Overload(signature, node, function if serves_all else None))
@@ -98,17 +117,17 @@ def check_function(
             inner.declare(parameter.name, ValueSymbol(parameter.span, bound[parameter.name]))
         else:
             variables.append(signatures.declare_parameter(inner, parameter))
-    body = statements.check_body(inner, node.body)
     function = ir.Function(
         node.name,
         tuple(variables),
-        body,
+        (),
         signature.returns,
         annotations=signature.annotations,
         span=node.span,
     )
-    checked_cleanly = context.report.failures == failures
-    if checked_cleanly and signature.returns is not ir.VOID and not reachable.always_returns(body):
+    _check_body(inner, function, node.body)
+    has_result = context.report.failures == failures and signature.returns not in (ir.VOID, BROKEN)
+    if has_result and not reachable.always_returns(function.body):
         context.session.unfinished_functions.append(function)
     return function
 
@@ -145,9 +164,11 @@ def declare_action(context: Context, node: tree.Action) -> None:
             message = f"'{parameter.name}' has a direction, so it must come before '{earlier.name}'"
             context.report.error(f"{message}, which has none", parameter.span)
     variables = tuple(signatures.declare_parameter(inner, parameter) for parameter in parameters)
-    marks = annotations.check(context, node.annotations)
-    body = statements.check_body(inner, node.body)
+    marks = annotating.check(context, node.annotations)
     name = context.qualified(node.name, marks)
-    action = ir.Action(name, variables, body, annotations=marks, span=node.span)
+    action = ir.Action(name, variables, (), annotations=marks, span=node.span)
+    _check_body(inner, action, node.body)
     signature = Signature(node.name, (), parameters, ir.VOID, context.scope, marks, node.span)
+    if not context.block:
+        context.session.uninstantiated[id(node)] = action
     context.declare(node.name, ActionSymbol(signature, action))

@@ -7,7 +7,7 @@ from typing import Literal
 
 from interpreter import ir
 from interpreter.check import (
-    annotations,
+    annotating,
     constants,
     conversions,
     expressions,
@@ -54,7 +54,7 @@ def check_parameters(
     """A parameter that is refused stays in the list, with the type BROKEN."""
     parameters: dict[str, Parameter] = {}
     for node in written:
-        marks = annotations.check(context, node.annotations)
+        marks = annotating.check(context, node.annotations)
         parameter = Parameter(node.name, BROKEN, node.direction, marks, node.default, node.span)
         with context.report:
             typed = parameter._replace(type=type_resolution.resolve(context, node.type))

@@ -9,7 +9,7 @@ from typing import cast
 from interpreter import ir
 from interpreter.check import (
     access,
-    annotations,
+    annotating,
     constants,
     conversions,
     expressions,
@@ -18,7 +18,7 @@ from interpreter.check import (
     type_resolution,
 )
 from interpreter.check.context import Context, Rejected, note
-from interpreter.check.model import BrokenSymbol, Effect, ValueSymbol
+from interpreter.check.model import BrokenSymbol, Deferred, Effect, ValueSymbol
 from interpreter.syntax import tree
 
 
@@ -47,7 +47,7 @@ def _check(context: Context, node: tree.Statement) -> ir.Block:
         case tree.CallStatement(call):
             return _call(context, call)
         case tree.Block():
-            annotations.check(context, node.annotations)
+            annotating.check(context, node.annotations)
             forbid_hiding_parameters(context, node.statements)
             return check_all(context.nested(), node.statements)
         case tree.If():
@@ -87,7 +87,7 @@ def declare_variable(context: Context, node: tree.Variable) -> ir.Declare:
         with context.report:
             what = f"the initial value of '{node.name}'"
             initial = expressions.check_as(context, node.initializer, type_, what)
-    marks = annotations.check(context, node.annotations)
+    marks = annotating.check(context, node.annotations)
     variable = ir.Variable(node.name, type_, "", marks, node.span)
     declare_local(context, variable)
     return ir.Declare(variable, initial, span=node.span)
@@ -118,7 +118,9 @@ def declare_constant(context: Context, node: tree.Constant) -> ir.Expression:
     what = f"the value of the constant '{node.name}'"
     value = expressions.check_as(context, node.value, type_, what)
     constants.require_evaluated(context, value, what)
-    marks = annotations.check(context, node.annotations)
+    if not constants.is_value(value):
+        value = Deferred(type_, span=value.span)
+    marks = annotating.check(context, node.annotations)
     context.declare(node.name, ValueSymbol(node.span, value, marks, radix(context, node.value)))
     return value
 
@@ -194,7 +196,7 @@ def _if(context: Context, node: tree.If) -> ir.Block:
 
 
 def _require_loop_allowed(context: Context, node: tree.For | tree.ForIn) -> None:
-    annotations.check(context, node.annotations)
+    annotating.check(context, node.annotations)
     if context.block == "parser" and context.within != "function":
         raise Rejected(
             "a parser cannot have a 'for' loop; let a state go back to itself", node.span

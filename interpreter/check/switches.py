@@ -23,7 +23,9 @@ def check(context: Context, node: tree.Switch) -> ir.Block:
             late = note("this label follows it", following.label.span)
             raise Rejected("'default' must be the last label of a switch", node.span, late)
     if node.cases and node.cases[-1].body is None:
-        context.report.warn("the last label has no block, so it does nothing", node.cases[-1].span)
+        context.report.warn(
+            "the last label has no block, so it does nothing", node.cases[-1].span, "missing"
+        )
     match node.subject:
         case tree.Member(tree.Call(tree.Member(base)) as call, "action_run") if (
             table := calls.table_named(context, base)

@@ -6,7 +6,7 @@ from dataclasses import fields
 from typing import NamedTuple
 
 from interpreter import ir
-from interpreter.check import annotations, arguments, constants, names
+from interpreter.check import annotating, arguments, constants, names
 from interpreter.check.context import Context, Rejected, note
 from interpreter.check.model import ActionSymbol, Given
 from interpreter.diagnostics import Span
@@ -47,7 +47,7 @@ class ActionList:
         for argument in bound:
             for applied in _applied_tables(argument.value):
                 raise Rejected("an action's argument cannot apply a table", applied.span)
-        marks = annotations.check(context, node.annotations)
+        marks = annotating.check(context, node.annotations)
         self._append(name, symbol, ir.TableAction(symbol.action, bound, marks), node.span)
         self._refused.remove(name)
 

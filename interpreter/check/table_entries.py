@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 
 from interpreter import ir
-from interpreter.check import annotations, constants, expressions, keysets
+from interpreter.check import annotating, constants, expressions, keysets
 from interpreter.check.context import Context, Rejected
 from interpreter.check.table_actions import ActionList
 from interpreter.syntax import tree
@@ -62,7 +62,7 @@ def _ranks(
         message = "priorities are only for a table with a ternary, range or optional key"
         raise Rejected(message, explicit[0].span)
     marked = [
-        ir.find_annotation(annotations.check(context, entry.annotations), "priority")
+        ir.find_annotation(annotating.check(context, entry.annotations), "priority")
         for entry in node.entries
     ]
     if node.const or (any(marked) and not explicit):
@@ -110,9 +110,15 @@ def _given_priorities(context: Context, entries: Sequence[tree.Entry], step: int
         if number < 0:
             raise Rejected(f"this entry's priority would be {constants.show(number)}", entry.span)
         if number in used:
-            context.report.warn(f"an earlier entry also has the priority {number}", entry.span)
+            context.report.warn(
+                f"an earlier entry also has the priority {number}",
+                entry.span,
+                "duplicate-priorities",
+            )
         elif numbers and (number - numbers[-1]) * step < 0:
-            context.report.warn("this entry outranks the one before it", entry.span)
+            context.report.warn(
+                "this entry outranks the one before it", entry.span, "entries-out-of-priority-order"
+            )
         numbers.append(number)
         used.add(number)
     return numbers

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from interpreter import ir
-from interpreter.check import annotations, expressions, names, statements, type_rules
+from interpreter.check import annotating, expressions, names, statements, type_rules
 from interpreter.check.context import Context, Rejected, suggest
 from interpreter.syntax import tree
 
@@ -16,7 +16,7 @@ def check(context: Context, node: tree.KeyElement) -> ir.TableKey:
         message = f"a table key must be a number with a width, a bool or an enum, not {value.type}"
         raise Rejected(message, value.span)
     kind = _match_kind(context, node.match_kind)
-    marks = annotations.check(context, node.annotations)
+    marks = annotating.check(context, node.annotations)
     name = _renamed(marks) or _name(context, node.expression)
     if name is None:
         message = 'this key has no name of its own for the control plane; add @name("...")'

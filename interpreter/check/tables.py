@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from interpreter import ir
 from interpreter.check import (
-    annotations,
+    annotating,
     constants,
     conversions,
     expressions,
@@ -25,7 +25,7 @@ _STANDARD_PROPERTIES = ("key", "actions", "entries", "default_action", "size")
 def declare(context: Context, node: tree.Table) -> None:
     inner = replace(context.nested(), within="table")
     inner.declare(node.name, EnclosingTableSymbol(node.span))
-    marks = annotations.check(context, node.annotations)
+    marks = annotating.check(context, node.annotations)
     name = context.qualified(node.name, marks)
     table = ir.Table(name, (), (), ir.ActionChoice(0), annotations=marks, span=node.span)
     written = _by_name(context, node)
@@ -87,7 +87,7 @@ def _require_entries_allowed(
 def _set_property(
     context: Context, table: ir.Table, node: tree.Property, actions: ActionList
 ) -> None:
-    marks = annotations.check(context, node.annotations)
+    marks = annotating.check(context, node.annotations)
     if node.name == "default_action":
         table.default_action = actions.choose(_action_reference(node.value), as_default=True)
         table.default_is_const = node.const

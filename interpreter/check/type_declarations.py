@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from interpreter import ir
 from interpreter.check import (
-    annotations,
+    annotating,
     constants,
     conversions,
     expressions,
@@ -49,7 +49,7 @@ def _is_new(context: Context, name: str, span: Span, seen: dict[str, Span]) -> b
 def declare_record(context: Context, node: tree.Record) -> None:
     inner = replace(context.nested(), owner=node.name)
     variables = signatures.declare_type_parameters(inner, node.type_parameters)
-    marks = annotations.check(context, node.annotations)
+    marks = annotating.check(context, node.annotations)
     empty = _RECORD_TYPES[node.kind](node.name, (), annotations=marks, span=node.span)
     seen: dict[str, Span] = {}
     fields = tuple(
@@ -89,7 +89,7 @@ def _declare_type(context: Context, type_: ir.DeclaredType) -> None:
 
 
 def _field(context: Context, record: ir.RecordType, node: tree.Field) -> ir.FieldDeclaration:
-    marks = annotations.check(context, node.annotations)
+    marks = annotating.check(context, node.annotations)
     with context.report:
         type_ = type_resolution.resolve_complete(context, node.type)
         if fault := type_rules.field_fault(record, type_):
@@ -106,7 +106,7 @@ def declare_enum(context: Context, node: tree.Enum) -> None:
         if not isinstance(written, ir.BitsType):
             raise Rejected(f"an enum is based on bit<W> or int<W>, not on {written}", node.span)
         underlying = written
-    marks = annotations.check(context, node.annotations)
+    marks = annotating.check(context, node.annotations)
     enum = ir.EnumType(node.name, {}, underlying, annotations=marks, span=node.span)
     # A member's value may be given in terms of earlier members.
     _declare_type(context, enum)
@@ -163,7 +163,7 @@ def declare_typedef(context: Context, node: tree.Typedef) -> None:
     if isinstance(written, tree.Record | tree.Enum):
         written = tree.NamedType(written.name, span=written.span)
     type_ = type_resolution.resolve(context, written)
-    marks = annotations.check(context, node.annotations)
+    marks = annotating.check(context, node.annotations)
     if not node.distinct:
         context.declare(node.name, TypeSymbol(node.span, type_, marks))
         return
@@ -199,7 +199,7 @@ def _can_overload(earlier: ObjectSymbol, symbol: ObjectSymbol) -> bool:
 def declare_extern(context: Context, node: tree.Extern) -> None:
     inner = replace(context.nested(), owner=node.name)
     variables = signatures.declare_type_parameters(inner, node.type_parameters)
-    marks = annotations.check(context, node.annotations)
+    marks = annotating.check(context, node.annotations)
     symbol = ObjectSymbol(node.span, marks, node.name, "extern", variables)
     for method in node.methods:
         with context.report:
@@ -233,7 +233,7 @@ def _method(context: Context, extern: str, node: tree.Prototype) -> Signature:
 def declare_block_type(context: Context, node: tree.BlockType) -> None:
     inner = replace(context.nested(), owner=node.name)
     variables = signatures.declare_type_parameters(inner, node.type_parameters)
-    marks = annotations.check(context, node.annotations)
+    marks = annotating.check(context, node.annotations)
     symbol = ObjectSymbol(node.span, marks, node.name, node.kind, variables)
     owner: signatures.Owner = "constructor" if node.kind == "package" else "interface"
     parameters = signatures.check_parameters(inner, node.parameters, owner)

@@ -8,7 +8,8 @@ from interpreter.check.model import BROKEN, DONT_CARE, TypeVariable, Unknown
 from interpreter.diagnostics import Span
 
 MAX_TYPE_DEPTH = 64
-MAX_TYPE_SCALARS = 1 << 20
+MAX_TYPE_PARTS = 4096
+MAX_TYPE_WORDS = 1 << 18
 
 
 def is_open(type_: ir.Type) -> bool:
@@ -96,33 +97,47 @@ def require_complete(context: Context, type_: ir.Type, span: Span) -> None:
 
 
 def require_modest_size(context: Context, type_: ir.Type, span: Span) -> None:
-    depth, scalars = _extent(context, type_)
+    if not _is_briefly_written(context, type_):
+        raise Rejected(f"this type is made of more types than the limit of {MAX_TYPE_PARTS}", span)
+    depth, size = _extent(context, type_)
     if depth > MAX_TYPE_DEPTH:
         raise Rejected(f"this type nests deeper than the limit of {MAX_TYPE_DEPTH}", span)
-    if scalars > MAX_TYPE_SCALARS:
-        message = f"this type has more fields and elements than the limit of {MAX_TYPE_SCALARS}"
+    if size > MAX_TYPE_WORDS:
+        message = f"this type is larger than the limit of {MAX_TYPE_WORDS} fields of 64 bits"
         raise Rejected(message, span)
 
 
+def _is_briefly_written(context: Context, type_: ir.Type) -> bool:
+    """A few typedefs can name a type that would take an age to spell out, or to compare."""
+    pending = [type_]
+    for _ in range(MAX_TYPE_PARTS):
+        pending.extend(parts_of(context, pending.pop()))
+        if not pending:
+            return True
+    return False
+
+
 def _extent(context: Context, type_: ir.Type) -> tuple[int, int]:
-    """How deep a type nests, and how many parts it has."""
-    if isinstance(type_, ir.RecordType):
-        known = context.session.extents
-        if type_ not in known:
-            parts = (*type_.field_types.values(), *parts_of(context, type_))
-            known[type_] = _combined_extent(context, parts)
-        return known[type_]
-    if isinstance(type_, ir.NewType):
-        return _combined_extent(context, (type_.underlying,))
-    depth, scalars = _combined_extent(context, parts_of(context, type_))
-    return depth, scalars * (type_.size if isinstance(type_, ir.ArrayType) else 1)
+    """How deep a type nests, and how many 64-bit words its scalars take."""
+    match type_:
+        case ir.BitsType(width) | ir.VarbitType(width):
+            return 0, max(1, -(-width // 64))
+        case ir.RecordType():
+            known = context.session.extents
+            if type_ not in known:
+                known[type_] = _combined_extent(context, tuple(type_.field_types.values()))
+            return known[type_]
+        case ir.NewType(underlying=underlying):
+            return _combined_extent(context, (underlying,))
+    depth, size = _combined_extent(context, parts_of(context, type_))
+    return depth, size * (max(type_.size, 1) if isinstance(type_, ir.ArrayType) else 1)
 
 
 def _combined_extent(context: Context, parts: tuple[ir.Type, ...]) -> tuple[int, int]:
     if not parts:
         return 0, 1
     extents = [_extent(context, part) for part in parts]
-    return 1 + max(depth for depth, _ in extents), sum(scalars for _, scalars in extents)
+    return 1 + max(depth for depth, _ in extents), sum(size for _, size in extents)
 
 
 def serialised_size(type_: ir.Type, largest: bool) -> int | None:

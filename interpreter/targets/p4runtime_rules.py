@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from interpreter import ir
-from interpreter.diagnostics import Diagnostic, InputError, Span
+from interpreter.diagnostics import Diagnostic, InputError, Severity, Span
 
 # The patterns that each match kind can express.
 _PATTERNS = {
@@ -37,6 +37,18 @@ def check(program: ir.Program) -> Iterator[Diagnostic]:
     headers = list(_controller_headers(program))
     yield from _distinct("controller header", ((name, header.span) for name, header in headers))
     yield from _ids(tables, actions, value_sets, [header for _, header in headers])
+
+
+def extern_properties(table: ir.Table, kinds: Mapping[str, Sequence[str]]) -> Iterator[Diagnostic]:
+    """`kinds` gives, for each property that names an instance, the externs that it may be."""
+    for name, value in table.properties.items():
+        for item in value.components if isinstance(value, ir.Aggregate) else (value,):
+            kind = item.type.name if isinstance(item.type, ir.ObjectType) else None
+            if name in kinds and kind not in kinds[name]:
+                message = f"'{name}' must be an instance of {' or '.join(kinds[name])}"
+                # p4c's front end lets an extern of another kind pass.
+                severity: Severity = "warning" if kind else "error"
+                yield Diagnostic(severity, f"{message}, not {item.type}", item.span)
 
 
 def _is_hidden(node: ir.Named | ir.DeclaredType) -> bool:

@@ -58,9 +58,10 @@ def _pairs(
 
 def _value(context: Context, node: tree.Annotation, item: tree.Expression) -> ir.AnnotationValue:
     value = expressions.check(context, item)
-    if isinstance(value, ir.Constant):
+    is_enum = isinstance(value.type, ir.EnumType)
+    if isinstance(value, ir.Constant) and not (is_enum and node.structured):
         return value.value
-    if context.abstract and constants.is_known(context, value):
+    if context.abstract and not is_enum and constants.is_known(context, value):
         return "" if value.type is ir.STRING else 0
     message = f"@{node.name} takes numbers, strings and bools that are known at compile time"
     raise Rejected(message, node.span)
