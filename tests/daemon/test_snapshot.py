@@ -103,3 +103,19 @@ def test_edits_to_the_programs_own_entries_and_default_take_effect():
     new = empty_state(("default_action = drop()", "default_action = forward(1, 1)"))
     carry_over(empty_state(), new)
     assert new.tables["In.routes"].default.data == (1, 1)
+
+
+def test_hidden_namesakes_keep_their_own_state():
+    twin = '@hidden @name("twin")'
+    register = f"{twin} register<bit<32>>(4)"
+    edits = [
+        ("table acl", f"{twin} table acl"),
+        ("table levels", f"{twin} table levels"),
+        ("register<bit<32>>(100000) cells;", f"{register} cells; {register} others;"),
+        ("cells.write(0, h.d.address);", "cells.write(0, 1); others.write(0, 1);"),
+    ]
+    old, new = empty_state(*edits), empty_state(*edits)
+    for value, array in enumerate(old.registers.values(), start=1):
+        array.write(3, value)
+    assert carry_over(old, new).left_out == []
+    assert [array.read(3) for array in new.registers.values()] == [1, 2]
