@@ -53,6 +53,7 @@ class Loop:
 class Module:
     def __init__(self, name: str) -> None:
         self.llvm = llvm.Module(name, context=llvm.Context())
+        self.stack_bytes = 0
         self._made: dict[object, Value] = {}
 
     def __str__(self) -> str:
@@ -121,6 +122,7 @@ class Emitter(llvm.IRBuilder):  # type: ignore[misc]
 
     def reserve(self, size: int, name: str = "") -> Value:
         """A pointer to `size` bytes of the stack, reserved once however often this code runs."""
+        self.owner.stack_bytes += size
         slot = self._locals.alloca(llvm.ArrayType(I8, max(size, 1)), name=symbol(name))
         slot.align, slot.type = 8, POINTER
         return slot

@@ -13,6 +13,7 @@ from functools import cache
 from typing import Any
 
 from llvmlite import binding
+from llvmlite.binding.newpassmanagers import NewPassManager
 
 from interpreter.jit.cache import ObjectCache
 from interpreter.jit.libc import release_free_memory
@@ -81,6 +82,9 @@ def optimised(llvm_ir: str) -> Any:
         manager.add_sccp_pass()
         manager.add_simplify_cfg_pass()
     manager.run(module, passes)
+    # llvmlite's own `close` finds an empty `_dispose` first, and would leak the passes.
+    NewPassManager._dispose(manager)
+    manager.detach()
     return module
 
 

@@ -36,7 +36,7 @@ class NativeProgram:
         gate = self._state.ledger.gate
         self._mutex = gate if isinstance(gate, Mutex) else Mutex()
         self._callback = ctypes.CFUNCTYPE(c_uint8, c_uint32, c_void_p)(self._call_back)
-        self._context.mutex = self._mutex.address
+        self._context.mutex, self._context.turnstile = self._mutex.address, self._mutex.turnstile
         self._context.callback = ctypes.cast(self._callback, c_void_p)
         if isinstance(self._state.clock, SystemClock):
             self._context.clock_origin = self._state.clock.origin

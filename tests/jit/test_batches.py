@@ -97,11 +97,11 @@ def test_a_transaction_lands_between_two_batches():
     thread = threading.Thread(target=forward)
     thread.start()
     for version in range(1, 40):
-        seen = len(versions)
         with pipeline.state.transaction():
             table.clear()
             for key in range(200):
                 table.insert(Entry(((key, 0xFF),), ActionCall(table.actions[0], (version,))))
+        seen = len(versions)
         while len(versions) < seen + 2 and thread.is_alive():
             time.sleep(0)
     stop.set()

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import ctypes
+from collections.abc import Iterator
+from contextlib import contextmanager
 from ctypes import c_uint32, c_uint64, c_void_p
 from enum import IntEnum
 
@@ -31,6 +33,7 @@ class Context(ctypes.Structure):
 
     _fields_ = (
         ("mutex", c_void_p),
+        ("turnstile", c_void_p),
         ("callback", c_void_p),
         ("clock_origin", c_uint64),
         ("clock_is_manual", c_uint64),
@@ -54,6 +57,17 @@ def get_context(emit: Emitter, name: str) -> Value:
 
 def put_context(emit: Emitter, name: str, value: Value | int) -> None:
     emit.put(_context(emit), Context, name, value)
+
+
+@contextmanager
+def locked(emit: Emitter) -> Iterator[None]:
+    """Holds the engine's `Mutex`, once a control-plane write that waits for it has had its turn."""
+    mutex, turnstile = get_context(emit, "mutex"), get_context(emit, "turnstile")
+    emit.external("pthread_mutex_lock", I32, turnstile)
+    emit.external("pthread_mutex_unlock", I32, turnstile)
+    emit.external("pthread_mutex_lock", I32, mutex)
+    yield
+    emit.external("pthread_mutex_unlock", I32, mutex)
 
 
 def now(emit: Emitter) -> Value:

@@ -6,7 +6,6 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 from interpreter import ir
-from interpreter.diagnostics import InputError
 from interpreter.jit.codegen import operators
 from interpreter.jit.codegen.analysis import has_effects
 from interpreter.jit.codegen.layout import Address, Operand, is_header, is_signed
@@ -135,8 +134,18 @@ def _binary(scope: Scope, node: ir.Binary) -> Operand:
     if symbol in operators.ORDERINGS:
         return operators.order(emit, symbol, node.left.type, left, right)
     if node.type is ir.STRING:
-        raise InputError("strings can be joined only if known at compile time", node.span)
+        return _join_strings(scope, left, right)
     return operators.arithmetic(emit, symbol, node.type, left, right, node.right.type)
+
+
+def _join_strings(scope: Scope, left: Value, right: Value) -> Value:
+    """The checker joins constants, which leaves only a routine's string parameters for this."""
+
+    def join(strings: list[str]) -> None:
+        strings[0] += strings[1]
+
+    _, joined = scope.unit.host.call(scope.values, join, (ir.STRING, left), (ir.STRING, right))
+    return joined[0]
 
 
 def _conditional(scope: Scope, node: ir.Conditional) -> Operand:

@@ -36,13 +36,13 @@ def encode(layout: Layout, type_: ir.Type, value: Value) -> bytes:
     """A plugin's value is cut to the type, since native code trusts what it finds in memory."""
     plain, size = ir.representation(type_), layout.size(type_)
     if isinstance(plain, ir.ObjectType):
-        return layout.instance_numbers.get(value, 0).to_bytes(size, "little")
+        return int(layout.instance_numbers.get(value, 0)).to_bytes(size, "little")
     if is_scalar(plain):
         number = layout.string_number(value) if plain is ir.STRING else int(value)
         width = layout.scalar_type(plain).width
         return (number & ((1 << width) - 1)).to_bytes(size, "little")
     if isinstance(plain, ir.VarbitType):
-        data = value.to_bytes()[: plain.max_width // 8]
+        data: bytes = value.to_bytes()[: plain.max_width // 8]
         return (_cursor(8 * len(data)) + data).ljust(size, b"\0")
     pairs = list(zip(layout.parts(plain), value, strict=False))
     start = bytes([bool(value.valid)]) if is_header(plain) else b""

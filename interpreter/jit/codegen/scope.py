@@ -29,8 +29,9 @@ _EXPRESSIONS = expressions.RULES | {
 
 class Scope:
     def __init__(self, unit: Unit, emit: Emitter) -> None:
-        self.unit, self.emit = unit, emit
-        self.values = Values(emit, unit.layout)
+        self.unit: Unit = unit
+        self.emit: Emitter = emit
+        self.values: Values = Values(emit, unit.layout)
         self.variables: dict[ir.Variable, Address] = {}
         self.loops: list[Loop] = []
         self.result: Address | None = None

@@ -19,8 +19,9 @@ from interpreter.jit.codegen.layout import (
 )
 from interpreter.jit.emitter import FALSE, I8, I32, TRUE, Emitter, Value, constant, integer
 
-# Larger variables are global, which spares the thread's stack. P4 has no recursion.
+# Beyond either size variables are global, which spares the thread's stack. P4 has no recursion.
 _MAX_STACK_VARIABLE = 2048
+_MAX_STACK_BYTES = 256 << 10
 
 
 class Values:
@@ -28,7 +29,7 @@ class Values:
         self.emit, self.layout = emit, layout
 
     def reserve(self, size: int, name: str = "") -> Address:
-        if size > _MAX_STACK_VARIABLE:
+        if size > _MAX_STACK_VARIABLE or self.emit.owner.stack_bytes > _MAX_STACK_BYTES:
             return Address(self.emit.owner.variable(f"variable.{name}", size))
         return Address(self.emit.reserve(size, name))
 

@@ -9,7 +9,6 @@ while packets still read the old.
 from __future__ import annotations
 
 import struct
-from collections import Counter
 from collections.abc import Sequence
 
 from interpreter.jit.images.keys import HANDLE_MASK, KeyLayout
@@ -22,7 +21,7 @@ _RECORDS_PER_CHUNK = 256
 _MIN_SLOTS = 8
 
 Removal = tuple[int, Match]  # handle, match
-Addition = tuple[int, Match, int, bytes]  # handle, match, priority, payload
+Addition = tuple[int, Match, int | None, bytes]  # handle, match, priority, payload
 
 
 class _Subtable:
@@ -47,7 +46,7 @@ class _Subtable:
 
 
 class Classifier:
-    """The highest priority wins, and then the lowest handle."""
+    """The highest priority wins, and then the lowest handle. Without one, the longest mask."""
 
     def __init__(self, layout: KeyLayout, payload_size: int, root: int, update: Update) -> None:
         self._layout, self._root = layout, root
@@ -63,8 +62,11 @@ class Classifier:
         """Removes, then adds. Call it at most once for an update."""
         layout, subtables = self._layout, self._subtables
         keys = [layout.key_and_mask(addition[1]) for addition in additions]
+        counts: dict[int, int] = {}
+        for _, mask in keys:
+            counts[mask] = counts.get(mask, 0) + 1
         reshaped = False
-        for mask, count in Counter(mask for _, mask in keys).items():
+        for mask, count in counts.items():
             if mask not in subtables:
                 subtables[mask] = _Subtable()
             subtable = subtables[mask]
@@ -83,6 +85,8 @@ class Classifier:
 
         for (handle, match, priority, payload), (key, mask) in zip(additions, keys, strict=True):
             subtable = subtables[mask]
+            if priority is None:
+                priority = mask.bit_count()
             if priority > subtable.top_priority:
                 subtable.top_priority, reshaped = priority, True
             record = layout.record(priority << 32 | HANDLE_MASK - handle, key, match, payload)

@@ -59,6 +59,8 @@ class KeyLayout:
 
     def key_and_mask(self, match: Match) -> tuple[int, int]:
         parts: Sequence[tuple[int, int]] = self._with_prefixes(match) if self.ranges else match
+        if len(parts) == 1:
+            return parts[0]
         key = mask = 0
         for (value, field_mask), shift in zip(parts, self.shifts, strict=True):
             key |= value << shift

@@ -62,7 +62,8 @@ class TableImage:
         for handle, (old, new) in changes.items():
             if new is not None:
                 payload = self._payload(new.action, update)
-                additions.append((handle, new.match, self._table.rank(new), payload))
+                priority = new.priority if self._table.needs_priority else None
+                additions.append((handle, new.match, priority, payload))
             if old is not None:
                 removals.append((handle, old.match))
                 if self._shared:

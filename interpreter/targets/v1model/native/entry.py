@@ -3,14 +3,12 @@
 from __future__ import annotations
 
 import ctypes
-from collections.abc import Iterator
-from contextlib import contextmanager
 
 from interpreter.jit.batch import ARENA_TARGET, NEVER, Batch, Buffer, Frame
 from interpreter.jit.codegen import context
 from interpreter.jit.codegen.scope import Scope
 from interpreter.jit.codegen.unit import Unit
-from interpreter.jit.emitter import I32, I64, POINTER, VOID, Emitter, Value
+from interpreter.jit.emitter import I64, POINTER, VOID, Emitter, Value
 from interpreter.reference.signals import DropCause
 from interpreter.targets.traffic_manager import MAX_COPIES
 from interpreter.targets.v1model.native import flow
@@ -65,7 +63,7 @@ def _define_process(model: NativeV1Model, run: Value) -> None:
         emit.put(buffer, Buffer, "used", 0)
     emit.put(batch, Batch, "consumed", 0)
     emit.put(batch, Batch, "deadline", NEVER)
-    with _locked(emit):
+    with context.locked(emit):
         context.put_context(emit, "batch", batch)
         with emit.when(_has_queued(emit), rarely=True):
             model.queues.serve(emit, run)
@@ -120,7 +118,7 @@ def _publish_outputs(emit: Emitter, batch: Value, arena: Value, frames: Value) -
 
 def _define_next_due(model: NativeV1Model) -> None:
     emit = model.unit.module.define("next_due", I64, [], export=True)
-    with _locked(emit):
+    with context.locked(emit):
         due = emit.call(model.queues.earliest_due, [])
     emit.ret(due)
 
@@ -139,11 +137,3 @@ def _define_free_packets(model: NativeV1Model) -> None:
 
 def _has_queued(emit: Emitter) -> Value:
     return emit.is_set(emit.get(switch_of(emit), Switch, "queued"))
-
-
-@contextmanager
-def _locked(emit: Emitter) -> Iterator[None]:
-    mutex = context.get_context(emit, "mutex")
-    emit.external("pthread_mutex_lock", I32, mutex)
-    yield
-    emit.external("pthread_mutex_unlock", I32, mutex)
