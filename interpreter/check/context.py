@@ -190,8 +190,13 @@ class Context:
         if earlier is None:
             self.scope.symbols[name] = symbol
         elif not isinstance(symbol, BrokenSymbol):
+            message = f"'{name}' is declared twice"
+            if earlier.span.file != symbol.span.file:
+                message = f"'{name}' is already declared at {earlier.span.brief}; use another name"
             first = note("the first declaration is here", earlier.span)
-            self.report.error(f"'{name}' is declared twice", symbol.span, first)
+            self.report.error(message, symbol.span, first)
+            # Nothing says which of the two a later use means.
+            self.scope.symbols[name] = BrokenSymbol(earlier.span)
 
     def qualified(self, name: str, annotations: ir.Annotations) -> str:
         """The control-plane name of something declared here (section 18.3)."""

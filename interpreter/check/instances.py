@@ -41,15 +41,15 @@ MAX_INSTANCE_DEPTH = 64
 
 def enter(context: Context, span: Span) -> Context:
     """The context for one more instance of a block, or specialisation of a function."""
-    _count_instance(context, span)
+    _count_instances(context, 1, span)
     if context.depth >= MAX_INSTANCE_DEPTH:
         message = f"instances and generic calls nest deeper than the limit of {MAX_INSTANCE_DEPTH}"
         context.report.give_up(message, span)
     return context.at_top_level()
 
 
-def _count_instance(context: Context, span: Span) -> None:
-    context.session.instance_count += 1
+def _count_instances(context: Context, number: int, span: Span) -> None:
+    context.session.instance_count += number
     if context.session.instance_count > MAX_INSTANCES:
         message = f"the program needs more instances than the limit of {MAX_INSTANCES}"
         context.report.give_up(message, span)
@@ -222,10 +222,11 @@ def _array(
     size = constants.integer(expressions.check(context, written.size), "the size of an array")
     if size < 1:
         raise Rejected("an array of instances needs at least one element", written.size.span)
-    elements = []
-    for position in range(size):
-        _count_instance(context, node.span)
-        elements.append(_instance(context, node, written.element, f"{name}[{position}]", marks))
+    _count_instances(context, size, node.span)
+    elements = [
+        _instance(context, node, written.element, f"{name}[{position}]", marks)
+        for position in range(size)
+    ]
     if isinstance(elements[0], BlockRef):
         raise Rejected("only externs can be instantiated as an array", node.span)
     return ir.Aggregate(ir.ArrayType(elements[0].type, size), tuple(elements), span=node.span)

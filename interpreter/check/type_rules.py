@@ -8,7 +8,7 @@ from interpreter.check.model import BROKEN, DONT_CARE, TypeVariable, Unknown
 from interpreter.diagnostics import Span
 
 MAX_TYPE_DEPTH = 64
-MAX_TYPE_PARTS = 4096
+MAX_TYPE_PARTS = 1024
 MAX_TYPE_WORDS = 1 << 18
 
 
@@ -97,14 +97,14 @@ def require_complete(context: Context, type_: ir.Type, span: Span) -> None:
 
 
 def require_modest_size(context: Context, type_: ir.Type, span: Span) -> None:
+    give_up = context.report.give_up
     if not _is_briefly_written(context, type_):
-        raise Rejected(f"this type is made of more types than the limit of {MAX_TYPE_PARTS}", span)
+        give_up(f"this type is made of more types than the limit of {MAX_TYPE_PARTS}", span)
     depth, size = _extent(context, type_)
     if depth > MAX_TYPE_DEPTH:
-        raise Rejected(f"this type nests deeper than the limit of {MAX_TYPE_DEPTH}", span)
+        give_up(f"this type nests deeper than the limit of {MAX_TYPE_DEPTH}", span)
     if size > MAX_TYPE_WORDS:
-        message = f"this type is larger than the limit of {MAX_TYPE_WORDS} fields of 64 bits"
-        raise Rejected(message, span)
+        give_up(f"this type is larger than the limit of {MAX_TYPE_WORDS} fields of 64 bits", span)
 
 
 def _is_briefly_written(context: Context, type_: ir.Type) -> bool:

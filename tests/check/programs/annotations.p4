@@ -1,0 +1,18 @@
+@command_line("--Werror=deprecated", "--Wdisable=overflow")
+@name(4) action numbered() {} // error: @name takes one string
+@id("four") action lettered() {} // error: @id takes one number
+@hidden(1) action shy() {} // error: @hidden takes no arguments
+@tag[1] @tag[2] action tagged() {} // error: @tag appears twice
+@tag[a = 1, a = 2] action keyed() {} // error: @tag gives the key 'a' twice
+@tag[{ 1 }] action listed() {} // error: @tag takes numbers, strings and bools
+@p4runtime_translation("uri", bool) type bit<8> Id; // error: @p4runtime_translation takes a URI
+@anything(goes + ) action free() {}
+header h_t {
+    @length(later) varbit<8> data; // error: 'later' is not declared
+    bit<32> later;
+}
+
+@deprecated("use new") void old() {}
+void loud() { old(); } // error: 'old' is deprecated: use new
+@noWarn("deprecated") void quiet() { old(); }
+const bit<8> SHIFTED = 8w1 << 9;

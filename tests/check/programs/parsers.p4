@@ -1,0 +1,38 @@
+#include <core.p4>
+header h_t { bit<8> f; bit<16> g; }
+
+parser NoStart() { state begin { transition accept; } } // error: needs a state named 'start'
+
+parser States(in h_t h) {
+    value_set<bit<16>>(4) wide;
+    state start {
+        transition select(h.f, h.g) {
+            (1, 2): second;
+            (1, 2, 3): accept; // error: this keyset has 3 values for 2 keys
+            1: accept; // error: this keyset has 1 value for 2 keys
+            (16w1, _): accept; // error: this keyset must have type bit<8>, not bit<16>
+            (2, _): secnd; // error: this parser has no state 'secnd'; did you mean 'second'?
+            wide: accept; // error: this value set holds bit<16>
+            (9 .. 1, _): accept; // warning: this range is empty
+            default: accept;
+            (3, 3): accept; // warning: this case follows a default
+        }
+    }
+    state second {
+        transition select(h) { default: accept; } // error: 'select' chooses by numbers with widths
+    }
+    state third {
+        transition select(h.isValid()) { 1 &&& 1: accept; } // error: '&&&' matches numbers, not bool
+    }
+    state accept { transition reject; } // error: the state 'accept' is built in
+}
+
+parser Loose() {
+    state start {} // warning: the state 'start' has no transition, so it rejects
+    state spare { transition accept; } // warning: no transition leads to the state 'spare'
+}
+
+parser Spins() { state start { transition start; } } // error: never reaches 'accept' or 'reject'
+parser Empty();
+package Top(Empty p);
+Top(Spins()) main;

@@ -1,0 +1,77 @@
+#include <core.p4>
+header h_t { bit<8> f; bit<8> g; }
+
+control Tables(inout h_t h) {
+    action set(bit<8> value) { h.f = value; }
+    action bump(inout bit<8> x) { x = x + 1; }
+    action other() {}
+    table bare { key = { h.f: exact; } } // error: the table 'bare' needs an 'actions' property
+    table keys {
+        key = {
+            h.f: exakt; // error: 'exakt' is not a match kind; did you mean 'exact'?
+            h: exact; // error: a table key must be a number with a width, a bool or an enum, not h_t
+            h.f + h.g: exact; // error: this key has no name of its own
+        }
+        actions = { set; }
+        size = true; // error: the size of a table must be an integer
+        size = 4; // error: the property 'size' is given twice
+        defualt_action = other; // warning: did you mean 'default_action'?
+    }
+    table lists {
+        actions = {
+            other;
+            other; // error: the action 'other' is listed twice
+            set(1); // error: the control plane sets 'value' of 'set'
+            bump; // error: 'bump' needs an argument for its parameter 'x'
+            h; // error: 'h' is a value, not an action
+        }
+        default_action = set(1);
+    }
+    table unlisted {
+        actions = { set; }
+        default_action = other; // error: 'other' is not among the actions of the table 'unlisted'
+    }
+    table differs {
+        actions = { bump(h.f); }
+        default_action = bump(h.g); // error: argument 'x' must be the same as in the list of actions
+    }
+    table fixed {
+        key = { h.f: ternary; }
+        actions = { set; @defaultonly other; @tableonly NoAction; }
+        default_action = NoAction; // error: 'NoAction' is @tableonly
+        const entries = {
+            h.g: set(1); // error: the key of an entry must be known at compile time
+            1: set(h.g); // error: must be known at compile time
+            2: other; // error: 'other' is @defaultonly
+            priority = 1: 3: set(1); // error: 'const entries' match in the order written
+        }
+    }
+    table ranked {
+        key = { h.f: ternary; }
+        actions = { other; }
+        entries = {
+            1: other; // error: the first entry needs a priority
+            priority = 5: 2: other;
+        }
+    }
+    table unranked {
+        key = { h.f: exact; }
+        actions = { other; }
+        entries = { priority = 5: 2: other; } // error: priorities are only for a table with a ternary
+    }
+    action applies() { lists.apply(); } // error: a table cannot be applied in an action
+    apply {
+        bare.apply();
+        switch (unlisted.apply().action_run) {
+            set: {}
+            other: {} // error: 'other' is not an action of the table 'unlisted'
+            set: {} // error: this label appears twice
+        }
+        switch (h.f) {
+            h.g: {} // error: a switch label must be an integer known at compile time
+        }
+        switch (h.f) { default: {} 1: {} } // error: 'default' must be the last label
+        switch (h.isValid()) {} // error: a switch chooses by a number, an enum or an error, not by bool
+        bit<32> run = keys.apply().action_run; // error: 'action_run' stands only as the subject
+    }
+}

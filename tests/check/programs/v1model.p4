@@ -1,0 +1,38 @@
+#include <core.p4>
+#define V1MODEL_VERSION 20190101
+#include <v1model.p4>
+@controller_header("packet_in") header in_t { bit<8> port; }
+@controller_header("packet_in") header again_t { bit<8> port; } // error: more than one controller header
+struct H {}
+struct M { bit<8> a; bit<8> b; }
+
+parser P(packet_in p, out H h, inout M m, inout standard_metadata_t s) {
+    state start { transition accept; }
+}
+control In(inout H h, inout M m, inout standard_metadata_t s) {
+    @id(1) action one() {}
+    @id(1) action two() {} // error: @id 0x1000001 is given to both
+    @name("one") action three() {} // error: more than one action has the control-plane name 'In.one'
+    action whole(M value) {} // error: the control plane cannot set 'value', of type M
+    table t {
+        key = {
+            m.a: lpm;
+            m.b: lpm; // warning: this is the table's second lpm key
+            s.ingress_port: exact;
+        }
+        actions = { one; two; three; whole; }
+        const entries = {
+            (1 &&& 0x0f, 1, 1): one; // error: the lpm key 'm.a' cannot match the mask 0xf, which is not a prefix
+            (2, 1, _): one; // error: the exact key 's.ingress_port' cannot match a wildcard
+            (1 .. 2, 1, 1): one; // error: cannot match a range
+        }
+        counters = 4; // error: 'counters' must be an instance of direct_counter, not int
+        support_timeout = 1; // error: 'support_timeout' must be true or false
+    }
+    @name("t") table u { actions = {} } // error: more than one table has the control-plane name 'In.t'
+    apply { t.apply(); u.apply(); }
+}
+control Out(inout H h, inout M m, inout standard_metadata_t s) { apply {} }
+control Sum(inout H h, inout M m) { apply {} }
+control D(packet_out p, in H h) { apply {} }
+V1Switch(P(), Sum(), In(), Out(), Sum(), D()) main; // error: V1MODEL_VERSION must be 20180101 or 20200408

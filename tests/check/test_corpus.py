@@ -1,0 +1,46 @@
+"""The verdicts of p4c on its own test programs."""
+
+import csv
+
+import pytest
+
+from interpreter.diagnostics import InputError
+from interpreter.frontend import compile_file
+
+SHARDS = 4
+
+# Valid P4, which p4c refuses only because a pass of its mid end cannot transform it.
+ACCEPTED_HERE = {"array4.p4", "issue1777-bmv2.p4", "issue2545.p4", "issue3613.p4"}
+
+
+def rows(corpus, verdict):
+    with open(corpus / "index.tsv") as index:
+        return [row for row in csv.DictReader(index, delimiter="\t") if row["verdict"] == verdict]
+
+
+def errors(path):
+    try:
+        compile_file(path)
+    except InputError as refusal:
+        return [found for found in refusal.diagnostics if found.severity == "error"]
+    return []
+
+
+@pytest.mark.parametrize("shard", range(SHARDS))
+def test_valid_programs_are_accepted(corpus, shard):
+    paths = [corpus / row["program"] for row in rows(corpus, "accept")[shard::SHARDS]]
+    assert paths
+    assert [found.render() for path in paths for found in errors(path)] == []
+
+
+def test_invalid_programs_are_refused_mostly_on_the_same_line(corpus):
+    accepted, same_line = set(), []
+    for row in rows(corpus, "reject"):
+        path = corpus / row["program"]
+        lines = {found.span.line for found in errors(path)} - {0}
+        if not lines:
+            accepted.add(path.name)
+        if row["error_line"]:
+            same_line.append(int(row["error_line"]) in lines)
+    assert accepted == ACCEPTED_HERE
+    assert sum(same_line) >= 0.9 * len(same_line)
