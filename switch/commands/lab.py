@@ -7,7 +7,6 @@ from contextlib import closing
 from pathlib import Path
 
 from interpreter.diagnostics import InputError, Span
-from interpreter.textfile import decode_text
 from switch.commands._source import add_source_flags
 from switch.lab import publish
 from switch.lab.topology import Topology, read_topology
@@ -89,7 +88,7 @@ def _run_inside(
     from switch.daemon.settings import Settings
     from switch.lab.console import Console
     from switch.lab.lab import Lab
-    from switch.lab.prompt import run_prompt, run_script
+    from switch.lab.prompt import lines_of_input, run_prompt, run_script
     from switch.lab.watch import watch_programs
 
     shared = Settings(
@@ -105,8 +104,6 @@ def _run_inside(
         watch_programs(lab)
     input_is_script = not arguments.commands and not sys.stdin.isatty()
     with closing(Console(lab, commands_may_read_input=not input_is_script)) as console:
-        if input_is_script:
-            return run_script(console, map(decode_text, sys.stdin.buffer))
-        return (
-            run_script(console, arguments.commands) if arguments.commands else run_prompt(console)
-        )
+        if input_is_script or arguments.commands:
+            return run_script(console, arguments.commands or lines_of_input())
+        return run_prompt(console)

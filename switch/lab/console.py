@@ -65,6 +65,8 @@ class Console:
 
     def execute(self, line: str) -> bool:
         line = line.strip()
+        if "\0" in line:
+            raise InputError("the command holds a null character")
         if not line or line.startswith("#"):
             return True
         is_negated = line.startswith("!")

@@ -90,12 +90,13 @@ class Lab:
     def _set_up(self, host: Host) -> None:
         """As in the tutorials, a command that fails does not stop the lab."""
         with self.wiring.netlink(host.name) as netlink:
-            for command, place in host.commands:
+            for command in host.commands:
                 try:
-                    if not run_natively(command, netlink):
-                        self._run_in_shell(host.name, command)
+                    if not run_natively(command.text, netlink):
+                        self._run_in_shell(host.name, command.text)
                 except ValueError as failure:
-                    warn(Diagnostic("warning", f"this failed on {host.name}: {failure}", place))
+                    message = f"this failed on {host.name}: {failure}"
+                    warn(Diagnostic("warning", message, command.node.span))
 
     def _run_in_shell(self, node: str, command: str) -> None:
         quiet = subprocess.DEVNULL

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 
 from interpreter.diagnostics import InputError
+from interpreter.textfile import decode_text
 from switch.lab.console import Console
 
 
@@ -16,6 +17,13 @@ def run_script(console: Console, lines: Iterable[str]) -> int:
         if console.is_finished:
             break
     return 0
+
+
+def lines_of_input() -> Iterable[str]:
+    """A file is decoded whole, however it was saved. A pipe is followed line by line."""
+    if sys.stdin.seekable():
+        return decode_text(sys.stdin.buffer.read()).split("\n")
+    return map(decode_text, sys.stdin.buffer)
 
 
 def run_prompt(console: Console) -> int:

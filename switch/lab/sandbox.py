@@ -7,7 +7,9 @@ lab's namespaces and links, which have no names outside it. So not even SIGKILL 
 
 import errno
 import os
+import resource
 import select
+import shlex
 import signal
 import sys
 import termios
@@ -25,6 +27,7 @@ _NAMESPACES = linux.CLONE_NEWNET | linux.CLONE_NEWNS | linux.CLONE_NEWPID
 _AWAITED_SIGNALS = {signal.SIGCHLD, signal.SIGHUP, signal.SIGINT, signal.SIGTERM}
 _SENT_BY_KERNEL = 0x80
 _GRACE_SECONDS = 3
+_OPEN_FILES = 8192  # each node takes a few
 
 # Settings that forbid user namespaces: the value that does, and one that does not.
 _RESTRICTIONS = (
@@ -101,8 +104,6 @@ def _enter_user_namespace() -> None:
 
 
 def _explain_refusal(error: OSError) -> str:
-    import shlex
-
     reason = "the limit on their number is reached" if error.errno == errno.ENOSPC else None
     command = shlex.join([sys.executable, "-m", "petrel", *sys.argv[1:]])
     lines = [
@@ -121,6 +122,9 @@ def _be_init(job: Callable[[], int]) -> int:
     with suppress(OSError):  # a container may refuse; `ps` then shows the outer processes
         linux.mount("proc", "/proc", linux.MS_NOSUID | linux.MS_NODEV | linux.MS_NOEXEC)
     mount_sysfs()
+    soft_limit, hard_limit = resource.getrlimit(resource.RLIMIT_NOFILE)
+    if soft_limit < _OPEN_FILES:
+        resource.setrlimit(resource.RLIMIT_NOFILE, (min(_OPEN_FILES, hard_limit), hard_limit))
 
     def unblocked_job() -> int:
         signal.pthread_sigmask(signal.SIG_UNBLOCK, _AWAITED_SIGNALS)

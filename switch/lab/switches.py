@@ -4,6 +4,7 @@ so they start quickly and share that memory.
 
 import gc
 import os
+import sys
 import threading
 from collections import Counter, deque
 from contextlib import suppress
@@ -36,7 +37,7 @@ class SwitchProcess:
         self._is_ready = False
         self._has_settled = threading.Event()
         self._output, writer = os.pipe()
-        self.process_id = fork(partial(_be_daemon, settings, writer))
+        fork(partial(_be_daemon, settings, writer))
         os.close(writer)
 
     @property
@@ -60,6 +61,9 @@ class SwitchProcess:
                     self._is_ready = True
                     self._has_settled.set()
         self._has_settled.set()
+        if self._is_ready:
+            name = self.settings.name
+            print(f"warning: switch {name} has stopped; see `log {name}`", file=sys.stderr)
 
 
 def start_switches(

@@ -1,11 +1,10 @@
 """The `topology.json` of p4lang/tutorials: hosts, switches and the links between them."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from ipaddress import IPv4Interface
 from pathlib import Path
 
-from interpreter.diagnostics import Span
 from switch.lab.programs import LabFolder
 from switch.located_json import Node, choose_from, is_comment_key, read_json
 
@@ -35,11 +34,18 @@ _LONGEST_INTERFACE_NAME = 15
 
 
 @dataclass(frozen=True)
+class Command:
+    text: str
+    # For its place in the file, which is costly to work out and seldom needed.
+    node: Node = field(compare=False, repr=False)
+
+
+@dataclass(frozen=True)
 class Host:
     name: str
     address: IPv4Interface
     mac: str | None
-    commands: tuple[tuple[str, Span], ...]
+    commands: tuple[Command, ...]
 
 
 @dataclass(frozen=True)
@@ -154,7 +160,7 @@ def _host(name: str, node: Node) -> Host:
         name,
         _address(node.field("ip")),
         _mac(mac) if mac else None,
-        tuple((_command(line), line.span) for line in lines),
+        tuple(Command(_command(line), line) for line in lines),
     )
 
 

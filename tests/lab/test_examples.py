@@ -52,3 +52,11 @@ def test_telemetry_finds_the_slow_port():
     hops = re.findall(r"(s\d port \d): longest queue (\d+)", done.stdout)
     assert [hop for hop, _ in hops] == ["s1 port 2", "s2 port 1", "s2 port 2", "s1 port 1"]
     assert int(hops[0][1]) >= 15
+
+
+@pytest.mark.root
+@pytest.mark.parametrize("name", ["learning_digest", "learning_packet_in"])
+def test_a_lab_starts_its_controller(name):
+    done = run_lab(EXAMPLES / name, "pingall")
+    assert done.stdout.startswith("controller: ")
+    assert "12 of 12 pings answered" in done.stdout

@@ -96,8 +96,12 @@ def test_the_commands(lab):
     assert done.stderr == ""
 
 
-def test_a_lost_ping_fails_the_script():
-    done = run_lab(ROUTER, "link s1 h2 down", "pingall", "sh echo went on", status=1)
+def test_a_lost_ping_fails_a_script_saved_on_windows(tmp_path):
+    script = tmp_path / "script.txt"
+    lines = ["# pull the cable", "link s1 h2 down", "", "pingall", "sh echo went on"]
+    script.write_bytes("\r\n".join(lines).encode("utf-16"))
+    with script.open("rb") as commands:
+        done = run_lab(ROUTER, status=1, stdin=commands)
     assert done.stdout == "h1 -> X\nh2 -> X\n0 of 2 pings answered\n"
     assert done.stderr == "error: this command failed: pingall\n"
 
