@@ -12,12 +12,17 @@ import threading
 from functools import cache
 from typing import Any
 
-from llvmlite import binding
-from llvmlite.binding.newpassmanagers import NewPassManager
-
 from interpreter.jit.cache import ObjectCache
 from interpreter.jit.libc import release_free_memory
 from interpreter.version import __version__
+
+try:
+    from llvmlite import binding
+    from llvmlite.binding.newpassmanagers import NewPassManager
+
+    binding.load_library_permanently("libgcc_s.so.1")  # for 128-bit division
+except (OSError, RuntimeError) as error:
+    raise ImportError(f"LLVM cannot be loaded: {error}") from error
 
 # Inlining makes a block one function, on which some of LLVM's passes take more than linear time.
 # A module of more lines than this only gets its variables into registers, and is tidied.
@@ -97,7 +102,6 @@ def _object_code(llvm_ir: str) -> bytes:
 def _host() -> tuple[str, str, str]:
     binding.initialize_native_target()
     binding.initialize_native_asmprinter()
-    binding.load_library_permanently("libgcc_s.so.1")  # 128-bit division
     features = binding.get_host_cpu_features().flatten()
     return binding.get_process_triple(), binding.get_host_cpu_name(), features
 

@@ -147,7 +147,7 @@ class Values:
             return operators.wrap(self.emit, target, value, is_signed(source))
         plain = ir.representation(target)
         if isinstance(plain, ir.VarbitType):
-            return value
+            return self.spill(plain, value)
         result = self.default(target)
         if is_header(target):
             self.set_valid(result, self.is_valid(source, value) if is_header(source) else 1)

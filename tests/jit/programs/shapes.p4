@@ -1,4 +1,4 @@
-// Varbits, unions, stacks, value sets, sub-parsers, and arguments that overlap.
+// Varbits, unions, stacks, value sets, sub-parsers, extern arrays, and arguments that overlap.
 #include <v1model.p4>
 
 header lead_t { bit<3> way; bit<2> size; bit<3> index; }
@@ -70,8 +70,7 @@ control Tally(register<bit<8>> totals, inout bit<8> total) {
 }
 
 control Arrive(inout headers_t h, inout meta_t m, inout standard_metadata_t sm) {
-    register<bit<8>>(1) even;
-    register<bit<8>>(1) odd;
+    register<bit<8>>(1) totals[4];
     Tally() tally;
 
     action shadow(inout headers_t copy) {
@@ -99,7 +98,12 @@ control Arrive(inout headers_t h, inout meta_t m, inout standard_metadata_t sm) 
             4: { h.items[h.lead.size].small.setValid(); }
             default: { shadow(h); }
         }
-        if (h.lead.size[0:0] == 0) { tally.apply(even, h.notes.total); } else { tally.apply(odd, h.notes.total); }
+        totals[h.lead.size].write(0, (bit<8>) h.lead.index);
+        if (h.lead.way == 0) {
+            tally.apply(totals[0], h.notes.total);
+        } else {
+            tally.apply(totals[3], h.notes.total);
+        }
         for (bit<8> step in (list<bit<8>>) { 1, 16, 32 }) { h.notes.total = h.notes.total + step; }
     }
 }

@@ -23,6 +23,7 @@ def emit_llvm(target: Target) -> str:
     """The program's LLVM IR, as optimised for this machine."""
     if not isinstance(target, V1Model):
         raise InputError(f"the {target.name} target has no JIT, so there is no LLVM IR to show")
+    target.prepare()
     return str(optimised(str(write_module(target).module)))
 
 
