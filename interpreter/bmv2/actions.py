@@ -11,13 +11,14 @@ from interpreter.bmv2.scope import Scope
 
 
 def raise_action(scope: Scope, node: Node, opening: ir.Block = ()) -> ir.Action:
-    parameters = tuple(
-        ir.Variable(parameter["name"].text(), ir.BitsType(parameter["bitwidth"].width()))
-        for parameter in node["runtime_data"].items()
-    )
+    parameters: list[ir.Variable] = []
+    for position, parameter in enumerate(node["runtime_data"].items()):
+        signed = (node["id"].integer(), position) in scope.objects.signed_parameters
+        type_ = ir.BitsType(parameter["bitwidth"].width(), signed)
+        parameters.append(ir.Variable(parameter["name"].text(), type_))
     inside = scope.with_locals([partial(ir.VariableRef, p.type, p) for p in parameters])
     body = raise_primitives(inside, node["primitives"])
-    return ir.Action(node["name"].text(), parameters, (*opening, *body), span=node.span)
+    return ir.Action(node["name"].text(), tuple(parameters), (*opening, *body), span=node.span)
 
 
 def raise_primitives(scope: Scope, listed: Node) -> ir.Block:

@@ -58,15 +58,17 @@ class Layout:
     def declaration_of(self, header_type: ir.HeaderType) -> Node:
         return self._declarations[header_type.name]
 
+    def require_whole_bytes(self, header_type: ir.Type) -> None:
+        """For a header that is extracted or emitted."""
+        if (width := ir.bit_width(header_type)) % 8:
+            problem = f"a packet header must be whole bytes, but '{header_type}' has {width} bits"
+            raise self._declarations[str(header_type)].error(problem)
+
     def _header_type(self, reference: Node) -> ir.HeaderType:
         declaration = reference.named_in(self._declarations, "header type")
         name = reference.text()
         if name not in self._header_types:
-            types = _field_types(declaration)
-            if (width := sum(map(ir.bit_width, types.values()))) % 8:
-                problem = f"a packet header must be whole bytes, but '{name}' has {width} bits"
-                raise declaration.error(problem)
-            fields = (ir.FieldDeclaration(*field) for field in types.items())
+            fields = (ir.FieldDeclaration(*field) for field in _field_types(declaration).items())
             self._header_types[name] = ir.HeaderType(name, tuple(fields), span=declaration.span)
         return self._header_types[name]
 
@@ -126,6 +128,7 @@ class Layout:
             known_as, target = alias.exactly(2)
             header_name, _, field_name = known_as.text().partition(".")
             if (header_name, field_name) in v1model.WELL_KNOWN_FIELDS:
+                homes.pop((header_name, field_name), None)
                 homes[_field_name(target)] = field_name
         lists: dict[str, list[int]] = defaultdict(list)
         for (header_name, field_name), standard_name in homes.items():

@@ -13,6 +13,7 @@ class Objects:
             raise extern.error(f"'{name}' is of the extern type '{kind}', which V1Model lacks")
         self.layout = Layout(root)
         self.actions = root["actions"].by_id()
+        self.signed_parameters = _signed_parameters(root["pipelines"])
         self.calculations = root["calculations"].by_name()
         self.learn_lists = root["learn_lists"].by_id()
         self.value_set_declarations = root["parse_vsets"].by_name()
@@ -69,6 +70,21 @@ def hash_algorithm(name: Node) -> ir.Constant:
 
 def reference(instance: ir.ExternInstance) -> ir.InstanceRef:
     return ir.InstanceRef(instance.type, instance)
+
+
+def _signed_parameters(pipelines: Node) -> set[tuple[int, int]]:
+    """Action ids and positions. Only a negative argument shows that a parameter is signed."""
+    calls: list[Node] = []
+    for pipeline in pipelines.items():
+        for table in pipeline["tables"].items():
+            calls += (entry["action_entry"] for entry in table["entries"].items())
+            calls += filter(None, [table["default_entry"]])
+    return {
+        (call["action_id"].integer(), position)
+        for call in calls
+        for position, argument in enumerate(call["action_data"].items())
+        if argument.hex() < 0
+    }
 
 
 def _register(node: Node) -> ir.ExternInstance:

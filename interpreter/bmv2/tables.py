@@ -10,9 +10,9 @@ from interpreter.bmv2.objects import action_profile, reference
 from interpreter.bmv2.primitives import finish, unsigned_result
 from interpreter.bmv2.scope import VALID_FIELD, Scope
 
-_MATCH_KINDS = {kind: kind for kind in ("exact", "lpm", "ternary", "range", "optional")}
-_MATCH_KINDS["valid"] = "exact"
-_PRIORITISED = frozenset({"ternary", "range", "optional"})
+_MATCH_KINDS = {kind: kind for kind in ("exact", "lpm", "ternary", "range")}
+_MATCH_KINDS |= {"valid": "exact", "optional": "ternary"}
+_PRIORITISED = frozenset({"ternary", "range"})
 # The table that p4c makes of a `switch` on an expression.
 _SWITCH_TABLE = re.compile(r"switch_\d+_table(_\d+)?")
 
@@ -81,6 +81,8 @@ class Tables:
         if table_name not in scope.objects.direct_meters:
             return self.action(action_id)
         meter, target = scope.objects.direct_meters[table_name]
+        if not target:
+            return self.action(action_id)
         result, after = unsigned_result(scope, scope.field_place(target), target)
         meter.type = ir.ObjectType("direct_meter", (result.parameter.type,))
         read = v1model.call("read", result, on=reference(meter))

@@ -28,6 +28,7 @@ class Session:
     document: str | None = None
     output: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    _tables: dict[str, Table] = field(default_factory=dict)
 
     @property
     def state(self) -> State:
@@ -45,7 +46,9 @@ class Session:
         self.output += lines
 
     def table(self, name: str) -> Table:
-        return named(self.state.tables, name, "table")
+        if name not in self._tables:
+            self._tables[name] = named(self.state.tables, name, "table")
+        return self._tables[name]
 
     def profile(self, name: str) -> ActionProfile:
         return named(self.state.profiles, name, "action profile")

@@ -32,6 +32,7 @@ def serve(connection: socket.socket, control: SwitchControl, notifications: Noti
             while True:
                 transport.allowance = MAX_REQUEST_BYTES
                 _serve_one(calls, protocol, transport)
+                notifications.notice_program()
     except (EOFError, ConnectionResetError, BrokenPipeError):
         pass
     except Exception as error:  # the library has no one exception for bytes that it cannot decode

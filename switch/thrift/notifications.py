@@ -49,6 +49,7 @@ class Notifications:
         self._table_ids: dict[str, int] = {}
         self._batchers: dict[int, DigestBatcher[bytes]] = {}
         self._reported: dict[str, set[int]] = {}
+        self._next_sweep: int | None = None
 
     def start(self) -> None:
         self._thread.start()
@@ -72,6 +73,11 @@ class Notifications:
                 self._socket = _publisher(self.address)
             except Exception as error:  # pynng's own errors, or its absence
                 log.warning("cannot publish notifications on %s: %s", self.address, error)
+
+    def notice_program(self) -> None:
+        """Nothing announces a new program, so each call of a client is a cue to look."""
+        with self._changed:
+            self._follow_program()
 
     def learn(self, pipeline: Pipeline, digests: Iterable[DigestMessage]) -> None:
         with self._changed:
@@ -106,30 +112,35 @@ class Notifications:
             self._table_ids = config_ids(pipeline, "tables") if ages else {}
             self._batchers = {n: DigestBatcher(_BMV2_BATCHING) for n in self._list_ids.values()}
             self._reported = {}
+            self._next_sweep = time.monotonic_ns() + _SECOND if ages else None
             self._pipeline = pipeline
+            self._changed.notify()
             if ages or state.digests:
                 self.open()
         return pipeline
 
     def _keep_time(self) -> None:
-        next_sweep = 0
-        while True:
+        while self._wait_for_work():
             with self._changed:
-                batchers = self._batchers.values()
-                deadlines = [b.deadline for b in batchers if b.deadline is not None]
-                if not self._stopping:
-                    self._changed.wait(
-                        (min([next_sweep, *deadlines]) - time.monotonic_ns()) / _SECOND
-                    )
-                if self._stopping:
-                    return
                 pipeline, now = self._follow_program(), time.monotonic_ns()
                 for list_id, batcher in self._batchers.items():
                     self._send_samples(list_id, batcher.poll(now))
-            if now >= next_sweep:
-                next_sweep = now + _SECOND
-                if pipeline is not None:
-                    self._sweep(pipeline)
+                sweep_is_due = self._next_sweep is not None and now >= self._next_sweep
+                if sweep_is_due:
+                    self._next_sweep = now + _SECOND
+            if sweep_is_due and pipeline is not None:
+                self._sweep(pipeline)
+
+    def _wait_for_work(self) -> bool:
+        """An idle switch never wakes. False once stopping."""
+        with self._changed:
+            self._follow_program()
+            times = [self._next_sweep, *(batcher.deadline for batcher in self._batchers.values())]
+            soonest = min((due for due in times if due is not None), default=None)
+            timeout = None if soonest is None else (soonest - time.monotonic_ns()) / _SECOND
+            if not self._stopping:
+                self._changed.wait(timeout)
+            return not self._stopping
 
     def _sweep(self, pipeline: Pipeline) -> None:
         """An entry that stays idle is reported at every second sweep, as in bmv2."""

@@ -232,6 +232,24 @@ def test_a_direct_meter_writes_its_field_on_a_hit(engine):
     assert outputs(pipeline, "0200ff00") == [(0, "0200ff08")]
 
 
+def test_a_negative_argument_stays_negative(engine):
+    source = with_table(default_entry={"action_id": 7, "action_data": ["-0x2"]})
+    source["actions"][0]["primitives"] = [
+        primitive("assign", "h.d", op(">>", typed("local", 0), 1))
+    ]
+    assert outputs(load(source, engine), "00000000") == [(0, "000000ff")]
+
+
+def test_removing_one_member_of_a_union_leaves_the_other(engine):
+    source = document(
+        [primitive("remove_header", typed("header", "other"))],
+        header_union_types=[{"name": "U", "headers": [["h", "h_t"], ["other", "h_t"]]}],
+        header_unions=[{"name": "u", "id": 0, "union_type": "U", "header_ids": [2, 9]}],
+    )
+    source["headers"].append({"name": "other", "id": 9, "header_type": "h_t"})
+    assert outputs(load(source, engine), "01020304") == [(0, "01020304")]
+
+
 def test_statements_know_their_source():
     source_info = {"filename": "a.p4", "line": 7, "column": 2, "source_fragment": "h.a = 1"}
     source = document([primitive("assign", "h.a", 1) | {"source_info": source_info}])
