@@ -48,7 +48,7 @@ def load_text(text: str, name: str, options: SourceOptions | None = None) -> Loa
     from interpreter.device_config import embedded_source
 
     document = _parse_json(text, name)
-    if (embedded := embedded_source(document)) is not None:
+    if (embedded := embedded_source(document, name)) is not None:
         from interpreter.syntax import SourceOptions
 
         source_name, source, extensions = embedded

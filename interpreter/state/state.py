@@ -79,6 +79,8 @@ class State:
         name, copies = resource.name, 0
         while name in collection:
             name, copies = f"{resource.name}_{copies}", copies + 1
+        if not isinstance(resource, Digest):
+            resource.name = name
         collection[name] = resource
         self.bind(resource.declaration, resource)
         return resource

@@ -78,7 +78,8 @@ def _trace_live(arguments: argparse.Namespace) -> Iterator[Json]:
     )
     for event in events:
         if event["skipped"]:
-            print(f"({event['skipped']} matching packets were not traced)", file=sys.stderr)
+            gap = f"{event['skipped']} packets went by unexamined, to keep the switch forwarding"
+            print(f"({gap})", file=sys.stderr)
         yield event["trace"] | {"time": event["time"]}
 
 
