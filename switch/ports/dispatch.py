@@ -71,7 +71,7 @@ class Dispatcher:
         self.no_pipeline = 0
         self.internal_error = 0
         self._faults = 0
-        self._last_traced = 0.0
+        self._last_asked = 0.0
         self._busy_until = 0.0
         self._loop = loop
         self._on_digest = on_digest
@@ -103,6 +103,8 @@ class Dispatcher:
             frame = loop.frames[index]
             data = ctypes.string_at(frame.data, frame.length)
             wanting = [tap for tap, _ in taps if self.guarded(tap.wants, frame.port, data)]
+            if taps:
+                self._last_asked = time.monotonic()
             if wanting or self._must_interpret():
                 self._run_natively(index)
                 self._interpret(self.pipeline, frame.port, data, wanting)
@@ -148,8 +150,8 @@ class Dispatcher:
         taps = [each for each in taps if self._rest(each) <= time.monotonic()]
         if not taps or self.native is None:
             return taps
-        # A trace is slow, and must not cost frames. In a lasting flood, one a second is taken.
-        if is_falling_behind(self._loop) and time.monotonic() < self._last_traced + 1:
+        # Taps are slow, and must not cost frames. In a lasting flood they get a look a second.
+        if is_falling_behind(self._loop) and time.monotonic() < self._last_asked + 1:
             taps = []
         elif self.native.tally().queued:
             taps = [each for each in taps if each.is_insistent]
@@ -179,7 +181,6 @@ class Dispatcher:
         if pipeline.target.queued():
             self._loop.is_native = False
         for tap in taps:
-            self._last_traced = time.monotonic()
             self.guarded(tap.observe, port, data, trace, outcome)
 
     def _deliver(self, outcome: Outcome) -> None:

@@ -174,6 +174,17 @@ def test_tracing_gives_way_to_a_filling_ring(lab):
     wait_until(lambda: sender.send(order(DROP, number=1000)) and watcher.seen[-1][0] == 1000)
 
 
+@pytest.mark.parametrize("engine", ["jit"])
+def test_so_does_a_filter_that_matches_nothing(lab):
+    asked, sender = [], listen(lab.h1)
+    lab.datapath.add_packet_tap(Watcher(asked.append), insistent=True)
+    for number in range(1000):
+        sender.send(order(DROP, number=number))
+    lab.datapath.start()
+    settled(lab.datapath, 1000)
+    assert 0 < len(asked) < 500
+
+
 def test_a_slow_link_builds_a_queue_while_others_flow(lab):
     shape = ["tc", "qdisc", "replace", "dev", "p2", "root", "tbf", "burst", 2000, "limit", 10**7]
     lab.switch.run([*shape, "rate", "8bit"])
