@@ -8,12 +8,7 @@ RUN apt-get update \
     && apt-get install --yes --no-install-recommends iproute2 iputils-ping \
     && rm -rf /var/lib/apt/lists/*
 
-COPY pyproject.toml README.md LICENSE /src/
-COPY configs /src/configs
-COPY interpreter /src/interpreter
-COPY p4runtime_server /src/p4runtime_server
-COPY petrel /src/petrel
-COPY switch /src/switch
+COPY . /src
 
 # finsy is the P4Runtime client of the example controller.
 RUN python3 -m venv /opt/petrel && /opt/petrel/bin/pip install --no-cache-dir /src finsy

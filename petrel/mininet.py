@@ -7,6 +7,7 @@ Mininet is usually installed for the system's Python and Petrel in a virtual env
 this file imports nothing of Petrel's: it starts the `petrel` command that was installed with it.
 """
 
+import atexit
 import os
 import shutil
 import subprocess
@@ -77,6 +78,7 @@ class PetrelSwitch(Switch):  # type: ignore[misc]
     def start(self, controllers: object = ()) -> None:
         """Start the daemon and wait until it forwards. OpenFlow controllers are ignored."""
         self._scratch = Path(tempfile.mkdtemp(prefix=f"petrel-{self.name}-"))
+        atexit.register(self._end_daemon)  # a script that fails would leave its ports busy
         log = Path(self.log_file or self._scratch / "log")
         for interface in self._data_ports().values():
             _silence(self, interface)
@@ -91,11 +93,16 @@ class PetrelSwitch(Switch):  # type: ignore[misc]
         while b"petrel: ready" not in log.read_bytes():
             if not self.connected() or time.monotonic() > deadline:
                 said = log.read_text(errors="replace")
-                self.stop(deleteIntfs=False)
+                self._end_daemon()
                 raise RuntimeError(f"switch {self.name} did not start:\n{said}")
             time.sleep(0.05)
 
     def stop(self, deleteIntfs: bool = True) -> None:
+        self._end_daemon()
+        super().stop(deleteIntfs)
+
+    def _end_daemon(self) -> None:
+        atexit.unregister(self._end_daemon)
         if self._daemon:
             self._daemon.terminate()
             try:
@@ -106,7 +113,6 @@ class PetrelSwitch(Switch):  # type: ignore[misc]
         if self._scratch:
             shutil.rmtree(self._scratch, ignore_errors=True)
         self._daemon = self._scratch = None
-        super().stop(deleteIntfs)
 
     def connected(self) -> bool:
         return self._daemon is not None and self._daemon.poll() is None

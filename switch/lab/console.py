@@ -7,6 +7,7 @@ import signal
 import subprocess
 import sys
 from collections.abc import Callable, Collection
+from ipaddress import IPv4Address
 
 from interpreter.diagnostics import InputError
 from switch.lab.lab import Lab
@@ -101,7 +102,9 @@ class Console:
     def _ping(self, rest: str) -> bool:
         source, destination = _words(rest, 2, "ping HOST HOST|ADDRESS")
         _check_choice(source, self.lab.topology.hosts, "host")
-        if not re.fullmatch(r"[0-9]+(\.[0-9]+){3}", destination):
+        try:
+            IPv4Address(destination)
+        except ValueError:
             _check_choice(destination, self.lab.topology.hosts, "host")
         echo = self._echo(source, destination)
         exchange([[echo]], self._ping_timeout())

@@ -31,13 +31,13 @@ _ALSO_NEEDED = ("scapy.arch.linux", "switch.runtime_cli.control", "switch.thrift
 
 
 class SwitchProcess:
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, program: LoadedProgram | None) -> None:
         self.settings = settings
         self.log: deque[str] = deque(maxlen=_LOG_LINES)
         self._is_ready = False
         self._has_settled = threading.Event()
         self._output, writer = os.pipe()
-        fork(partial(_be_daemon, settings, writer))
+        fork(partial(_be_daemon, settings, program, writer))
         os.close(writer)
 
     @property
@@ -75,10 +75,10 @@ def start_switches(
         if shared.engine == "jit":
             _compile_shared_code(topology, programs)
     gc.freeze()  # or each child's collector would write to, and so copy, every shared page
-    started = {
-        name: SwitchProcess(_settings(switch, topology, shared))
-        for name, switch in topology.switches.items()
-    }
+    started = {}
+    for name, switch in topology.switches.items():
+        program = programs[switch.program] if switch.program else None
+        started[name] = SwitchProcess(_settings(switch, topology, shared), program)
     for process in started.values():
         process.follow_log()
     return started
@@ -120,11 +120,11 @@ def _settings(switch: Switch, topology: Topology, shared: Settings) -> Settings:
     )
 
 
-def _be_daemon(settings: Settings, output: int) -> int:
+def _be_daemon(settings: Settings, program: LoadedProgram | None, output: int) -> int:
     os.setsid()  # out of reach of Ctrl-C at the prompt
     with suppress(OSError):
         Path("/proc/self/comm").write_text(f"petrel-{settings.name}")  # for `top` and `ps`
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(output, 1)
     os.dup2(output, 2)
-    return run_daemon(settings)
+    return run_daemon(settings, loaded=program)

@@ -120,8 +120,8 @@ def read_topology(path: Path, program: Path | None = None) -> Topology:
     }
     reader = _LinkReader(hosts, switches)
     links = tuple(reader.link(node) for node in root.field("links").elements())
-    controller = root.get("controller")
-    topology = Topology(folder.path, hosts, switches, links, controller and _command(controller))
+    controller = _command(named) if (named := root.get("controller")) else None
+    topology = Topology(folder.path, hosts, switches, links, controller)
     for name, node in host_nodes.items():
         if not topology.ends_at(name):
             raise node.key_error(f"host '{name}' is on no link")
@@ -180,8 +180,9 @@ def _mac(node: Node) -> str:
 
 
 def _command(node: Node) -> str:
-    if not node.string().replace("\t", " ").replace("\n", " ").isprintable():
-        raise node.error("the command holds a character that cannot be printed")
+    for character in node.string():
+        if character not in "\t\n" and not character.isprintable():
+            raise node.error(f"the command holds the invisible character U+{ord(character):04X}")
     return node.string()
 
 

@@ -58,3 +58,21 @@ def test_it_says_what_to_do_where_user_namespaces_are_forbidden():
     assert done.returncode == 1
     assert f"sudo {sys.executable} -m petrel demo" in done.stderr
     assert "sudo sysctl user.max_user_namespaces=" in done.stderr
+
+
+@pytest.mark.root
+def test_the_demo_fails_if_its_pings_are_lost():
+    misroute = """
+import sys
+from switch.lab import demo
+from switch.main import main
+
+right_route, patient_ping = demo._route, demo._ping
+demo._route = lambda p4info, host, port: right_route(p4info, host, port + 10)
+demo._ping = lambda lab, timeout=0: patient_ping(lab, 0.1)
+sys.exit(main(["demo"]))
+"""
+    command = [sys.executable, "-c", misroute]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=TIMEOUT)
+    assert done.returncode == 1
+    assert "did not forward as its table says" in done.stderr

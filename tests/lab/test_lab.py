@@ -126,6 +126,7 @@ def test_the_prompt_at_a_terminal():
         for line, message in [
             ("pingal", "did you mean 'pingall'?"),
             ("! ping h1 h3", "no host is named 'h3' (choose from h1, h2)"),
+            ("ping h1 10.0.2.256", "no host is named '10.0.2.256'"),
             ("link h1 h2 down", "no link joins h1 and h2"),
             ("link h1 s1", "usage: link"),
             ("trace s1 icmpp", "icmpp"),

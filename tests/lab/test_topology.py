@@ -77,7 +77,7 @@ def test_delays(written, microseconds):
         ("10.0.2.1/24", "10.0.2.256/24", "5:18", "an IPv4 address"),
         ("08:00:00:00:01:11", "01:00:00:00:01:11", "4:40", "a unicast MAC address"),
         ('["true"]', '"true"', "4:73", "must be a list"),
-        ('["true"]', '["\\u0000"]', "4:74", "cannot be printed"),
+        ('["true"]', '["\\u0000"]', "4:74", "invisible character U+0000"),
         ('"h2": {', '"h1": {', "5:5", "'h1' is given twice"),
         ('"h2": {', '"ping": {', "5:5", "a word of the lab's prompt"),
         ('"h2": {', '"h 2": {', "5:5", "a name is a letter"),
