@@ -9,6 +9,8 @@ from dataclasses import replace
 from interpreter import ir
 from interpreter.check import (
     annotating,
+    arguments,
+    generics,
     instances,
     parsers,
     routines,
@@ -20,6 +22,7 @@ from interpreter.check import (
 from interpreter.check.context import Context
 from interpreter.check.model import (
     DONT_CARE,
+    BlockRef,
     BrokenSymbol,
     ObjectKind,
     ObjectSymbol,
@@ -90,6 +93,26 @@ def instantiate(
         for parameter in symbol.constructors[0].parameters:
             inner.declare(parameter.name, ValueSymbol(parameter.span, values[parameter.name]))
         return _check_block(inner, node, name, parameters, (*marks, *symbol.annotations))
+
+
+def drop_extra_parameters(context: Context, instance: BlockRef, interface: ir.Type) -> None:
+    """A target passes only what `interface` lists, so further parameters become variables."""
+    block, interface = instance.block, generics.solved(interface)
+    if not isinstance(block, ir.Routine) or not isinstance(interface, ir.ObjectType):
+        return
+    assert isinstance(instance.type, ir.ObjectType)
+    objects = context.session.objects
+    passed = len(objects[interface.name].methods["apply"][0].parameters)
+    symbol = objects[instance.type.name]
+    signature = symbol.methods["apply"][0]
+    signature = signature._replace(parameters=signature.parameters[passed:])
+    defaults = arguments.gather(context, signature, symbol.bindings(instance.type), (), block.span)
+    declarations = []
+    for variable, given in zip(block.parameters[passed:], defaults, strict=False):
+        variable.direction = ""
+        value = arguments.finish(context, symbol.name, given).value
+        declarations.append(ir.Declare(variable, value, span=variable.span))
+    block.parameters, block.body = block.parameters[:passed], (*declarations, *block.body)
 
 
 def _check_block(

@@ -43,7 +43,7 @@ def treat_warnings(found: Iterable[Diagnostic], options: Sequence[str]) -> Itera
     for option in options:
         flag, _, categories = option.partition("=")
         if flag in _TREATMENTS:
-            treatments |= dict.fromkeys(categories.split(","), _TREATMENTS[flag])
+            treatments |= dict.fromkeys(categories.replace("_", "-").split(","), _TREATMENTS[flag])
     for diagnostic in found:
         category = getattr(diagnostic, "category", "")
         if not category:
@@ -55,4 +55,5 @@ def treat_warnings(found: Iterable[Diagnostic], options: Sequence[str]) -> Itera
 def muted_by(node: tree.Node) -> set[str]:
     """The categories that a declaration's `@noWarn` annotations name."""
     marks = node.annotations if isinstance(node, tree.Declaration) else ()
-    return {token.text[1:-1] for mark in marks if mark.name == "noWarn" for token in mark.tokens}
+    tokens = [token for mark in marks if mark.name == "noWarn" for token in mark.tokens]
+    return {token.text[1:-1].replace("_", "-") for token in tokens}

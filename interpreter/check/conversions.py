@@ -207,10 +207,10 @@ def _can_cast(given: ir.Type, wanted: ir.Type) -> bool:
         if isinstance(wanted, ir.EnumType):
             return wanted.underlying is not None
         return type_rules.is_scalar(wanted)
+    if isinstance(given, ir.NewType) and wanted == given.underlying:
+        return True
     if isinstance(wanted, ir.NewType):
         return given in (wanted.underlying, ir.representation(wanted))
-    if isinstance(given, ir.NewType):
-        return wanted == given.underlying
     if isinstance(given, ir.EnumType):
         target = wanted.underlying if isinstance(wanted, ir.EnumType) else wanted
         return given.underlying is not None and target in (given.underlying, ir.INTEGER)

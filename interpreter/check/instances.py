@@ -154,6 +154,8 @@ def _argument_values(
             finished = arguments.finish(context, symbol.name, each._replace(value=value)).value
             assert finished is not None
             _require_evaluated(context, symbol, each, finished)
+            if symbol.kind == "package" and isinstance(finished, BlockRef):
+                blocks.drop_extra_parameters(context, finished, each.parameter.type)
             values[each.parameter.name] = finished
     declared = [parameter.name for parameter in construction.constructor.parameters]
     return {parameter: values[parameter] for parameter in declared if parameter in values}

@@ -94,9 +94,12 @@ def matched_numbers(
     if symbol in ("/", "%"):
         _check_division(symbol, left, right, span)
     if left.type is ir.INTEGER:
-        return coerce(context, left, right.type, "this operand"), right
-    if right.type is ir.INTEGER:
-        return left, coerce(context, right, left.type, "this operand")
+        left = coerce(context, left, right.type, "this operand")
+    elif right.type is ir.INTEGER:
+        right = coerce(context, right, left.type, "this operand")
+    # The divisor may be zero only now that it has been cut to a width.
+    if symbol in ("/", "%") and constants.number(right) == 0:
+        raise Rejected("division by zero", span)
     if left.type != right.type:
         same_width = ir.bit_width(left.type) == ir.bit_width(right.type)
         message = (
@@ -113,8 +116,6 @@ def _check_division(symbol: str, left: ir.Expression, right: ir.Expression, span
             raise Rejected(f"'{symbol}' is not defined on the signed type {operand.type}", span)
         if (constants.number(operand) or 0) < 0:
             raise Rejected(f"'{symbol}' is not defined on negative numbers", span)
-    if constants.number(right) == 0:
-        raise Rejected("division by zero", span)
 
 
 def _logical(

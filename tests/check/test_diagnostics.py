@@ -80,3 +80,13 @@ def test_command_line_decides_what_a_warning_is(options, severities):
     except CompileError as refusal:
         found = refusal.diagnostics
     assert [diagnostic.severity for diagnostic in found] == severities
+
+
+@pytest.mark.parametrize("quotient", ["x / 256", "8w1 % 256", "(bit<8>)(0w0 / 8)"])
+def test_a_divisor_that_wraps_to_zero_is_refused(quotient):
+    with pytest.raises(CompileError, match="division by zero"):
+        compile_text(f"bit<8> f(in bit<8> x) {{ return {quotient}; }}")
+
+
+def test_rare_but_valid_forms_are_accepted():
+    assert compile_file(Path(__file__).with_name("rare_forms.p4")).program.main is not None

@@ -147,3 +147,15 @@ def test_preprocessed_text_compiles_again():
     first = compile_text("#include <core.p4>\n#define N 3\nconst bit<8> X = N;", "lab.p4")
     again = compile_text(first.preprocessed, "other.p4").program.constants["X"]
     assert (again.value, again.span.file, again.span.line) == (3, "lab.p4", 3)
+
+
+def test_a_parameter_that_the_architecture_does_not_pass_takes_its_default():
+    source = """
+        control Main(inout bit<8> x, in bit<8> step = 3) { apply { x = x + step; } }
+        control Stage(inout bit<8> x);
+        package Top(Stage stage);
+        Top(Main()) main;
+    """
+    control = compile_text(source).program.main.arguments["stage"]
+    assert [parameter.name for parameter in control.parameters] == ["x"]
+    assert (control.body[0].variable.name, control.body[0].initial.value) == ("step", 3)
