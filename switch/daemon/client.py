@@ -6,7 +6,7 @@ import argparse
 import os
 import socket
 from collections.abc import Callable, Generator
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -126,7 +126,8 @@ class AdminClient:
         try:
             with socket.socket(socket.AF_UNIX) as connection, connection.makefile("rb") as stream:
                 connection.connect(wire.socket_address(self.address))
-                wire.send_message(connection, request)
+                with suppress(ConnectionError):  # a refusal may come before the request is read
+                    wire.send_message(connection, request)
                 while (reply := wire.read_message(stream)) is not None:
                     if "error" in reply:
                         raise RemoteError(reply["error"], reply["rendered"])

@@ -172,7 +172,7 @@ def test_an_abstract_socket_refuses_other_users():
 import os
 from switch.daemon.client import AdminClient
 os.setuid(65534)
-AdminClient({address!r}).status()
+AdminClient({address!r}).request("status", padding="x" * 10**6)
 """
     with admin_server("s1", address):
         assert AdminClient(address).status() == {"name": "s1"}
