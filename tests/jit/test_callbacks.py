@@ -24,13 +24,13 @@ def test_a_plugin_changes_aggregates(externs):
         stack = call["s"]
         stack[0], stack[1] = stack[1], stack[0]
         stack[0]["b"] = len(call["label"]) + call["n"]
-        return call.bits("fields").width
+        return call.bits("data").width
 
     externs("rotate", rotate)
     pair = twins(
         'h.s[1] = h.d; h.d.a = rotate(h.s, "four", -2, { h.s[0].a, h.d.a, true });',
         headers="data_t[2] s;",
-        declarations="extern bit<8> rotate<T>(inout data_t[2] s, string label, int n, in T fields);",
+        declarations="extern bit<8> rotate<T>(inout data_t[2] s, string label, int n, in T data);",
     )
     assert pair.process(0, b"\7\7").packets == [(1, bytes([9, 7, 7, 2]))]
 

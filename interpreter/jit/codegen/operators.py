@@ -27,11 +27,8 @@ def arithmetic(
     signed = is_signed(type_)
     match symbol:
         case "++":
-            return concatenate(
-                emit,
-                [(left, left.type.width), (right, ir.bit_width(right_type))],
-                ir.bit_width(type_),
-            )
+            fields = [(left, left.type.width), (right, ir.bit_width(right_type))]
+            return concatenate(emit, fields, ir.bit_width(type_))
         case "<<":
             return shift_left(emit, left, right)
         case ">>":

@@ -36,11 +36,15 @@ class Mirror:
         self._state, self._code = state, code
         self._links = {key: code.address(name) for key, name in links.items()}
         self._followers: dict[int, list[Image]] = {}
-        self._unapplied: list[object] = [None]
+        self._unapplied: list[Update] = []
 
     def attach(self) -> None:
+        """Builds the images. Not within a transaction, whose changes would then come twice."""
         with self._state.lock:
-            self._prepare(())()
+            update = Update()
+            self._rebuild(update)
+            update.seal()
+            update.apply()
             self._state.ledger.observers.append(self._prepare)
 
     def _prepare(self, changes: Sequence[Change]) -> Callable[[], None]:
