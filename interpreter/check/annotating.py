@@ -15,10 +15,17 @@ _NO_ARGUMENT = frozenset(
     {"atomic", "defaultonly", "hidden", "likely", "noSideEffects", "optional", "pure"}
     | {"tableonly", "unlikely"}
 )
-_ONE_STRING = frozenset(
-    {"brief", "controller_header", "deprecated", "description", "name", "noWarn"}
-)
-_ONE_NUMBER = frozenset({"id", "max_group_size", "max_member_weight", "priority"})
+_ONE_STRING = frozenset({"deprecated", "name", "noWarn"})
+# Only P4Info and back ends read these, so a wrong argument is no error in the language.
+_ADVISORY: dict[str, type] = {
+    "brief": str,
+    "controller_header": str,
+    "description": str,
+    "id": int,
+    "max_group_size": int,
+    "max_member_weight": int,
+    "priority": int,
+}
 _KEY_VALUES = frozenset({"pkginfo", "platform_property"})
 # Kept without a word where their arguments are not constants.
 _EVALUATED_IF_POSSIBLE = frozenset({"alias", "command_line", "field_list"})
@@ -75,8 +82,8 @@ def _free(context: Context, node: tree.Annotation) -> ir.Annotation:
         raise Rejected(f"@{name} takes no arguments", node.span)
     if name in _ONE_STRING:
         values = (_single(context, node, str),)
-    elif name in _ONE_NUMBER:
-        values = (_single(context, node, int),)
+    elif name in _ADVISORY:
+        values = _advisory(context, node)
     elif name in _KEY_VALUES:
         written = body_pairs(node)
         if not written:
@@ -100,6 +107,15 @@ def _single(context: Context, node: tree.Annotation, kind: type) -> ir.Annotatio
     if value is None or type(value) is not kind:
         raise Rejected(f"@{node.name} takes one {'string' if kind is str else 'number'}", node.span)
     return value
+
+
+def _advisory(context: Context, node: tree.Annotation) -> tuple[ir.AnnotationValue, ...]:
+    try:
+        return (_single(context, node, _ADVISORY[node.name]),)
+    except Rejected as rejection:
+        if rejection.diagnostic:
+            context.report.warn(rejection.diagnostic.message, node.span)
+        return ()
 
 
 def _one_expression(context: Context, node: tree.Annotation) -> tuple[ir.AnnotationValue, ...]:

@@ -83,7 +83,7 @@ def convert(value: ir.Expression, wanted: ir.Type, span: Span) -> ir.Expression:
     """A cast between scalars that is known to be allowed."""
     if not isinstance(value, ir.Constant):
         if value.type is ir.INTEGER:
-            [value] = run_time_integers.with_width(value)
+            [value] = run_time_integers.with_width(value, at_least=ir.bit_width(wanted))
         return ir.Cast(wanted, value, span=span)
     plain = ir.representation(wanted)
     number = bool(value.value) if plain is ir.BOOL else constants.wrap(int(value.value), plain)

@@ -29,6 +29,7 @@ from interpreter.check.model import (
     ListLiteral,
     ObjectSymbol,
     Signature,
+    TypeSymbol,
     Unknown,
     ValueSymbol,
 )
@@ -75,7 +76,7 @@ def _constructed_type(
 ) -> ir.ObjectType:
     symbol = None
     if isinstance(written, tree.NamedType):
-        symbol = names.lookup(context, written.name, written.top_level, written.span)
+        symbol = names.lookup(context, written.name, written.top_level, written.span, TypeSymbol)
     if not isinstance(symbol, ObjectSymbol) or not isinstance(written, tree.NamedType):
         type_ = type_resolution.resolve(context, written)
         if not isinstance(type_, ir.ObjectType):

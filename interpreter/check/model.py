@@ -232,6 +232,13 @@ class Scope:
             scope = scope.parent
         return None
 
+    def find_type(self, name: str) -> Symbol | None:
+        """Like `find`, but a state, table or value does not hide a type of the same name."""
+        symbol = self.symbols.get(name)
+        if isinstance(symbol, TypeSymbol | ObjectSymbol | BrokenSymbol) or self.parent is None:
+            return symbol
+        return self.parent.find_type(name) or symbol
+
     def visible(self) -> Iterator[tuple[str, Symbol]]:
         scope: Scope | None = self
         while scope is not None:

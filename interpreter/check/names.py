@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from interpreter import ir
 from interpreter.check.context import Context, Rejected, note, suggest
-from interpreter.check.model import BrokenSymbol, Symbol
+from interpreter.check.model import BrokenSymbol, Symbol, TypeSymbol
 from interpreter.diagnostics import Span
 
 # The names that students most often use without the file that declares them.
@@ -19,9 +19,9 @@ _INCLUDE_FILES = {
 def lookup(
     context: Context, name: str, top_level: bool, span: Span, wanted: type[Symbol] = Symbol
 ) -> Symbol:
-    """`wanted` only narrows the suggestions for a name that is not found."""
+    """`wanted` narrows the suggestions, and lets a type be found behind a name that hides it."""
     scope = context.session.globals if top_level else context.scope
-    symbol = scope.find(name)
+    symbol = scope.find_type(name) if wanted is TypeSymbol else scope.find(name)
     if symbol is None:
         similar = [known for known, found in scope.visible() if isinstance(found, wanted)]
         raise _not_declared(context, name, span, similar)

@@ -5,20 +5,22 @@ from __future__ import annotations
 from collections.abc import Hashable
 
 from interpreter import ir
+from interpreter.check import constants
 from interpreter.check.context import Session, note
 from interpreter.diagnostics import Span
 
 
 def check(session: Session, main: ir.PackageInstance | None, switch_in_actions: bool) -> None:
     used: set[ir.Function] = set()
+    inputs: set[ir.Variable] = set()
     for node in ir.walk(main):
         match node:
-            case ir.Binary(operator="/" | "%", left=ir.Constant(value=0)):
-                pass
-            case ir.Binary(operator="/" | "%", right=divisor):
-                _check_divisor(session, divisor, node.span)
-            case ir.Assign(operator="/" | "%", value=divisor):
-                _check_divisor(session, divisor, node.span)
+            case ir.Control() | ir.Parser():
+                inputs.update(node.parameters)
+            case ir.Binary(operator="/" | "%"):
+                _check_division(session, (node.left, node.right), inputs, node.span)
+            case ir.Assign(operator="/" | "%"):
+                _check_division(session, (node.target, node.value), inputs, node.span)
             case ir.Table():
                 _check_entries_differ(session, node)
             case ir.Function():
@@ -68,10 +70,16 @@ def _statements(body: ir.Block) -> list[ir.Statement]:
     return found
 
 
-def _check_divisor(session: Session, divisor: ir.Expression, span: Span) -> None:
-    if not isinstance(divisor, ir.Constant):
-        message = "P4 divides only by numbers known at compile time; use a shift or a table"
-        session.report.error(message, span)
+def _check_division(
+    session: Session, operands: tuple[ir.Expression, ...], inputs: set[ir.Variable], span: Span
+) -> None:
+    """p4c may yet work out a division of local values, but never one of a block's `inputs`."""
+    dividend, divisor = operands
+    if isinstance(divisor, ir.Constant) or constants.number(dividend) == 0:
+        return
+    read = {node.variable for node in ir.find_all(operands, ir.VariableRef)}
+    tell = session.report.error if read & inputs else session.report.warn
+    tell("P4 divides only by numbers known at compile time; use a shift or a table", span)
 
 
 def _check_no_switch(session: Session, body: ir.Block) -> None:

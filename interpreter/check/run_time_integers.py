@@ -8,9 +8,12 @@ from interpreter import ir
 from interpreter.check import type_resolution
 
 
-def with_width(*values: ir.Expression) -> list[ir.Expression]:
-    """Expressions of type int, at one signed type."""
-    width = max(map(_bits_needed, values))
+def with_width(*values: ir.Expression, at_least: int = 1) -> list[ir.Expression]:
+    """Expressions of type int, at one signed type.
+
+    A shift by a run-time amount has no bound, so it is exact only in the low `at_least` bits.
+    """
+    width = max(at_least, *map(_bits_needed, values))
     type_resolution.require_modest_width(width, values[0].span)
     return [_retyped(value, ir.BitsType(width, signed=True)) for value in values]
 

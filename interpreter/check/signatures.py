@@ -86,7 +86,7 @@ def _type_fault(context: Context, parameter: Parameter, owner: Owner) -> str | N
         return f"{type_} is a {kind} with a body; use a {kind} type, declared without one"
     if owner == "action" and (kind or type_ is ir.INTEGER):
         return f"an action cannot take a value of type {type_}"
-    if kind in ("parser", "control", "package") and owner in ("function", "block", "interface"):
+    if kind in ("parser", "control", "package") and owner in ("block", "interface"):
         return f"a {kind} can be passed only to a constructor"
     if owner == "block constructor" and kind not in ("", "extern", context.block):
         return f"a {kind} cannot be passed to a {context.block}"

@@ -68,7 +68,8 @@ def _ranks(
     if node.const or (any(marked) and not explicit):
         # bmv2's @priority replaces an entry's position, and the smallest wins.
         numbers = [
-            int(mark.values[0]) if mark else position for position, mark in enumerate(marked, 1)
+            int(mark.values[0]) if mark and mark.values else position
+            for position, mark in enumerate(marked, 1)
         ]
         return _inverted(numbers)
     order = properties.get("largest_priority_wins")

@@ -67,6 +67,10 @@ def _name(context: Context, node: tree.Expression) -> str | None:
             return _joined(context, "{}[{}+:{}]", base, low, width)
         case tree.Binary("&", left, right):
             return _joined(context, "{} & {}", left, right)
+        case tree.Conditional(condition, if_true, if_false):
+            known = expressions.check(context, condition)
+            if isinstance(known, ir.Constant):
+                return _name(context, if_true if known.value else if_false)
         case tree.Cast(_, operand) if not isinstance(value, ir.Cast):
             return _name(context, operand)
     return None

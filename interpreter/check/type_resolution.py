@@ -91,7 +91,7 @@ def _component(context: Context, node: tree.Type, container: str) -> ir.Type:
 
 
 def _named(context: Context, node: tree.NamedType) -> ir.Type:
-    symbol = names.lookup(context, node.name, node.top_level, node.span)
+    symbol = names.lookup(context, node.name, node.top_level, node.span, TypeSymbol)
     if isinstance(symbol, ObjectSymbol):
         if len(symbol.overloads) > 1:
             message = f"'{node.name}' is overloaded, so it can be named only to instantiate it"

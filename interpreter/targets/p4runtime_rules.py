@@ -15,6 +15,10 @@ _PATTERNS = {
     "ternary": ("value", "mask", "any"),
     "range": ("value", "range", "any"),
 }
+_NAMED_EXTERNS = (
+    *("counter", "direct_counter", "meter", "direct_meter", "register"),
+    *("Counter", "DirectCounter", "Meter", "DirectMeter", "Register", "Digest"),
+)
 _PATTERN_NAMES = {"mask": "a mask", "range": "a range", "any": "a wildcard"}
 
 
@@ -28,7 +32,7 @@ def check(program: ir.Program) -> Iterator[Diagnostic]:
     yield from _distinct("table", ((table.name, table.span) for table in tables))
     yield from _distinct("action", sorted(((a.name, a.span) for a in actions), key=lambda a: a[1]))
     yield from _distinct("value set", ((each.name, each.span) for each in value_sets))
-    for kind in dict.fromkeys(instance.type.name for instance in instances):
+    for kind in _NAMED_EXTERNS:
         yield from _distinct(kind, ((i.name, i.span) for i in instances if i.type.name == kind))
     for table in tables:
         yield from _entries(table)
@@ -105,7 +109,7 @@ def _parameters(item: ir.TableAction) -> Iterator[Diagnostic]:
 def _controller_headers(program: ir.Program) -> Iterator[tuple[str, ir.HeaderType]]:
     for type_ in program.types:
         mark = ir.find_annotation(type_.annotations, "controller_header")
-        if mark and isinstance(type_, ir.HeaderType) and not _is_hidden(type_):
+        if mark and mark.values and isinstance(type_, ir.HeaderType) and not _is_hidden(type_):
             yield str(mark.values[0]), type_
 
 

@@ -61,6 +61,10 @@ Cell<bit<8>>() shared;
 parser Sub<H>(packet_in packet, out H h)(bool skip) {
     state start {
         if (skip) { packet.extract<H>(_); } else { packet.extract(h); }
+        transition point_t;
+    }
+    state point_t {
+        point_t hidden = packet.lookahead<point_t>();
         transition accept;
     }
 }

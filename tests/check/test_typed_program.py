@@ -159,3 +159,9 @@ def test_a_parameter_that_the_architecture_does_not_pass_takes_its_default():
     control = compile_text(source).program.main.arguments["stage"]
     assert [parameter.name for parameter in control.parameters] == ["x"]
     assert (control.body[0].variable.name, control.body[0].initial.value) == ("step", 3)
+
+
+def test_a_bare_number_shifted_by_action_data_is_as_wide_as_its_use():
+    main = program(members="action set(bit<4> n) { hdr.h.b = 1 << n; }", body="set(9);").main
+    [shift] = ir.find_all(main, ir.Binary)
+    assert shift.type.width == 16

@@ -1,6 +1,6 @@
 @command_line("--Werror=deprecated", "--Wdisable=overflow")
 @name(4) action numbered() {} // error: @name takes one string
-@id("four") action lettered() {} // error: @id takes one number
+@id("four") action lettered() {} // warning: @id takes one number
 @hidden(1) action shy() {} // error: @hidden takes no arguments
 @tag[1] @tag[2] action tagged() {} // error: @tag appears twice
 @tag[a = 1, a = 2] action keyed() {} // error: @tag gives the key 'a' twice

@@ -1,7 +1,7 @@
 #include <core.p4>
 bit<8> used(in bool b) { if (b) { return 1; } } // error: 'used' can reach its end without returning
 bit<8> unused(in bool b) { if (b) { return 1; } } // warning: 'unused' can reach its end
-bit<8> ratio(in bit<8> a, in bit<8> b) { return a / b; }
+bit<8> ratio(in bit<8> a, in bit<8> b) { return a / b; } // warning: P4 divides only
 
 control Main(inout bit<8> x, in bit<8> y) {
     action choose() {
@@ -16,7 +16,7 @@ control Main(inout bit<8> x, in bit<8> y) {
         }
     }
     apply {
-        x = used(x == 1) / 3;
+        x = used(x == 1) / 3 + ratio(4, 2);
         x = x % y; // error: P4 divides only by numbers known at compile time
         t.apply();
     }
