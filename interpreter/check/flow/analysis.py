@@ -10,21 +10,18 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 
 from interpreter import ir
+from interpreter.check.command_line import Caution
 from interpreter.check.flow.expressions import (
     INVALID,
     UNSET,
     ExpressionFlow,
-    FlowWarning,
     is_opaque,
 )
 from interpreter.check.flow.facts import Facts, Place, TooLarge, best_of
 from interpreter.diagnostics import Span
 
-# Calls are followed anew at each call site, which a chain of them can make exponential.
-_MOST_STEPS = 200_000
 
-
-def flow_warnings(program: ir.Program, others: Iterable[ir.Routine] = ()) -> list[FlowWarning]:
+def flow_warnings(program: ir.Program, others: Iterable[ir.Routine] = ()) -> list[Caution]:
     """`others` are looked at alone, unless `main` reaches the same declaration."""
     flow = _Flow()
     with suppress(TooLarge, RecursionError):
@@ -49,7 +46,6 @@ class _Flow(ExpressionFlow):
     def __init__(self) -> None:
         super().__init__()
         self.visited: set[Span] = set()
-        self._steps = 0
         self._returns: list[Facts | None] = []
         self._loop_ends: list[Facts] = []
 
@@ -112,9 +108,7 @@ class _Flow(ExpressionFlow):
                 self.read(key)
 
     def _block(self, block: ir.Block) -> bool:
-        self._steps += 1 + len(block)
-        if self._steps > _MOST_STEPS:
-            raise TooLarge
+        self.charge(4 * (1 + len(block)))
         trusting = self.trusting
         goes_on = all(self._statement(statement) for statement in block)
         self.trusting = trusting

@@ -4,34 +4,36 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 
 from interpreter import ir
-from interpreter.check.flow.facts import Bits, Facts, Place, best_of, join
-from interpreter.diagnostics import Diagnostic, Span
+from interpreter.check.command_line import Caution
+from interpreter.check.flow.facts import Bits, Facts, Place, TooLarge, best_of, join
+from interpreter.diagnostics import Span
 
 UNSET, INVALID = "uninitialized-use", "invalid-header"
 # Entries can ignore a key of these kinds, as they do when its header is absent.
 _WILDCARD_KINDS = ("ternary", "optional", "range", "selector")
-
-
-@dataclass(frozen=True)
-class FlowWarning(Diagnostic):
-    # p4c's name for this kind of warning, as in @noWarn.
-    category: str = ""
+# Each call is followed anew and each step may touch a fact per header, so the work needs a cap.
+_MOST_WORK = 600_000
 
 
 class ExpressionFlow:
     def __init__(self) -> None:
         self.bits = Bits()
         self.facts = Facts()
-        self.warnings: dict[tuple[Span, str], FlowWarning] = {}
+        self.warnings: dict[tuple[Span, str], Caution] = {}
         # An `out` or `inout` parameter stands for its argument.
         self.aliases: dict[ir.Variable, Place | None] = {}
         self.silenced: frozenset[str] = frozenset()
         # Set under a guard that we cannot read, such as a table or a test of etherType: it may
         # imply that a header is valid, so only a header that is surely invalid is reported.
         self.trusting = False
+        self._work = 0
+
+    def charge(self, work: int) -> None:
+        self._work += work
+        if self._work > _MOST_WORK:
+            raise TooLarge
 
     def run(self, routine: ir.Routine) -> None:
         raise NotImplementedError
@@ -45,7 +47,10 @@ class ExpressionFlow:
         self.silenced, self.trusting = outer
 
     def join(self, paths: Iterable[Facts | None]) -> Facts | None:
-        return join(paths, self.bits.of_headers)
+        alive = [facts for facts in paths if facts is not None]
+        joined = join(alive, self.bits.of_headers)
+        self.charge((len(alive) - 1) * len(joined.may_given) if joined else 0)
+        return joined
 
     def place(self, expression: ir.Expression) -> Place | None:
         if isinstance(expression, ir.VariableRef):
@@ -59,6 +64,7 @@ class ExpressionFlow:
 
     def mark(self, bits: int, *, bad: bool) -> None:
         headers = bits & self.bits.of_headers
+        self.charge(len(self.facts.may_given) if headers else 0)
         self.facts = self.facts.with_validity(headers, valid=not bad).with_value(bits, bad=bad)
 
     # Reading
@@ -118,6 +124,7 @@ class ExpressionFlow:
             case ir.IsValid(header=header) if isinstance(header.type, ir.HeaderType):
                 self.locate(header)
                 if bit := self.bits_of(header):
+                    self.charge(2 * len(self.facts.may_given))
                     valid = self.facts.assuming_valid(bit, self.bits.of_headers)
                     return valid, self.facts.with_validity(bit, valid=False)
             case _:
@@ -155,7 +162,7 @@ class ExpressionFlow:
         assert place
         if kind not in self.silenced | _silenced_by(place[0].annotations):
             message = f"'{_spell(expression)}' {what}"
-            warning = FlowWarning("warning", message, expression.span, category=kind)
+            warning = Caution("warning", message, expression.span, category=kind)
             self.warnings.setdefault((expression.span, kind), warning)
 
     # Writing
@@ -229,6 +236,7 @@ class ExpressionFlow:
                 with self.within(trusting=True):
                     self.call(listed.action, listed.arguments)
                 ends.append(self.facts)
+        self.charge(len(ends) * len(before.may_given))
         after = best_of(ends or [before], self.bits.of_headers)
         self.facts = after._replace(must=after.must | before.must & after.may)
 
