@@ -38,8 +38,8 @@ def encode(layout: Layout, type_: ir.Type, value: Value) -> bytes:
     if isinstance(plain, ir.ObjectType):
         return int(layout.instance_numbers.get(value, 0)).to_bytes(size, "little")
     if is_scalar(plain):
-        number = layout.string_number(value) if plain is ir.STRING else int(value)
-        width = layout.scalar_type(plain).width
+        number: int = layout.string_number(value) if plain is ir.STRING else int(value)
+        width: int = layout.scalar_type(plain).width
         return (number & ((1 << width) - 1)).to_bytes(size, "little")
     if isinstance(plain, ir.VarbitType):
         data: bytes = value.to_bytes()[: plain.max_width // 8]
