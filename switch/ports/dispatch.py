@@ -83,6 +83,7 @@ class Dispatcher:
         self.pipeline = pipeline
         engine = pipeline and pipeline.engine
         self.native = engine if isinstance(engine, NativeEngine) else None
+        loop.is_native = False
         loop.engine = self.native.process_address if self.native else 0
         loop.blocked_flag_count = len(pipeline.state.ports.blocked) if pipeline else 0
         loop.blocked_flags = address_of(pipeline.state.ports.blocked) if pipeline else 0

@@ -83,7 +83,7 @@ class Forwarder:
         self.devices = devices
 
     def _run(self) -> None:
-        self.loop.attention = 1
+        self.dispatcher.guarded(self.dispatcher.prepare_to_wait)
         while not self._is_stopping:
             self.dispatcher.guarded(self._turn)
             if self.loop.count:  # left by a failure

@@ -161,6 +161,21 @@ def test_a_flood_overruns_its_own_ring_and_delays_others_by_a_batch(lab):
     assert drops(report) == {"ring_overrun": flood - len(numbers)}
 
 
+def test_a_controller_that_never_stops_sending_does_not_starve_the_ports(lab):
+    arrived = []
+
+    def answer(frame):
+        arrived.append(number_of(frame))
+        lab.datapath.inject(CPU, order(TO_PORT, CPU, 0))
+
+    lab.datapath.on_packet_in = answer
+    lab.datapath.inject(CPU, order(TO_PORT, CPU, 0))
+    lab.datapath.start()
+    wait_until(lambda: arrived)
+    listen(lab.h1).send(order(TO_PORT, CPU, 1))
+    wait_until(lambda: 1 in arrived, timeout=10)
+
+
 @pytest.mark.parametrize("engine", ["jit"])
 def test_tracing_gives_way_to_a_filling_ring(lab):
     watcher, sender = Watcher(lambda number: True), listen(lab.h1)

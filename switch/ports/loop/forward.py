@@ -20,24 +20,29 @@ _NAP = 10_000  # the kernel adds up to 50 µs of slack
 
 
 def forward(loop: Loop) -> None:
-    """Run until Python is needed: for `attention`, for the queues, or for the batch in hand."""
-    while not load_acquire(addressof(loop)):
+    """Run until Python is needed: for `attention`, for the queues, or for the batch in hand.
+
+    The ports get a turn even if Python is needed at once, so that no controller can starve them.
+    """
+    while True:
         receive_batch(loop)
         now = nanoseconds(CLOCK_MONOTONIC)
-        if loop.count:
-            loop.burst += loop.count
-            if now - loop.last_poll > _POLL_INTERVAL_WHEN_BUSY:
-                _poll(loop, now, now)
-            if not loop.is_native or now >= loop.native_until:
-                return
-            run_engine(loop, loop.count)
-            release_batch(loop)
-        elif now < loop.queues_due:
+        if not loop.count and now < loop.queues_due and not _needs_attention(loop):
             _sleep(loop, now)
-        elif loop.is_native:
-            run_engine(loop, 0)
-        else:
+            continue
+        if now - loop.last_poll > _POLL_INTERVAL_WHEN_BUSY:
+            _poll(loop, now, now)
+        loop.burst += loop.count
+        if not loop.is_native or (loop.count and now >= loop.native_until):
             return
+        run_engine(loop, loop.count)
+        release_batch(loop)
+        if _needs_attention(loop):
+            return
+
+
+def _needs_attention(loop: Loop) -> int:
+    return load_acquire(addressof(loop))  # its first field
 
 
 def run_engine(loop: Loop, end: int) -> None:
@@ -59,6 +64,7 @@ def run_engine(loop: Loop, end: int) -> None:
 def _sleep(loop: Loop, now: int) -> None:
     if loop.burst < _BURST_FRAMES:
         _poll(loop, now, loop.queues_due)
+        loop.last_poll = nanoseconds(CLOCK_MONOTONIC)
     else:
         loop.timeout.seconds = 0
         loop.timeout.nanoseconds = _NAP
