@@ -12,6 +12,7 @@ from interpreter.version import __version__
 EXIT_BAD_INPUT = 1
 EXIT_BUG = 70
 EXIT_INTERRUPTED = 130
+EXIT_OUTPUT_CLOSED = 141
 
 # Only the chosen command's module is imported, so that the language tools start fast.
 COMMANDS = {
@@ -49,7 +50,7 @@ def run_guarded(job: Callable[[], int]) -> int:
     except BrokenPipeError:
         # The reader has left, as `head` does. Python would complain at its last flush.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 0
+        return EXIT_OUTPUT_CLOSED
     except Exception:
         import traceback
 

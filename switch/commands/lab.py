@@ -97,6 +97,7 @@ def _run_inside(
         include_dirs=tuple(arguments.include_dirs),
         defines=tuple(arguments.defines),
         extensions=tuple(arguments.extensions),
+        plugins=tuple(arguments.plugins),
     )
     lab = Lab(topology, shared)
     publish.relay(listeners)

@@ -16,6 +16,8 @@ from switch.daemon import wire
 
 Json = dict[str, Any]
 
+_STATUS_SECONDS = 30
+
 
 class RemoteError(InputError):
     """The switch refused a request. Its diagnostics come already rendered."""
@@ -72,7 +74,10 @@ class AdminClient:
         raise InputError(f"no running switch is named '{wanted}' (choose from {choices}){hint}")
 
     def status(self) -> Json:
-        return dict(self.request("status"))
+        connection = socket.socket(socket.AF_UNIX)
+        connection.settimeout(_STATUS_SECONDS)  # a suspended switch would never answer
+        with closing(self._replies("status", {}, connection)) as replies:
+            return dict(next(replies)["result"])
 
     def add_port(self, number: int, name: str, kind: str = "interface") -> None:
         self.request("add_port", number=number, name=name, kind=kind)
@@ -106,10 +111,15 @@ class AdminClient:
         count: int | None = None,
         port: int | None = None,
         on_attached: Callable[[], object] = lambda: None,
+        connection: socket.socket | None = None,
     ) -> Generator[Json, None, None]:
-        """An event for each frame that matches. Closing the generator detaches."""
+        """An event for each frame that matches.
+
+        Closing the generator detaches. So does shutting down `connection`, a new Unix socket for
+        it to use, which another thread can do.
+        """
         arguments = {"expression": filter, "count": count, "port": port}
-        with closing(self._replies("trace", arguments)) as replies:
+        with closing(self._replies("trace", arguments, connection)) as replies:
             next(replies)
             on_attached()
             for reply in replies:
@@ -121,10 +131,13 @@ class AdminClient:
         with closing(self._replies(name, arguments)) as replies:
             return next(replies)["result"]
 
-    def _replies(self, name: str, arguments: Json) -> Generator[Json, None, None]:
+    def _replies(
+        self, name: str, arguments: Json, connection: socket.socket | None = None
+    ) -> Generator[Json, None, None]:
         request = {"version": wire.VERSION, "request": name, "arguments": arguments}
+        connection = connection or socket.socket(socket.AF_UNIX)
         try:
-            with socket.socket(socket.AF_UNIX) as connection, connection.makefile("rb") as stream:
+            with connection, connection.makefile("rb") as stream:
                 connection.connect(wire.socket_address(self.address))
                 with suppress(ConnectionError):  # a refusal may come before the request is read
                     wire.send_message(connection, request)

@@ -178,8 +178,10 @@ class Console:
         if not command:
             return self._run_petrel("cli", switch)
         output, succeeded = self.lab.switches[switch].admin.cli(command)
+        if not succeeded:
+            raise InputError(output.strip())  # so that `!` cannot make a typo pass
         print(output, end="" if output.endswith("\n") or not output else "\n")
-        return succeeded
+        return True
 
     def _status(self, rest: str) -> bool:
         switch, flags = self._switch_and_rest(rest, "status SWITCH")

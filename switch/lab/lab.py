@@ -12,6 +12,7 @@ from typing import IO, Any
 
 from interpreter.diagnostics import Diagnostic, InputError
 from interpreter.load import LoadedProgram, load_file
+from interpreter.plugins import load_plugins
 from interpreter.syntax import SourceOptions
 from switch.daemon.settings import Settings
 from switch.lab import linux
@@ -22,6 +23,7 @@ from switch.lab.topology import End, Host, Link, Topology
 from switch.lab.wiring import Wiring
 
 _CONTROLLER_START_SECONDS = 30
+_HOST_COMMAND_SECONDS = 10
 _LINK_NOTICE_SECONDS = 3
 
 
@@ -32,6 +34,7 @@ class Lab:
         self.source_options = SourceOptions(
             shared.include_dirs, shared.defines, frozenset(shared.extensions)
         )
+        load_plugins(shared.plugins)
         programs = self._load_programs()
         self.wiring = Wiring(topology)
         self.switches = start_switches(topology, shared, programs)
@@ -55,7 +58,13 @@ class Lab:
                 socket.sethostname(node[:64])
             folder, environment = self.topology.folder, _environment()
             return subprocess.Popen(
-                command, shell=True, text=True, cwd=folder, env=environment, **options
+                command,
+                shell=True,
+                text=True,
+                errors="replace",
+                cwd=folder,
+                env=environment,
+                **options,
             )
 
         sys.stdout.flush()
@@ -101,7 +110,12 @@ class Lab:
     def _run_in_shell(self, node: str, command: str) -> None:
         quiet = subprocess.DEVNULL
         process = self.start(node, command, stdin=quiet, stdout=quiet, start_new_session=True)
-        if status := process.wait():
+        try:
+            status = process.wait(_HOST_COMMAND_SECONDS)
+        except subprocess.TimeoutExpired:
+            late = f"it had not ended after {_HOST_COMMAND_SECONDS} s, and is left running"
+            raise ValueError(f"{late}; a server needs `&` at the end") from None
+        if status:
             raise ValueError(f"exit status {status}")
 
     def _start_controller(self, command: str) -> None:
@@ -115,7 +129,9 @@ class Lab:
             for line in output:
                 print(f"controller: {line}", end="", flush=True)
                 is_ready.set()
-            process.wait()
+            if process.wait() and is_ready.is_set():
+                ended = f"the controller ended with exit status {process.returncode}"
+                warn(Diagnostic("warning", ended))
             is_ready.set()
 
         threading.Thread(target=relay, args=(process.stdout,), daemon=True).start()

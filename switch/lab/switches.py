@@ -16,7 +16,6 @@ from pathlib import Path
 from interpreter.diagnostics import InputError
 from interpreter.load import LoadedProgram
 from interpreter.pipeline import Pipeline
-from interpreter.plugins import load_plugins
 from switch.daemon.client import AdminClient
 from switch.daemon.main import preload, run_daemon
 from switch.daemon.settings import PortSpec, Settings
@@ -86,7 +85,6 @@ def start_switches(
 
 def _import_shared_modules() -> None:
     preload()
-    load_plugins(())
     with lean_scapy():
         for name in _ALSO_NEEDED:
             import_module(name)

@@ -1,9 +1,11 @@
 """Prints explanations of switches' packets in the background, while the prompt goes on."""
 
+import socket
 import sys
 import threading
 import time
 from concurrent.futures import Future
+from contextlib import suppress
 
 from interpreter.diagnostics import InputError
 from switch.daemon.client import AdminClient, Json
@@ -38,6 +40,7 @@ class _Attachment:
     def __init__(self, switch: str, admin: AdminClient, packet_filter: str) -> None:
         self._switch = switch
         self._is_wanted = True
+        self._connection = socket.socket(socket.AF_UNIX)
         self._printing = threading.Lock()
         self._last_printed = 0.0
         attached: Future[None] = Future()
@@ -54,27 +57,33 @@ class _Attachment:
             time.sleep(_PAUSE_SECONDS / 10)
 
     def stop(self) -> None:
-        """Nothing more is printed. The switch is left when its next packet comes."""
         self._is_wanted = False
+        with suppress(OSError):  # the switch may have gone already
+            self._connection.shutdown(socket.SHUT_RDWR)
 
     def _follow(self, admin: AdminClient, packet_filter: str, attached: Future[None]) -> None:
+        events = admin.trace(
+            packet_filter,
+            on_attached=lambda: attached.set_result(None),
+            connection=self._connection,
+        )
         try:
-            for event in admin.trace(packet_filter, on_attached=lambda: attached.set_result(None)):
+            for event in events:
                 if not self._is_wanted:
                     return
                 with self._printing:
                     self._print(event)
                     self._last_printed = time.monotonic()
         except InputError as error:
-            if attached.done():
-                print(error, file=sys.stderr)
-            else:
+            if not attached.done():
                 attached.set_exception(error)
+            elif self._is_wanted:
+                print(error, file=sys.stderr)
 
     def _print(self, event: Json) -> None:
         lines = render_trace(event["trace"] | {"time": event["time"]}).splitlines()
         if event["skipped"]:
-            lines.insert(0, f"({event['skipped']} matching packets were not traced)")
+            lines.insert(0, f"({event['skipped']} packets went by unexamined)")
         # One write, so that two switches' lines do not mix.
         sys.stdout.write("".join(f"{self._switch}| {line}\n" for line in lines) + "\n")
         sys.stdout.flush()

@@ -81,9 +81,9 @@ class _Program:
         except InputError as error:
             _report(f"{error}\n{switch}: the old program keeps forwarding")
             return False
-        lost = outcome["left_out"]
-        lines = [f"{switch}: reloaded {self._path}; kept {outcome['kept']}, left out {len(lost)}"]
-        lines += [f"  {loss}" for loss in lost[:_MOST_LOSSES_SHOWN]]
+        counts = f"kept {outcome['kept']}, left out {outcome['lost']}"
+        lines = [f"{switch}: reloaded {self._path}; {counts}"]
+        lines += [f"  {loss}" for loss in outcome["left_out"][:_MOST_LOSSES_SHOWN]]
         _report("\n".join(lines))
         return True
 

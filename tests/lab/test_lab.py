@@ -106,11 +106,35 @@ def test_a_lost_ping_fails_a_script_saved_on_windows(tmp_path):
     assert done.stderr == "error: this command failed: pingall\n"
 
 
+def test_a_lab_loads_plugins(tmp_path):
+    lab = shutil.copytree(ROUTER, tmp_path / "lab")
+    text = (lab / "router.p4").read_text().replace("hdr.ipv4.ttl - 1", "less(hdr.ipv4.ttl)")
+    declaration = "extern bit<8> less(in bit<8> value);"
+    (lab / "router.p4").write_text(text.replace("<v1model.p4>", f"<v1model.p4>\n{declaration}"))
+    plugin = tmp_path / "less.py"
+    plugin.write_text("import petrel\npetrel.register_extern('less')(lambda call: call[0] - 1)")
+    run_lab(lab, "pingall", flags=["--plugin", str(plugin)])
+
+
+def test_a_replaced_trace_lets_go_of_the_switch():
+    """The switch has room for 64 admin connections, and this filter never matches."""
+    run_lab(ROUTER, *["trace s1 host 192.0.2.1"] * 80, "status s1")
+
+
+def test_a_script_cut_short_by_its_reader_does_not_pass():
+    reader, writer = os.pipe()
+    os.close(reader)
+    command = [*PETREL, "lab", str(ROUTER), "--exec=net", "--exec=sh false"]
+    done = subprocess.run(command, stdout=writer, timeout=TIMEOUT)
+    os.close(writer)
+    assert done.returncode == 141
+
+
 def test_the_prompt_at_a_terminal():
     with ExitStack() as resources:
         ours, theirs = pty.openpty()
         resources.callback(os.close, ours)
-        command = ["setsid", "--ctty", *PETREL, "lab", str(ROUTER)]
+        command = ["env", "--default-signal=INT", "setsid", "--ctty", *PETREL, "lab", str(ROUTER)]
         process = subprocess.Popen(command, stdin=theirs, stdout=theirs, stderr=theirs)
         resources.callback(process.kill)
         resources.callback(os.close, theirs)
@@ -130,6 +154,7 @@ def test_the_prompt_at_a_terminal():
             ("link h1 h2 down", "no link joins h1 and h2"),
             ("link h1 s1", "usage: link"),
             ("trace s1 icmpp", "icmpp"),
+            ("! cli s1 tabel_dump routes", "did you mean 'table_dump'?"),
             ("! h1 no-such-program", "could not run that command"),
         ]:
             answer(f"{line}\n", "error: ", message, "lab> ")
