@@ -177,9 +177,10 @@ class Console:
         switch, command = self._switch_and_rest(rest, "cli SWITCH [COMMAND]")
         if not command:
             return self._run_petrel("cli", switch)
-        output, succeeded = self.lab.switches[switch].admin.cli(command)
-        if not succeeded:
-            raise InputError(output.strip())  # so that `!` cannot make a typo pass
+        answer = self.lab.switches[switch].admin.control({"line": command})
+        output = answer["output"]
+        if not answer["ok"]:  # an error, so that `!` cannot make a typo pass
+            raise InputError((answer["notes"] or output).strip())
         print(output, end="" if output.endswith("\n") or not output else "\n")
         return True
 
