@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import os
+import sys
 import threading
 from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 import grpc
@@ -26,6 +29,7 @@ if TYPE_CHECKING:
 MAX_REQUEST_BYTES = 64 << 20
 MAX_CALLS = MAX_STREAMS + MAX_SUBSCRIPTIONS + 64
 _GRACE_SECONDS = 0.25
+_WORKER_NICENESS = 5
 
 _GRPC_OPTIONS = (
     # Otherwise a second switch on the same port would silently take half the connections.
@@ -45,7 +49,7 @@ class P4RuntimeServer:
         self.port = 0
         self._device, self._options = device, options
         self._server: grpc.Server | None = None
-        self._workers = ThreadPoolExecutor(MAX_CALLS, thread_name_prefix="p4runtime")
+        self._workers = ThreadPoolExecutor(MAX_CALLS, "p4runtime", _give_way_to_forwarding)
         self._service: Service | None = None
         self._loading = threading.Lock()
 
@@ -90,6 +94,13 @@ class P4RuntimeServer:
 
                 self._service = Service(self._device, self._options)
         return self._service.handlers.get(method)
+
+
+def _give_way_to_forwarding() -> None:
+    """Where cores are short, a busy controller gets a quarter of one, and packets the rest."""
+    if sys.platform == "linux":  # elsewhere niceness is the whole process's, not a thread's
+        with suppress(OSError):
+            os.nice(_WORKER_NICENESS)
 
 
 class _Router(grpc.GenericRpcHandler):
