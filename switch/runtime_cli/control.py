@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import os
 import threading
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -134,11 +135,18 @@ class SwitchControl:
         return [port for port in self._switch.ports() if port.kind != "cpu"]
 
     def add_port(self, interface: str, number: int, capture_directory: str) -> None:
-        capture = Path(capture_directory) if capture_directory else None
         try:
+            capture = self._permitted_folder(capture_directory) if capture_directory else None
             self._switch.add_port(PortSpec(number, interface), capture_dir=capture)
         except InputError as error:
             raise OperationError("device manager", "ERROR", error.message) from None
+
+    def _permitted_folder(self, name: str) -> Path:
+        """A Thrift client is not authenticated, so it may not choose where the daemon writes."""
+        folder, root = os.path.realpath(name), os.path.realpath(self._switch.settings.pcap or ".")
+        if folder != root:
+            raise InputError(f"captures go to {root}, not {folder}; --pcap chooses the folder")
+        return Path(folder)
 
     def remove_port(self, number: int) -> None:
         try:

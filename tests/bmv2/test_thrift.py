@@ -227,3 +227,9 @@ def test_a_busy_port_is_refused(running):
     second = ThriftServer(SwitchControl(running.switch), "127.0.0.1", running.server.port)
     with pytest.raises(InputError, match="give each switch a --thrift-port of its own"):
         second.start()
+
+
+def test_a_client_cannot_choose_where_captures_go(running, tmp_path, caplog):
+    with pytest.raises(idl.InvalidDevMgrOperation):
+        running.standard.bm_dev_mgr_add_port("absent0", 1, str(tmp_path))
+    assert f"not {tmp_path}; --pcap chooses the folder" in caplog.text
