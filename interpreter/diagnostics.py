@@ -78,6 +78,10 @@ class CompileError(InputError):
         self.diagnostics = found
 
 
+def counted(number: float, noun: str) -> str:
+    return f"{number:.15g} {noun}{'' if number == 1 else 's'}"
+
+
 def did_you_mean(name: str, choices: Iterable[str]) -> str:
     """A suffix for a message about an unknown name; empty when nothing is close."""
     from difflib import get_close_matches  # only needed once something is wrong

@@ -40,7 +40,7 @@ def register_target(target: T) -> T:
 def load_plugins(files: Iterable[str | os.PathLike[str]] = ()) -> None:
     """Run the installed plugins, once, and then `files`."""
     _load_entry_points()
-    for file in map(os.fspath, files):
+    for file in (os.fspath(path) for path in files):
         try:
             runpy.run_path(file, run_name="petrel_plugin")
         except Exception as error:

@@ -122,7 +122,7 @@ def load_source(
     """Raises `CompileError`, or another `InputError`, for a program that cannot run."""
     load_plugins()
     source_options = SourceOptions(
-        include_dirs=tuple(map(os.fspath, include_dirs)),
+        include_dirs=tuple(os.fspath(folder) for folder in include_dirs),
         defines=tuple(f"{macro}={value}" for macro, value in (defines or {}).items()),
         extensions=frozenset(extensions),
     )

@@ -17,7 +17,7 @@ from pathlib import Path
 from typing import Any, ClassVar, Generic, TypeVar, get_args
 
 from interpreter import ir
-from interpreter.diagnostics import NOWHERE, Diagnostic, InputError, Span
+from interpreter.diagnostics import NOWHERE, Diagnostic, InputError, Span, counted
 from interpreter.reference.evaluator import Evaluator
 from interpreter.reference.externs import CORE_EXTERNS, extern_name
 from interpreter.reference.interface import Invocation
@@ -130,9 +130,8 @@ class Target(ABC):
     def process(self, port: int, data: bytes, trace: Trace | None = None) -> Outcome:
         with self.state.lock:
             outcome = self.release()
-            self.trace = trace and trace.begin(
-                f"{len(data)} bytes in on port {port}", data, port=port
-            )
+            title = f"{counted(len(data), 'byte')} in on port {port}"
+            self.trace = trace.begin(title, data, port=port) if trace else None
             with self.dropping_on_failure():
                 self.receive(port, data)
             return outcome
@@ -159,7 +158,7 @@ class Target(ABC):
         """
         package = package or self.main
         given = list(package.arguments.values()) if isinstance(package, ir.PackageInstance) else []
-        found = [block for block in given if isinstance(block, ir.Routine)]
+        found: list[ir.Routine] = [block for block in given if isinstance(block, ir.Routine)]
         if len(found) != len(counts) or any(
             count not in (None, len(block.parameters))
             for block, count in zip(found, counts, strict=True)
@@ -198,7 +197,7 @@ class Target(ABC):
     def send(self, port: int, data: bytes, remark: str = "") -> None:
         self.outcome.packets.append(Frame(port, data))
         if self.trace:
-            text = f"sent on port {port}, {len(data)} bytes{remark}"
+            text = f"sent on port {port}, {counted(len(data), 'byte')}{remark}"
             self.trace.finish(
                 "sent", text, port=port, packet=data.hex(), headers=self.trace.emitted
             )

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from interpreter.diagnostics import counted
 from interpreter.reference.display import show_number
 from interpreter.reference.trace import Json
 from switch.stf.reader import Expect
@@ -33,7 +34,8 @@ def describe_difference(expected: Expect, data: bytes, verdict: Json) -> Iterato
         yield f"and {len(wrong) - _MOST_BYTES_LISTED} more bytes"
     if not _length_fits(expected, data):
         bound = "" if expected.exact else "at least "
-        yield f"length: expected {bound}{len(expected.pattern) / 2:g} bytes, got {len(data)}"
+        length = counted(len(expected.pattern) / 2, "byte")
+        yield f"length: expected {bound}{length}, got {len(data)}"
 
 
 def _length_fits(expected: Expect, data: bytes) -> bool:

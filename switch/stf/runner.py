@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from itertools import zip_longest
 
 from interpreter import ir
-from interpreter.diagnostics import Diagnostic, InputError, Span
+from interpreter.diagnostics import Diagnostic, InputError, Span, counted
 from interpreter.load import LoadedProgram
 from interpreter.pipeline import EngineName, Pipeline
 from interpreter.reference.trace import Json, Trace
@@ -64,7 +64,7 @@ class Report:
         lines = [*self.output, *(warning.render() for warning in self.warnings)]
         for position, failure in enumerate(self.failures):
             lines.append(failure.render(with_trace=position < _MOST_FAILURES_EXPLAINED))
-        counts = f"{self.packets_sent} packets in, {self.checks} checks"
+        counts = f"{counted(self.packets_sent, 'packet')} in, {counted(self.checks, 'check')}"
         lines.append(
             f"PASS: {counts}" if self.passed else f"FAIL: {len(self.failures)} failed; {counts}"
         )
@@ -131,7 +131,9 @@ class _Run:
             self._compare(port)
         for port in sorted(self._received.keys() - named):
             packets = self._received[port]
-            message = f"the test never names port {port}, and {len(packets)} packets left on it"
+            message = (
+                f"the test never names port {port}, where {counted(len(packets), 'packet')} left"
+            )
             self._report.warnings.append(Diagnostic("warning", message, packets[0][1]))
         return self._report
 

@@ -80,7 +80,7 @@ def test_bad_packets_are_refused(flags, message, capsys):
         ("sm.mcast_grp = 3;", "dropped because multicast group 3 has not been created"),
         ("sm.priority = 2;", "dropped because its priority is 2, and --priority-queues is only 1"),
         ("assert(h.d.b < 1);", "dropped because assert(h.d.b < 1) failed at {0}"),
-        ("truncate(1);", "sent on port 1, 1 bytes, truncated from 2"),
+        ("truncate(1);", "sent on port 1, 1 byte, truncated from 2"),
     ],
 )
 def test_verdicts_name_the_cause(ingress, verdict):

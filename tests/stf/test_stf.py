@@ -54,7 +54,7 @@ def test_passes(engine, text):
         ("packet 0 0102\nexpect 1 0103", "h.d.b: expected 3, got 2"),
         ("packet 0 0102aa\nexpect 1 0102ab", "byte 2, after the headers: expected 0xab, got 0xaa"),
         ("packet 0 0102\nexpect 1 010203", "length: expected at least 3 bytes, got 2"),
-        ("packet 0 0102\nexpect 1 01 $", "length: expected 1 bytes, got 2"),
+        ("packet 0 0102\nexpect 1 01 $", "length: expected 1 byte, got 2"),
         ("packet 1 0102", "t.stf:1:1: error: an unexpected packet left on port 1"),
         ("packet 0 dd00\nexpect 1", "no such packet left on port 1"),
         ("packet 0 dd00\nexpect 1", "=> dropped by mark_to_drop at p.p4:"),
@@ -77,7 +77,7 @@ def test_output_on_a_port_that_the_test_never_names_is_a_warning():
     report = run("packet 0 0102")
     assert report.passed
     assert [w.message for w in report.warnings] == [
-        "the test never names port 1, and 1 packets left on it"
+        "the test never names port 1, where 1 packet left"
     ]
 
 

@@ -219,9 +219,8 @@ class _Restorer:
 
     def _cell(self, kind: str, name: str, index: int | None, value: Any) -> None:
         state = self._state
-        arrays: Mapping[str, Cells]
-        arrays = {"counter": state.counters, "meter": state.meters}.get(kind, state.registers)
-        array = _find(arrays, name, kind)
+        kinds: dict[str, Mapping[str, Cells]] = {"counter": state.counters, "meter": state.meters}
+        array = _find(kinds.get(kind, state.registers), name, kind)
         table_name = self._latest[f"direct {kind}"].get((name, None))
         if table_name != (array.table and array.table.name):
             raise _misfit(f"{kind} {name} belongs to another table now")

@@ -127,7 +127,7 @@ def set_checksum_state(target: Psa, call: Invocation) -> None:
 
 @EXTERNS.add("InternetChecksum.get")
 def get_internet_checksum(target: Psa, call: Invocation) -> int:
-    return get_checksum_state(target, call) ^ 0xFFFF
+    return target.packet.checksum_sums.get(call.instance, 0) ^ 0xFFFF
 
 
 @EXTERNS.add("Random.read")

@@ -169,7 +169,7 @@ def _listed_fields(
         return
     path: tuple[Key, ...] = ()
     while isinstance(expression, ir.Field):
-        expression, path = expression.base, (expression.name, *path)
+        path, expression = (expression.name, *path), expression.base
     type_ = expression.type
     if (
         isinstance(expression, ir.VariableRef)
