@@ -17,6 +17,7 @@ from p4runtime_server.messages import Message, p4runtime
 from p4runtime_server.roles import FULL_ACCESS, Rights
 
 READ_CHUNK_BYTES = 1 << 20
+_UPDATE_TYPES = (INSERT, MODIFY, DELETE)
 
 logger = logging.getLogger(__name__)
 
@@ -43,12 +44,12 @@ def _write_one(binding: Binding, rights: Rights, update: Message) -> Refused | N
     try:
         kind, body = open_entity(update.entity)
         update_type = update.type
-        if update_type not in (INSERT, MODIFY, DELETE):
+        if update_type not in _UPDATE_TYPES:
             raise invalid("the update's type must be INSERT, MODIFY or DELETE")
         if rights is not FULL_ACCESS and not rights.covers(object_id := kind.object_id(body)):
             problem = f"the role's config does not list the id {object_id}"
             raise Refused(StatusCode.PERMISSION_DENIED, problem)
-        with binding.state.transaction():
+        with binding.state.ledger:
             kind.write(binding, update_type, body)
     except Exception as error:
         refusal = as_refusal(error)

@@ -49,7 +49,7 @@ class CustomCrc:
         with self._ledger:
             self.parameters = new
             change = Change(self, "parameters", None, old, new)
-            self._ledger.record(change, lambda: setattr(self, "parameters", old))
+            self._ledger.record(change, lambda _: setattr(self, "parameters", old))
 
 
 class RandomSource:

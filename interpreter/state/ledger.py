@@ -10,7 +10,6 @@ from __future__ import annotations
 import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
-from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
 K = TypeVar("K")
@@ -30,6 +29,7 @@ class Change(NamedTuple):
 # Called at commit, outside the gate, in order. It may raise, which undoes the transaction, and
 # may return a step to run inside the gate, which must not fail.
 Observer = Callable[[Sequence[Change]], Callable[[], None] | None]
+Undo = Callable[[Change], object]
 
 
 class Ledger:
@@ -40,7 +40,7 @@ class Ledger:
         self.gate: AbstractContextManager[object] = nullcontext()
         self.observers: list[Observer] = []
         self._changes: list[Change] = []
-        self._undo: list[Callable[[], object]] = []
+        self._undo: list[Undo | None] = []
         self._writes: list[tuple[memoryview, int, bytes]] = []
         self._savepoints: list[tuple[int, int]] = []
 
@@ -48,7 +48,7 @@ class Ledger:
         self.lock.acquire()
         self._savepoints.append((len(self._changes), len(self._writes)))
 
-    def __exit__(self, failure: object, *_: object) -> None:
+    def __exit__(self, failure: object, _error: object, _traceback: object) -> None:
         savepoint = self._savepoints.pop()
         try:
             if failure:
@@ -58,7 +58,7 @@ class Ledger:
         finally:
             self.lock.release()
 
-    def record(self, change: Change, undo: Callable[[], object] = lambda: None) -> None:
+    def record(self, change: Change, undo: Undo | None = None) -> None:
         self._changes.append(change)
         self._undo.append(undo)
 
@@ -92,8 +92,9 @@ class Ledger:
 
     def _roll_back(self, changes: int, writes: int) -> None:
         while len(self._undo) > changes:
-            self._undo.pop()()
-        del self._changes[changes:]
+            change = self._changes.pop()
+            if undo := self._undo.pop():
+                undo(change)
         del self._writes[writes:]
 
 
@@ -119,7 +120,7 @@ class TrackedMap(Mapping[K, V]):
             old = self._items.get(key)
             self._store(key, value)
             change = Change(self._owner, self._part, key, old, value)
-            self._ledger.record(change, partial(self._store, key, old))
+            self._ledger.record(change, lambda _: self._store(key, old))
 
     def unused_key(self: TrackedMap[int, V]) -> int:
         """A number that is not a key: the next one, while nothing has been removed."""

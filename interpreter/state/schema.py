@@ -34,6 +34,10 @@ class ActionSchema:
     parameters: tuple[FieldSchema, ...]
     declaration: ir.Action
 
+    @cached_property
+    def widths(self) -> tuple[int, ...]:
+        return tuple(parameter.width for parameter in self.parameters)
+
 
 @dataclass(frozen=True)
 class KeySchema:
@@ -85,9 +89,10 @@ class KeySchema:
         """The rule that `match` breaks, if any."""
         first, second = match
         kind = self.match_kind
-        for part in match:
-            if part >> self.width:
-                return f"{part:#x} does not fit in {self.width} bits"
+        if (first | second) >> self.width:
+            return (
+                f"{first if first >> self.width else second:#x} does not fit in {self.width} bits"
+            )
         if kind == "range":
             ordered = first ^ self.sign_bit <= second ^ self.sign_bit
             return None if ordered else f"the range {first:#x}..{second:#x} is empty"
@@ -95,7 +100,7 @@ class KeySchema:
             return "an exact key needs one whole value"
         if kind == "optional" and second not in (0, self.full_mask):
             return f"an optional key takes a whole value or none, not the mask {second:#x}"
-        if kind == "lpm" and second != self.prefix_mask(second.bit_count()):
+        if kind == "lpm" and second ^ self.full_mask != self.full_mask >> second.bit_count():
             return f"the mask {second:#x} is not a prefix"
         if first & ~second:
             return f"{first:#x} has bits set outside its mask {second:#x}"

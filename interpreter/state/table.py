@@ -4,14 +4,22 @@ from __future__ import annotations
 
 import heapq
 from collections.abc import Mapping, Sequence
-from functools import partial
+from operator import itemgetter
 from typing import TYPE_CHECKING
 
 from interpreter import ir
 from interpreter.diagnostics import did_you_mean
 from interpreter.state.cells import CounterArray, HitTimes, MeterArray
 from interpreter.state.clock import Clock
-from interpreter.state.entries import MAX_PRIORITY, ActionCall, Entry, Selection
+from interpreter.state.entries import (
+    MAX_PRIORITY,
+    ActionCall,
+    Entry,
+    Group,
+    GroupRef,
+    MemberRef,
+    Selection,
+)
 from interpreter.state.errors import Refusal, StateError
 from interpreter.state.ledger import Change, Ledger
 from interpreter.state.schema import ActionSchema, ActionScope, KeySchema, Match, constant_bits
@@ -20,6 +28,8 @@ if TYPE_CHECKING:
     from interpreter.state.profile import ActionProfile
 
 MAX_ENTRIES = 1 << 24
+
+_mask_of = itemgetter(1)
 
 
 class Table:
@@ -188,12 +198,14 @@ class Table:
         with self._ledger:
             if self.declaration.default_is_const:
                 raise self._refuse(Refusal.FORBIDDEN, "its default action is const")
-            if action is not None:
-                self._validate_action(action, "tableonly")
+            if isinstance(action, ActionCall):
+                self.validate_call(action, "tableonly")
+            elif action is not None:
+                self._validate_reference(action)
             old, new = self.default, self.initial_default if action is None else action
             self._store_default(new)
             change = Change(self, "default", None, old, new)
-            self._ledger.record(change, partial(self._store_default, old))
+            self._ledger.record(change, lambda _: self._store_default(old))
 
     def validate_key(self, match: Match, priority: int) -> None:
         if not self.keys:
@@ -202,8 +214,8 @@ class Table:
             names = ", ".join(key.name for key in self.keys)
             problem = f"it has {len(self.keys)} keys ({names}), not {len(match)}"
             raise self._refuse(Refusal.INVALID, problem)
-        for key, part in zip(self.keys, match, strict=False):
-            if fault := key.fault_in(part):
+        for position, key in enumerate(self.keys):
+            if fault := key.fault_in(match[position]):
                 raise self._refuse(Refusal.INVALID, f"key {key.name}: {fault}")
         if self.needs_priority and not 0 < priority <= MAX_PRIORITY:
             raise self._refuse(
@@ -227,22 +239,22 @@ class Table:
             raise self._refuse(error.reason, error.message) from None
 
     def _validate_body(self, entry: Entry) -> None:
-        if self.profile is not None and isinstance(entry.action, ActionCall):
+        if not isinstance(entry.action, ActionCall):
+            self._validate_reference(entry.action)
+        elif self.profile is None:
+            self.validate_call(entry.action)
+        else:
             problem = f"its entries name a member or group of {self.profile.name}, not an action"
             raise self._refuse(Refusal.INVALID, problem)
-        self._validate_action(entry.action, "defaultonly")
         if entry.idle_timeout_ns < 0:
             raise self._refuse(Refusal.INVALID, f"idle timeout {entry.idle_timeout_ns} is negative")
         if entry.idle_timeout_ns and self.hit_times is None:
             raise self._refuse(Refusal.INVALID, "it was not declared to support idle timeouts")
 
-    def _validate_action(self, action: Selection, barred: ActionScope) -> None:
-        if isinstance(action, ActionCall):
-            self.validate_call(action, barred)
-        elif self.profile is None:
+    def _validate_reference(self, action: MemberRef | GroupRef | Group) -> None:
+        if self.profile is None:
             raise self._refuse(Refusal.INVALID, "it has no action profile, so name an action")
-        else:
-            self.profile.validate(action)
+        self.profile.validate(action)
 
     def _require_mutable(self, entry: Entry | None = None) -> None:
         if self.declaration.entries_are_const:
@@ -255,10 +267,12 @@ class Table:
         entry = new or old
         assert entry is not None
         self._store(old, new)
-        change = Change(self, "entry", entry.handle, old, new)
-        self._ledger.record(change, partial(self._store, new, old))
+        self._ledger.record(Change(self, "entry", entry.handle, old, new), self._undo)
         if new is not None and self.hit_times is not None:
             self.hit_times.write(new.handle, self._clock.now())
+
+    def _undo(self, change: Change) -> None:
+        self._store(change.new, change.old)
 
     def _store(self, old: Entry | None, new: Entry | None) -> None:
         if new is not None:
@@ -279,7 +293,7 @@ class Table:
 
     def _count_masks(self, entry: Entry, step: int) -> None:
         if not self.needs_priority:
-            masks = tuple([mask for _, mask in entry.match])
+            masks = tuple(map(_mask_of, entry.match))
             if count := self._masks.get(masks, 0) + step:
                 self._masks[masks] = count
             else:

@@ -48,11 +48,7 @@ def write(binding: Binding, update_type: int, message: Message) -> None:
 
 def _insert(binding: Binding, bound: BoundTable, message: Message) -> None:
     match = bound.match.decode(message.match)
-    entry = Entry(
-        match,
-        _decode_action(binding, bound, message.action),
-        message.priority,
-    )
+    entry = Entry(match, _decode_action(binding, bound, message.action), message.priority)
     if message.idle_timeout_ns or message.metadata or message.controller_metadata:
         entry = _with_notes(entry, message)
     entry = bound.table.insert(entry)
@@ -98,10 +94,11 @@ def _write_default(binding: Binding, bound: BoundTable, update_type: int, messag
 def _decode_action(
     binding: Binding, bound: BoundTable, message: Message, as_default: bool = False
 ) -> Selection:
-    kind = message.WhichOneof("type")
-    if kind == "action":
-        call = bound.actions.decode(message.action)
-        scope = bound.scopes.get(message.action.action_id) if bound.scopes else None
+    action = message.action
+    # An id shows which member of the oneof is set, and is cheaper to ask for.
+    if (action_id := action.action_id) or (kind := message.WhichOneof("type")) == "action":
+        call = bound.actions.named_by(action_id).decode(action.params)
+        scope = bound.scopes.get(action_id)
         if scope and scope != (_Scope.DEFAULT_ONLY if as_default else _Scope.TABLE_ONLY):
             use = "the default action" if as_default else "an entry's action"
             known = _Scope.Name(scope) if scope in _Scope.values() else scope

@@ -33,7 +33,8 @@ class ActionCodec:
         if len(given) != len(self._parameters):
             given = self._in_order(given)
         data = []
-        for (number, scalar, place), param in zip(self._parameters, given, strict=False):
+        for position, param in enumerate(given):
+            number, scalar, place = self._parameters[position]
             if param.param_id != number:
                 return self.decode(self._in_order(given))
             data.append(decode_field(scalar, param.value, place))
@@ -70,8 +71,7 @@ class ActionSet:
         return self._by_id[action_id]
 
     def decode(self, message: Message) -> ActionCall:
-        codec = self._by_id.get(message.action_id) or self.named_by(message.action_id)
-        return codec.decode(message.params)
+        return self.named_by(message.action_id).decode(message.params)
 
     def encode(self, message: Message, call: ActionCall) -> None:
         """An action that the P4Info leaves out reads back with the id 0."""

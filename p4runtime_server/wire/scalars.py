@@ -15,6 +15,7 @@ SDN_PORT_CPU = 0xFFFFFFFD
 MAX_STRING_BYTES = 1024
 
 _STRING_MAPPING = re.compile(r'\{\s*"([^"]*)"\s*,\s*(?:\d+w)?(0[xX][0-9a-fA-F]+|\d+)\s*\}')
+_from_bytes = int.from_bytes  # looking up a class method costs more than calling it
 
 
 class Scalar:
@@ -178,7 +179,7 @@ class ScalarTypes:
 def decode_field(scalar: Scalar, data: bytes, place: str) -> int:
     """In a match, an action or packet metadata, a bad byte string is INVALID_ARGUMENT."""
     if type(scalar) is Scalar:  # the usual case, without two more calls for each field
-        value = int.from_bytes(data, "big")
+        value = _from_bytes(data)
         if data and not value >> scalar.width:
             return value
     try:

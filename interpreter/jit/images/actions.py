@@ -8,6 +8,7 @@ share, and the slot to a count and that many calls. So changing a group rewrites
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from operator import lshift
 
 from interpreter.jit.codegen.layout import storage_size
 from interpreter.jit.images.memory import Block
@@ -32,13 +33,13 @@ class ActionLayout:
                 offset += fields[-1][1]
             self.fields.append(fields)
             self.size = max(self.size, offset)
+        self._shifts = [[8 * offset for offset, _ in fields] for fields in self.fields]
         # With an empty group no action runs, and `action_run` is none of the table's.
         self.no_action = len(table.actions).to_bytes(self.size, "little")
 
     def encode(self, call: ActionCall) -> bytes:
-        packed = position = self._positions[call.action]
-        for value, (offset, _) in zip(call.data, self.fields[position], strict=True):
-            packed |= value << 8 * offset
+        position = self._positions[call.action]
+        packed: int = sum(map(lshift, call.data, self._shifts[position]), position)
         return packed.to_bytes(self.size, "little")
 
 

@@ -9,6 +9,7 @@ while packets still read the old.
 from __future__ import annotations
 
 import struct
+from collections import Counter
 from collections.abc import Sequence
 
 from interpreter.jit.images.keys import HANDLE_MASK, KeyLayout
@@ -62,11 +63,8 @@ class Classifier:
         """Removes, then adds. Call it at most once for an update."""
         layout, subtables = self._layout, self._subtables
         keys = [layout.key_and_mask(addition[1]) for addition in additions]
-        counts: dict[int, int] = {}
-        for _, mask in keys:
-            counts[mask] = counts.get(mask, 0) + 1
         reshaped = False
-        for mask, count in counts.items():
+        for mask, count in Counter([mask for _, mask in keys]).items():
             if mask not in subtables:
                 subtables[mask] = _Subtable()
             subtable = subtables[mask]
@@ -97,11 +95,11 @@ class Classifier:
             self._write_directory(update)
 
     def _address(self, handle: int) -> int:
-        number, position = divmod(handle, _RECORDS_PER_CHUNK)
+        number = handle // _RECORDS_PER_CHUNK
         chunk = self._chunks.get(number)
         if chunk is None:
             chunk = self._chunks[number] = Block(_RECORDS_PER_CHUNK * self._record_size)
-        return chunk.address + position * self._record_size
+        return chunk.address + handle % _RECORDS_PER_CHUNK * self._record_size
 
     def _write_directory(self, update: Update) -> None:
         items = []

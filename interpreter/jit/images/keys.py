@@ -62,7 +62,8 @@ class KeyLayout:
         if len(parts) == 1:
             return parts[0]
         key = mask = 0
-        for (value, field_mask), shift in zip(parts, self.shifts, strict=True):
+        for position, shift in enumerate(self.shifts):
+            value, field_mask = parts[position]
             key |= value << shift
             mask |= field_mask << shift
         return key, mask

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from itertools import groupby
 from typing import NamedTuple
 
 from interpreter.jit.images.crcs import CrcImage
@@ -54,9 +55,10 @@ class Mirror:
             self._rebuild(update)
         else:
             relevant: dict[Image, list[Change]] = {}
-            for change in changes:
-                for image in self._followers.get(id(change.owner), ()):
-                    relevant.setdefault(image, []).append(change)
+            for owner, run in groupby(changes, lambda change: id(change.owner)):
+                its_changes = list(run)
+                for image in self._followers.get(owner, ()):
+                    relevant.setdefault(image, []).extend(its_changes)
             for image, its_changes in relevant.items():
                 image.follow(its_changes, update)
         update.seal()

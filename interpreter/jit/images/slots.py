@@ -39,10 +39,10 @@ BYTES_PER_SLOT = SLOT_SIZE + (1 << _FILTER_EXTRA_BITS) // 8
 def hash_key(key: int, words: int) -> int:
     """Every step can be undone, so keys of one word never collide."""
     mixed = 0
-    for _ in range(words):
+    while words:
         mixed = (mixed ^ key) * _MULTIPLIER & _WORD_MASK
         mixed ^= mixed >> 32
-        key >>= 64
+        key, words = key >> 64, words - 1
     return mixed * _MULTIPLIER & _WORD_MASK
 
 
