@@ -88,8 +88,10 @@ def _numbered(items: list[Json]) -> list[Json]:
 
 
 def _array(name: str, cells: Cells) -> Json:
-    array = {"name": name, "size": cells.size, "is_direct": cells.table is not None}
-    return array | ({"binding": cells.table.name} if cells.table else {})
+    if cells.table is None:
+        return {"name": name, "size": cells.size, "is_direct": False}
+    size, binding = cells.table.capacity, cells.table.name
+    return {"name": name, "size": size, "is_direct": True, "binding": binding}
 
 
 def _blocks(package: ir.PackageInstance | None) -> Iterator[tuple[str, ir.Control]]:

@@ -11,7 +11,7 @@ from interpreter.state import StateError
 from p4runtime_server.binding import Binding
 from p4runtime_server.collector import collector_paused
 from p4runtime_server.entities import open_entity
-from p4runtime_server.entities.common import DELETE, INSERT, MODIFY
+from p4runtime_server.entities.common import DELETE, INSERT, MODIFY, Found, require_readable
 from p4runtime_server.errors import BatchFailed, Refused, invalid
 from p4runtime_server.messages import Message, p4runtime
 from p4runtime_server.roles import FULL_ACCESS, Rights
@@ -60,21 +60,28 @@ def _write_one(binding: Binding, rights: Rights, update: Message) -> Refused | N
 
 def read_batch(binding: Binding, rights: Rights, request: Message) -> Iterator[bytes]:
     """Serialized ReadResponses: at least one, as clients expect, and none near their size limit."""
-    results: list[Iterable[Message]] = []
+    results: list[Found] = []
+    total = 0
     outcomes: list[Refused | None] = []
     # Decoding a key can add a translation, and a read must leave nothing behind.
     with suppress(_Undo), binding.state.transaction():
         for entity in request.entities:
             try:
                 kind, body = open_entity(entity)
-                results.append(kind.read(binding, body))
+                parts = []
+                require_readable(total)
+                for part in kind.read(binding, body):
+                    parts.append(part)
+                    total += part.size
+                    require_readable(total)
+                results += parts
                 outcomes.append(None)
             except Exception as error:
                 outcomes.append(as_refusal(error))
         raise _Undo
 
     response, size = p4runtime.ReadResponse(), 0
-    for entities in results:
+    for _, entities in results:
         for entity in _permitted(entities, rights) if rights.lists_ids else entities:
             if size >= READ_CHUNK_BYTES:
                 yield response.SerializeToString()

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Generic, NamedTuple, TypeVar
 
+from interpreter import ir
 from interpreter.diagnostics import did_you_mean
 from interpreter.pipeline import Pipeline
 from interpreter.state import (
@@ -24,7 +25,7 @@ from p4runtime_server.wire.actions import ActionCodec, ActionSet
 from p4runtime_server.wire.data import DataCodec
 from p4runtime_server.wire.matches import MatchCodec
 from p4runtime_server.wire.packets import ControllerHeader
-from p4runtime_server.wire.scalars import ScalarTypes
+from p4runtime_server.wire.scalars import Scalar, ScalarTypes
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -34,17 +35,20 @@ class BoundMeter(NamedTuple):
     id: int
     cells: MeterArray
     type: int
+    index_type: Scalar | None = None
 
 
 class BoundCounter(NamedTuple):
     id: int
     cells: CounterArray
+    index_type: Scalar | None
 
 
 class BoundRegister(NamedTuple):
     id: int
     cells: RegisterArray
     data: DataCodec
+    index_type: Scalar | None
 
 
 class BoundValueSet(NamedTuple):
@@ -120,8 +124,8 @@ class Binding:
         self._require_tables()
         indexed_counters = {name: c for name, c in state.counters.items() if c.table is None}
         indexed_meters = {name: m for name, m in state.meters.items() if m.table is None}
-        self.counters = _bind("counter", info.counters, indexed_counters, _counter)
-        self.meters = _bind("meter", info.meters, indexed_meters, _meter)
+        self.counters = _bind("counter", info.counters, indexed_counters, self._counter)
+        self.meters = _bind("meter", info.meters, indexed_meters, self._meter)
         self.registers = _bind("register", info.registers, state.registers, self._register)
         self.value_sets = _bind("value set", info.value_sets, state.value_sets, self._value_set)
         self.digests = _bind("digest", info.digests, self._digests_by_name(), self._digest)
@@ -184,9 +188,25 @@ class Binding:
         actions = ActionSet(()) if user is None else self._actions(user, users[user.preamble.name])
         return BoundProfile(described.preamble.id, profile, actions, described)
 
+    def _counter(self, described: Message, cells: CounterArray) -> BoundCounter:
+        return BoundCounter(described.preamble.id, cells, self._index_type(described))
+
+    def _meter(self, described: Message, cells: MeterArray) -> BoundMeter:
+        number, kind = described.preamble.id, described.spec.type
+        return BoundMeter(number, cells, kind, self._index_type(described))
+
     def _register(self, described: Message, cells: RegisterArray) -> BoundRegister:
         data = DataCodec(described.type_spec, scalar_fields("", cells.element), self.types)
-        return BoundRegister(described.preamble.id, cells, data)
+        return BoundRegister(described.preamble.id, cells, data, self._index_type(described))
+
+    def _index_type(self, described: Message) -> Scalar | None:
+        """Its translation, if it has one to a number. bmv2's JSON does not give the type."""
+        name = described.index_type_name.name
+        for type_ in self.pipeline.program.types:
+            if isinstance(type_, ir.NewType) and type_.name == name:
+                scalar = self.types.translated(name, ir.bit_width(type_))
+                return scalar if scalar and 0 < scalar.width < 64 else None
+        return None
 
     def _value_set(self, described: Message, value_set: ValueSet) -> BoundValueSet:
         # For a set of a serializable enum, p4c lists a field for each member.
@@ -207,14 +227,6 @@ class Binding:
         if len(missing) == len(spare):
             known.update(zip(missing, spare, strict=True))
         return known
-
-
-def _counter(described: Message, cells: CounterArray) -> BoundCounter:
-    return BoundCounter(described.preamble.id, cells)
-
-
-def _meter(described: Message, cells: MeterArray) -> BoundMeter:
-    return BoundMeter(described.preamble.id, cells, described.spec.type)
 
 
 def _bind(

@@ -93,9 +93,10 @@ class Architecture(Protocol):
     def choose_member(self, table: Table, selector: Bits, count: int) -> int:
         """Which of `count` actions a selector picks, given its keys."""
 
-    def table_hit(self, table: Table, handle: int) -> Sequence[tuple[ir.Expression, Value]]:
-        """Run the entry's direct resources. Returns assignments to make before the action."""
+    def table_applied(self, table: Table, handle: int) -> Sequence[tuple[ir.Expression, Value]]:
+        """Run an entry's direct resources; on a miss, `handle` is the table's `default_handle`.
 
-    def table_missed(self, table: Table) -> None: ...
+        Returns assignments to make before the action.
+        """
 
     def warn_once(self, span: Span, message: str) -> None: ...

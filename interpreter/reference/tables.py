@@ -21,14 +21,15 @@ def apply_table(evaluator: Evaluator, node: ir.ApplyTable) -> Value:
     entry = table.lookup(values)
     context = trace.looked_up(table, values, entry, node.span) if trace else None
     with evaluator.within(context):
-        if entry is None:
-            architecture.table_missed(table)
-        else:
-            if table.hit_times is not None:
-                table.hit_times.store(entry.handle, architecture.state.clock.now())
-            for destination, value in architecture.table_hit(table, entry.handle):
-                evaluator.assign(locate(evaluator, destination), value, destination.span)
-        chosen = _choose(evaluator, table, entry.action if entry else table.default, selector)
+        if entry is not None and table.hit_times is not None:
+            table.hit_times.store(entry.handle, architecture.state.clock.now())
+        handle = entry.handle if entry else table.default_handle
+        for destination, value in architecture.table_applied(table, handle):
+            evaluator.assign(locate(evaluator, destination), value, destination.span)
+        selection = entry.action if entry else table.default
+        chosen = _choose(evaluator, table, selection, selector)
+        if (group := table.group_of(selection)) and group.group_action:
+            _run(evaluator, table, group.group_action)
         # With an empty group no action runs, and `action_run` is none of the table's.
         position = len(table.actions) if chosen is None else _run(evaluator, table, chosen)
     return compose(ir.APPLY_RESULT, (entry is not None, entry is None, position))
@@ -62,8 +63,12 @@ def _choose(
     if not candidates:
         evaluator.note("selector", "the group has no live member, so no action runs", span)
         return None
-    choice = evaluator.architecture.choose_member(table, selector, len(candidates))
-    evaluator.note("selector", f"the hash picks choice {choice} of 0..{len(candidates) - 1}", span)
+    architecture, count = evaluator.architecture, len(candidates)
+    if (group := table.group_of(selection)) and group.is_random:
+        chooser, choice = "a random draw", architecture.state.random.draw(64) % count
+    else:
+        chooser, choice = "the hash", architecture.choose_member(table, selector, count)
+    evaluator.note("selector", f"{chooser} picks choice {choice} of 0..{count - 1}", span)
     return candidates[choice]
 
 

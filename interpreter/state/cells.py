@@ -9,7 +9,9 @@ from __future__ import annotations
 
 import mmap
 import struct
+from collections.abc import Iterator
 from functools import cached_property
+from itertools import chain
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from interpreter import ir
@@ -61,21 +63,36 @@ class Cells:
         """Zero one cell, or all of them."""
         self._write(index, bytes(self.stride), None)
 
+    def has(self, index: int) -> bool:
+        if self.table is None:
+            return 0 <= index < self.size
+        return index in self.table.entries or index == self.table.default_handle
+
+    def used_ranges(self) -> list[range]:
+        """Every cell that may hold something. A table has used only the first of its handles."""
+        if self.table is None:
+            return [range(self.size)]
+        return [range(self.table.handle_limit), range(self.table.default_handle, self.size)]
+
     def _check(self, index: int) -> None:
+        if self.has(index):
+            return
         if self.table is not None:
             self.table.entry_with_handle(index)
-        elif not 0 <= index < self.size:
-            raise StateError(
-                Refusal.OUT_OF_RANGE,
-                f"{self.kind} {self.name}: index {index} is outside 0..{self.size - 1}",
-            )
+        raise StateError(
+            Refusal.OUT_OF_RANGE,
+            f"{self.kind} {self.name}: index {index} is outside 0..{self.size - 1}",
+        )
 
     def _read(self, index: int) -> bytearray:
         self._check(index)
         return self._ledger.read(self.buffer, index * self.stride, (index + 1) * self.stride)
 
-    def _read_all(self) -> bytearray:
-        return self._ledger.read(self.buffer, 0, self.size * self.stride)
+    def _read_range(self, indices: range) -> Iterator[bytearray]:
+        """The cells as they are at the call, however late the result is consumed."""
+        stride = self.stride
+        data = self._ledger.read(self.buffer, indices.start * stride, indices.stop * stride)
+        return (data[start : start + stride] for start in range(0, len(data), stride))
 
     def _write(self, index: int | None, data: bytes, value: object, part: str = "cell") -> None:
         """Write whole cells. An `index` of None means every cell, and a `value` of None zeros."""
@@ -84,8 +101,8 @@ class Cells:
                 self._check(index)
                 self._ledger.write(self.buffer, index * self.stride, data)
             else:
-                count = self.size if self.table is None else self.table.handle_limit
-                self._ledger.write(self.buffer, 0, data * count)
+                for used in self.used_ranges():
+                    self._ledger.write(self.buffer, used.start * self.stride, data * len(used))
             self._ledger.record(Change(self, part, index, None, value))
 
 
@@ -98,6 +115,10 @@ def _pack_count(count: Count, what: str) -> bytes:
     for value in count:
         require_fit(value, 64, what)
     return struct.pack("<2Q", *count)
+
+
+def _unpack_count(cell: bytearray) -> Count:
+    return Count(*struct.unpack("<2Q", cell))
 
 
 def _add_packet(buffer: memoryview, offset: int, length: int, count: int = 1) -> None:
@@ -118,10 +139,13 @@ class CounterArray(Cells):
         _add_packet(self.buffer, index * self.stride, length, packets)
 
     def read(self, index: int) -> Count:
-        return Count(*struct.unpack("<2Q", self._read(index)))
+        return _unpack_count(self._read(index))
+
+    def read_range(self, indices: range) -> Iterator[Count]:
+        return map(_unpack_count, self._read_range(indices))
 
     def read_all(self) -> list[Count]:
-        return [Count(*cell) for cell in struct.iter_unpack("<2Q", self._read_all())]
+        return list(self.read_range(range(self.size)))
 
     def write(self, index: int | None, count: Count) -> None:
         self._write(index, _pack_count(count, f"counter {self.name}"), count)
@@ -172,14 +196,19 @@ class MeterArray(Cells):
         _add_packet(self.buffer, offset + self._COUNTS_OFFSET + 16 * colour, length)
         return colour
 
+    def is_configured(self, index: int) -> bool:
+        return bool(self.buffer[index * self.stride])
+
     def read(self, index: int) -> MeterConfig | None:
-        configured, *settings = struct.unpack_from("<5Q", self._read(index))
-        return MeterConfig(*settings) if configured else None
+        return self._unpack_settings(self._read(index))
 
     def read_counts(self, index: int) -> tuple[Count, ...]:
         """The green, yellow and red traffic since the cell was last written."""
-        counts = self._read(index)[self._COUNTS_OFFSET : self._COUNTS_OFFSET + 48]
-        return tuple(Count(*count) for count in struct.iter_unpack("<2Q", counts))
+        return self._unpack_counts(self._read(index))
+
+    def read_range(self, indices: range) -> Iterator[tuple[MeterConfig | None, tuple[Count, ...]]]:
+        cells = self._read_range(indices)
+        return ((self._unpack_settings(cell), self._unpack_counts(cell)) for cell in cells)
 
     def write(
         self, index: int | None, config: MeterConfig | None, counts: tuple[Count, ...] = ()
@@ -195,8 +224,7 @@ class MeterArray(Cells):
         with self._ledger:
             if index is not None:
                 self._check(index)
-            count = self.size if self.table is None else self.table.handle_limit
-            for each in range(count) if index is None else (index,):
+            for each in chain(*self.used_ranges()) if index is None else (index,):
                 self._ledger.write(self.buffer, each * self.stride, data)
             self._ledger.record(Change(self, "cell", index, None, config))
 
@@ -209,6 +237,14 @@ class MeterArray(Cells):
                 f"meter {self.name}: the committed rate {config.committed_rate} "
                 f"is above the peak rate {config.peak_rate}",
             )
+
+    def _unpack_settings(self, cell: bytearray) -> MeterConfig | None:
+        configured, *settings = struct.unpack_from("<5Q", cell)
+        return MeterConfig(*settings) if configured else None
+
+    def _unpack_counts(self, cell: bytearray) -> tuple[Count, ...]:
+        counts = cell[self._COUNTS_OFFSET : self._COUNTS_OFFSET + 48]
+        return tuple(Count(*count) for count in struct.iter_unpack("<2Q", counts))
 
     def _pack_settings(self, config: MeterConfig | None) -> bytes:
         """All of a cell that comes before its counts."""
@@ -240,9 +276,11 @@ class RegisterArray(Cells):
     def read(self, index: int) -> int:
         return int.from_bytes(self._read(index), "little")
 
+    def read_range(self, indices: range) -> Iterator[int]:
+        return (int.from_bytes(cell, "little") for cell in self._read_range(indices))
+
     def read_all(self) -> list[int]:
-        data, stride = self._read_all(), self.stride
-        return [int.from_bytes(data[i : i + stride], "little") for i in range(0, len(data), stride)]
+        return list(self.read_range(range(self.size)))
 
     def write(self, index: int | None, value: int) -> None:
         require_fit(value, self.width, f"register {self.name}")

@@ -54,13 +54,16 @@ class Weighted(NamedTuple):
 class Group:
     """A selector's group of members or, as an entry's action, a one-shot set of actions.
 
-    `spelling` is for a control API that must give a group back as it was written.
+    `spelling` is for a control API that must give a group back as it was written. `is_random`
+    replaces the selector's hash with a draw, and `group_action` runs before whichever is chosen.
     """
 
     choices: tuple[Weighted, ...] = ()
     max_size: int = 0
     counts_members: bool = False
     spelling: tuple[str, ...] = ()
+    is_random: bool = False
+    group_action: ActionCall | None = None
 
     @property
     def total_weight(self) -> int:

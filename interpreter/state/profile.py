@@ -10,6 +10,7 @@ from interpreter.state.entries import ActionCall, Group, GroupRef, MemberRef, Se
 from interpreter.state.errors import Refusal, StateError
 from interpreter.state.ledger import Ledger, TrackedMap
 from interpreter.state.ports import PortSettings
+from interpreter.state.schema import ActionScope
 
 if TYPE_CHECKING:
     from interpreter.state.table import Table
@@ -136,12 +137,14 @@ class ActionProfile:
                 if not self._references[selection]:
                     del self._references[selection]
 
-    def _validate_call(self, call: ActionCall) -> None:
+    def _validate_call(self, call: ActionCall, use: ActionScope = "tableonly") -> None:
         for table in self.tables:
-            table.validate_call(call)
+            table.validate_call(call, use)
 
     def _validate_group(self, group: Group) -> None:
         self._require_selector()
+        if group.group_action is not None:
+            self._validate_call(group.group_action, "groupaction")
         members: set[MemberRef] = set()
         for choice, weight, _ in group.choices:
             self.validate(choice)

@@ -90,7 +90,7 @@ class Replication:
         """Replace the group's nodes, and destroy the old ones."""
         with self._ledger:
             old = self.group(group_id)
-            self._validate_replicas([*replicas, *chain(*backups)], f"multicast group {group_id}")
+            self._validate_replicas(replicas, f"multicast group {group_id}", backups)
             handles = []
             for (port, instance), spares in zip(
                 replicas, backups or [()] * len(replicas), strict=True
@@ -166,7 +166,7 @@ class Replication:
         require_fit(session.group, self.group_bits, f"{what}, group")
         require_fit(session.truncate, 31, f"{what}, packet length")
         require_fit(session.class_of_service, 8, f"{what}, class of service")
-        self._validate_replicas([*session.replicas, *chain(*session.backups)], what)
+        self._validate_replicas(session.replicas, what, session.backups)
         self.sessions.put(session_id, session)
 
     def delete_session(self, session_id: int) -> None:
@@ -187,7 +187,13 @@ class Replication:
     def _group_of(self, handle: int) -> int | None:
         return next((group for group, handles in self.groups.items() if handle in handles), None)
 
-    def _validate_replicas(self, replicas: Sequence[Replica], what: str) -> None:
+    def _validate_replicas(
+        self, replicas: Sequence[Replica], what: str, backups: Backups = ()
+    ) -> None:
+        for (port, _), spares in zip(replicas, backups, strict=False):
+            if any(spare.port == port for spare in spares):
+                raise StateError(Refusal.INVALID, f"{what}: port {port} is its own backup")
+        replicas = [*replicas, *chain(*backups)]
         self._require_few(len(replicas), what)
         seen: set[Replica] = set()
         for replica in replicas:

@@ -17,7 +17,7 @@ from interpreter.diagnostics import InputError
 # One key's part of a match: (low, high) for a range key, and (value, mask) for the others.
 FieldMatch = tuple[int, int]
 Match = tuple[FieldMatch, ...]
-ActionScope = Literal["any", "tableonly", "defaultonly"]
+ActionScope = Literal["any", "tableonly", "defaultonly", "groupaction"]
 
 
 class FieldSchema(NamedTuple):

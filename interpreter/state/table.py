@@ -79,6 +79,11 @@ class Table:
         """By handle. Hold the state's lock while iterating."""
         return self._by_handle
 
+    @property
+    def default_handle(self) -> int:
+        """The default entry's cell in the direct resources: the one after every entry's."""
+        return self.capacity
+
     def make_room(self, size: int) -> None:
         """For an architecture that gives a table's size outside its `size` property."""
         self.capacity = max(self.capacity, min(size, MAX_ENTRIES))
@@ -110,6 +115,12 @@ class Table:
             return (selection,)
         assert self.profile is not None
         return self.profile.candidates(selection)
+
+    def group_of(self, selection: Selection) -> Group | None:
+        if isinstance(selection, GroupRef):
+            assert self.profile is not None
+            return self.profile.groups[selection.id]
+        return selection if isinstance(selection, Group) else None
 
     def find(self, match: Match, priority: int = 0) -> Entry | None:
         return self._by_key.get((match, priority))
@@ -199,7 +210,7 @@ class Table:
             if self.declaration.default_is_const:
                 raise self._refuse(Refusal.FORBIDDEN, "its default action is const")
             if isinstance(action, ActionCall):
-                self.validate_call(action, "tableonly")
+                self.validate_call(action, "defaultonly")
             elif action is not None:
                 self._validate_reference(action)
             old, new = self.default, self.initial_default if action is None else action
@@ -227,11 +238,12 @@ class Table:
             problem = f"priority {priority}: with only exact and lpm keys, entries have none"
             raise self._refuse(Refusal.INVALID, problem)
 
-    def validate_call(self, call: ActionCall, barred: ActionScope = "defaultonly") -> None:
+    def validate_call(self, call: ActionCall, use: ActionScope = "tableonly") -> None:
+        """`use` is the scope that is meant for the place where `call` will stand."""
         scope = self.scopes.get(call.action)
         if scope is None:
             raise self._refuse(Refusal.INVALID, f"{call.action.name} is not one of its actions")
-        if scope == barred:
+        if scope != "any" and scope != use:
             raise self._refuse(Refusal.FORBIDDEN, f"action {call.action.name} is @{scope}")
         try:
             call.validate()
@@ -338,6 +350,5 @@ class Table:
 
 
 def _scope(action: ir.TableAction) -> ActionScope:
-    if ir.find_annotation(action.annotations, "tableonly"):
-        return "tableonly"
-    return "defaultonly" if ir.find_annotation(action.annotations, "defaultonly") else "any"
+    limits: tuple[ActionScope, ...] = ("tableonly", "defaultonly", "groupaction")
+    return next((name for name in limits if ir.find_annotation(action.annotations, name)), "any")

@@ -56,7 +56,7 @@ def add_counter(
     state: State, instance: ir.ExternInstance, table: Table | None = None
 ) -> CounterArray:
     """The constructor takes a size, unless it is `table`'s direct counter, and then a unit."""
-    size = table.capacity if table else number_argument(instance, 0)
+    size = table.default_handle + 1 if table else number_argument(instance, 0)
     counter = state.add(state.counters, CounterArray(state.ledger, instance, size, table))
     counter.unit = _UNITS.get(enum_argument(instance, -1).lower(), "both")
     if table:
@@ -65,7 +65,7 @@ def add_counter(
 
 
 def add_meter(state: State, instance: ir.ExternInstance, table: Table | None = None) -> None:
-    size = table.capacity if table else number_argument(instance, 0)
+    size = table.default_handle + 1 if table else number_argument(instance, 0)
     meter = state.add(state.meters, MeterArray(state.ledger, instance, size, table))
     meter.unit = _UNITS.get(enum_argument(instance, -1).lower(), "bytes")
     if table:

@@ -279,11 +279,8 @@ class Target(ABC):
         assert profile is not None and profile.algorithm is not None
         return self.hash(profile.algorithm, selector.to_bytes(), profile.declaration) % count
 
-    def table_hit(self, table: Table, handle: int) -> Sequence[tuple[ir.Expression, Value]]:
+    def table_applied(self, table: Table, handle: int) -> Sequence[tuple[ir.Expression, Value]]:
         return ()
-
-    def table_missed(self, table: Table) -> None:  # noqa: B027 (few architectures care)
-        pass
 
     def warn_once(self, span: Span, message: str) -> None:
         if span not in self._warned:

@@ -1,25 +1,25 @@
 """Writing and reading each kind of entity (P4Runtime 1.5, "P4 Entity Messages").
 
-A reader runs under the state's lock. It checks the request and copies what it needs at once, and
-may leave the encoding to the iterator that it returns, which is used after the lock is released.
+A reader runs under the state's lock, so it sees a write whole or not at all. It copies what it
+needs, and leaves the encoding to the iterators that it gives, which are used after the lock.
 """
 
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
-
-from grpc import StatusCode
 
 from p4runtime_server.binding import Binding
 from p4runtime_server.entities import (
     arrays,
     digests,
     direct,
+    externs,
     profiles,
     replication,
     tables,
     value_sets,
 )
-from p4runtime_server.errors import Refused, invalid
+from p4runtime_server.entities.common import Found
+from p4runtime_server.errors import invalid
 from p4runtime_server.messages import Message
 
 
@@ -27,7 +27,7 @@ class EntityKind(NamedTuple):
     """`object_id` gives the P4Info id that roles are granted, or 0 if there is none."""
 
     write: Callable[[Binding, int, Message], None]
-    read: Callable[[Binding, Message], Iterable[Message]]
+    read: Callable[[Binding, Message], Iterable[Found]]
     object_id: Callable[[Message], int]
 
 
@@ -57,15 +57,13 @@ _KINDS = {
         value_sets.write, value_sets.read, lambda entry: entry.value_set_id
     ),
     "digest_entry": EntityKind(digests.write, digests.read, lambda entry: entry.digest_id),
+    "extern_entry": EntityKind(externs.write, externs.read, lambda entry: entry.extern_id),
 }
 
 
 def open_entity(entity: Message) -> tuple[EntityKind, Message]:
     """The kind of an Entity message, and what it holds."""
     name = entity.WhichOneof("entity")
-    if name in _KINDS:
-        return _KINDS[name], getattr(entity, name)
-    if name is None:
+    if name not in _KINDS:
         raise invalid("the entity is empty")
-    problem = "no architecture here has an extern that is programmed through ExternEntry"
-    raise Refused(StatusCode.UNIMPLEMENTED, problem)
+    return _KINDS[name], getattr(entity, name)

@@ -1,6 +1,7 @@
-"""What several kinds of entity share: update types, counts and meter settings."""
+"""What several kinds of entity share: update types, results of reads, counts and meter settings."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
+from typing import NamedTuple, TypeVar
 
 from grpc import StatusCode
 
@@ -14,7 +15,27 @@ MODIFY: int = p4runtime.Update.MODIFY
 DELETE: int = p4runtime.Update.DELETE
 
 MAX_METADATA_BYTES = 64 << 10
+MAX_READ_ENTITIES = 1 << 24
 _INT64_MASK = (1 << 63) - 1
+
+T = TypeVar("T")
+
+
+class Found(NamedTuple):
+    """What a read copied from one object. `entities` may be encoded as they are consumed."""
+
+    size: int
+    entities: Iterable[Message]
+
+
+def found(items: Sequence[T], encode: Callable[[T], Message]) -> Found:
+    return Found(len(items), map(encode, items))
+
+
+def require_readable(count: int) -> None:
+    if count > MAX_READ_ENTITIES:
+        problem = f"a Read gives at most {MAX_READ_ENTITIES} entities; ask for fewer at a time"
+        raise Refused(StatusCode.RESOURCE_EXHAUSTED, problem)
 
 
 def require_modify(update_type: int, what: str) -> None:

@@ -1,13 +1,13 @@
 """Digest configuration. It lives in the state's annex, so that it is saved with the rest."""
 
-from collections.abc import Iterable
+from collections.abc import Iterator
 
 from grpc import StatusCode
 
 from interpreter.state import Digest, State
 from interpreter.state.digest_batcher import DigestConfig
 from p4runtime_server.binding import Binding
-from p4runtime_server.entities.common import DELETE, INSERT
+from p4runtime_server.entities.common import DELETE, INSERT, Found
 from p4runtime_server.errors import Refused, invalid, naming
 from p4runtime_server.messages import Message, p4runtime
 
@@ -29,13 +29,11 @@ def write(binding: Binding, update_type: int, entry: Message) -> None:
         state.annex.put(_annex_key(digest), None if update_type == DELETE else _settings(entry))
 
 
-def read(binding: Binding, request: Message) -> Iterable[Message]:
-    entities = []
+def read(binding: Binding, request: Message) -> Iterator[Found]:
     for number, digest, _ in binding.digests.select(request.digest_id):
         if (config := config_of(binding.state, digest)) is not None:
             entry = {"digest_id": number, "config": config._asdict()}
-            entities.append(p4runtime.Entity(digest_entry=entry))
-    return entities
+            yield Found(1, [p4runtime.Entity(digest_entry=entry)])
 
 
 def _settings(entry: Message) -> dict[str, int]:

@@ -1,15 +1,17 @@
 """Direct counters and meters, as entities of their own."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
 from interpreter.state import Count, MeterConfig
 from p4runtime_server.binding import Binding, BoundMeter, BoundTable
 from p4runtime_server.entities.common import (
+    Found,
     decode_count,
     decode_meter_config,
     encode_colour_counts,
     encode_count,
     encode_meter_config,
+    found,
     require_modify,
     require_zero_colour_counts,
 )
@@ -48,34 +50,30 @@ def configure_meter(
     slot.write_meter(meter, config, clear_counts=message.HasField(counts_field))
 
 
-def read_counters(binding: Binding, request: Message) -> Iterable[Message]:
-    def encode(counts: list[tuple[EntrySlot, Count]]) -> Iterator[Message]:
-        for slot, count in counts:
-            entity = p4runtime.Entity()
-            encode_key(entity.direct_counter_entry.table_entry, slot.bound, slot.entry)
-            encode_count(entity.direct_counter_entry.data, count)
-            yield entity
+def read_counters(binding: Binding, request: Message) -> Iterator[Found]:
+    def encode(reading: tuple[EntrySlot, Count]) -> Message:
+        entity, (slot, count) = p4runtime.Entity(), reading
+        encode_key(entity.direct_counter_entry.table_entry, slot.bound, slot.entry)
+        encode_count(entity.direct_counter_entry.data, count)
+        return entity
 
-    slots = _slots(binding, request.table_entry, "counter")
-    return encode([(slot, slot.read_count()) for slot in slots])
+    for slots in _slots(binding, request.table_entry, "counter"):
+        yield found([(slot, slot.read_count()) for slot in slots], encode)
 
 
-def read_meters(binding: Binding, request: Message) -> Iterable[Message]:
-    def encode(
-        readings: list[tuple[EntrySlot, MeterConfig | None, tuple[Count, ...]]],
-    ) -> Iterator[Message]:
-        for slot, config, counts in readings:
-            entity = p4runtime.Entity()
-            entry = entity.direct_meter_entry
-            encode_key(entry.table_entry, slot.bound, slot.entry)
-            if config is not None:
-                encode_meter_config(require_meter(slot.bound), entry.config, config)
-            if request.HasField("counter_data"):
-                encode_colour_counts(entry.counter_data, counts)
-            yield entity
+def read_meters(binding: Binding, request: Message) -> Iterator[Found]:
+    def encode(reading: tuple[EntrySlot, MeterConfig | None, tuple[Count, ...]]) -> Message:
+        entity, (slot, config, counts) = p4runtime.Entity(), reading
+        entry = entity.direct_meter_entry
+        encode_key(entry.table_entry, slot.bound, slot.entry)
+        if config is not None:
+            encode_meter_config(require_meter(slot.bound), entry.config, config)
+        if request.HasField("counter_data"):
+            encode_colour_counts(entry.counter_data, counts)
+        return entity
 
-    slots = _slots(binding, request.table_entry, "meter")
-    return encode([(slot, *slot.read_meter(require_meter(slot.bound))) for slot in slots])
+    for slots in _slots(binding, request.table_entry, "meter"):
+        yield found([(slot, *slot.read_meter(require_meter(slot.bound))) for slot in slots], encode)
 
 
 def require_counter(bound: BoundTable) -> None:
@@ -89,17 +87,16 @@ def require_meter(bound: BoundTable) -> BoundMeter:
     return bound.meter
 
 
-def _slots(binding: Binding, request: Message, resource: str) -> list[EntrySlot]:
+def _slots(binding: Binding, request: Message, resource: str) -> Iterator[list[EntrySlot]]:
+    """For each table that has that kind of resource."""
     if not request.table_id and (request.match or request.priority):
         raise invalid("a read of every table cannot filter by match or priority")
-    slots: list[EntrySlot] = []
     for bound in binding.tables.select(request.table_id):
         with naming(bound.table):
             if getattr(bound, resource) is None:
                 if request.table_id:
                     raise invalid(f"it has no direct {resource}")
             elif request.match or request.is_default_action:
-                slots.append(exact_slot(binding.state, bound, request))
+                yield [exact_slot(binding.state, bound, request)]
             else:
-                slots += [EntrySlot(bound, entry) for entry in matching_entries(bound, request)]
-    return slots
+                yield [EntrySlot(bound, entry) for entry in matching_entries(bound, request)]

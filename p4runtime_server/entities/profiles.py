@@ -1,13 +1,13 @@
 """Action profile members and groups, and one-shot action sets."""
 
 from collections.abc import Iterable, Iterator
-from itertools import chain
+from functools import partial
 
 from grpc import StatusCode
 
 from interpreter.state import ActionCall, Group, MemberRef, Weighted
 from p4runtime_server.binding import Binding, BoundProfile
-from p4runtime_server.entities.common import DELETE, INSERT
+from p4runtime_server.entities.common import DELETE, INSERT, Found, found
 from p4runtime_server.errors import Refused, invalid, naming
 from p4runtime_server.messages import Message, p4runtime
 from p4runtime_server.wire.bytestrings import encode_unsigned
@@ -57,48 +57,42 @@ def write_group(binding: Binding, update_type: int, message: Message) -> None:
         change(number, group)
 
 
-def read_members(binding: Binding, request: Message) -> Iterable[Message]:
-    def encode(bound: BoundProfile, members: dict[int, ActionCall]) -> Iterator[Message]:
-        for number, call in members.items():
-            address = {"action_profile_id": bound.id, "member_id": number}
-            entity = p4runtime.Entity(action_profile_member=address)
-            bound.actions.encode(entity.action_profile_member.action, call)
-            yield entity
-
-    number, found = request.member_id, []
-    for bound in _select(binding, request.action_profile_id, number):
-        profile = bound.profile
-        found.append(
-            encode(bound, {number: profile.member(number)} if number else {**profile.members})
-        )
-    return chain(*found)
+def read_members(binding: Binding, request: Message) -> Iterator[Found]:
+    for bound in _select(binding, request.action_profile_id, number := request.member_id):
+        members = {number: bound.profile.member(number)} if number else bound.profile.members
+        yield found(list(members.items()), partial(_encode_member, bound))
 
 
-def read_groups(binding: Binding, request: Message) -> Iterable[Message]:
-    def encode(bound: BoundProfile, groups: dict[int, Group]) -> Iterator[Message]:
-        for number, group in groups.items():
-            address = {"action_profile_id": bound.id, "group_id": number}
-            entity = p4runtime.Entity(action_profile_group=address)
-            entity.action_profile_group.max_size = group.max_size
-            _encode_choices(binding, bound, entity.action_profile_group.members, group)
-            yield entity
+def read_groups(binding: Binding, request: Message) -> Iterator[Found]:
+    for bound in _select(binding, request.action_profile_id, number := request.group_id):
+        groups = {number: bound.profile.group(number)} if number else bound.profile.groups
+        yield found(list(groups.items()), partial(_encode_group, binding, bound))
 
-    number, found = request.group_id, []
-    for bound in _select(binding, request.action_profile_id, number):
-        profile = bound.profile
-        found.append(
-            encode(bound, {number: profile.group(number)} if number else {**profile.groups})
-        )
-    return chain(*found)
+
+def _encode_member(bound: BoundProfile, item: tuple[int, ActionCall]) -> Message:
+    number, call = item
+    entity = p4runtime.Entity()
+    message = entity.action_profile_member
+    message.action_profile_id, message.member_id = bound.id, number
+    bound.actions.encode(message.action, call)
+    return entity
+
+
+def _encode_group(binding: Binding, bound: BoundProfile, item: tuple[int, Group]) -> Message:
+    number, group = item
+    entity = p4runtime.Entity()
+    message = entity.action_profile_group
+    message.action_profile_id, message.group_id, message.max_size = bound.id, number, group.max_size
+    _encode_choices(binding, bound, message.members, group)
+    return entity
 
 
 def decode_one_shot(binding: Binding, bound: BoundProfile, message: Message) -> Group:
     if bound.profile.members or bound.profile.groups:
         raise invalid(f"{bound.profile.name} has members or groups, so it takes no one-shot sets")
-    if message.HasField("group_action"):
-        raise Refused(StatusCode.UNIMPLEMENTED, "group_action is not supported")
-    if message.action_selection_mode not in (0, _ActionSet.HASH):
-        raise invalid("its selector chooses by hash, so HASH is the only action_selection_mode")
+    mode = message.action_selection_mode
+    if mode not in _ActionSet.ActionSelectionMode.values():
+        raise invalid(f"{mode} is not a valid action_selection_mode")
     if message.size_semantics not in _ActionSet.SizeSemantics.values():
         raise invalid(f"{message.size_semantics} is not a valid size_semantics")
     items = message.action_profile_actions
@@ -108,9 +102,10 @@ def decode_one_shot(binding: Binding, bound: BoundProfile, message: Message) -> 
     if message.size_semantics:
         semantics = _ActionSet.SizeSemantics.Name(message.size_semantics)
         counts_members, spelling = _SIZE_SEMANTICS[semantics], (*spelling, semantics)
-    if message.action_selection_mode:
+    if mode == _ActionSet.HASH:
         spelling = (*spelling, _HASH)
-    group = Group(choices, 0, counts_members, spelling)
+    first = bound.actions.decode(message.group_action) if message.HasField("group_action") else None
+    group = Group(choices, 0, counts_members, spelling, mode == _ActionSet.RANDOM, first)
     _require_room(bound, group, StatusCode.INVALID_ARGUMENT)
     return group
 
@@ -118,6 +113,10 @@ def decode_one_shot(binding: Binding, bound: BoundProfile, message: Message) -> 
 def encode_one_shot(binding: Binding, bound: BoundProfile, message: Message, group: Group) -> None:
     message.SetInParent()
     _encode_choices(binding, bound, message.action_profile_actions, group)
+    if group.group_action is not None:
+        bound.actions.encode(message.group_action, group.group_action)
+    if group.is_random:
+        message.action_selection_mode = _ActionSet.RANDOM
     for note in group.spelling:
         if note == _HASH:
             message.action_selection_mode = note

@@ -4,14 +4,14 @@ The state keeps plain replicas. What only a controller cares for (a group's meta
 port was spelt) is kept in the annex, as the message that was written.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 from grpc import StatusCode
 
 from interpreter.state import CloneSession, Replica
 from interpreter.state.replication import Backups
 from p4runtime_server.binding import Binding
-from p4runtime_server.entities.common import DELETE, INSERT, checked_metadata
+from p4runtime_server.entities.common import DELETE, INSERT, Found, checked_metadata
 from p4runtime_server.errors import Refused, invalid
 from p4runtime_server.messages import Message, p4runtime
 from p4runtime_server.wire.bytestrings import encode_unsigned
@@ -34,17 +34,15 @@ def write(binding: Binding, update_type: int, entry: Message) -> None:
     binding.state.annex.put(f"p4runtime/{noun}/{number}", written)
 
 
-def read(binding: Binding, request: Message) -> Iterable[Message]:
+def read(binding: Binding, request: Message) -> Iterator[Found]:
     noun, number, _ = _open(request)
     replication = binding.state.replication
     known = replication.groups if noun == _GROUP else replication.sessions
     # bmv2's CLI can make a session 0, which P4Runtime has no way to name.
     numbers = [number] if number else sorted(filter(None, known))
     read_one = _read_group if noun == _GROUP else _read_session
-    return [
-        p4runtime.Entity(packet_replication_engine_entry=read_one(binding, each))
-        for each in numbers
-    ]
+    for each in numbers:
+        yield Found(1, [p4runtime.Entity(packet_replication_engine_entry=read_one(binding, each))])
 
 
 def _open(entry: Message) -> tuple[str, int, Message]:

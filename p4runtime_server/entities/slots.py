@@ -1,17 +1,9 @@
-"""Finds the entries that a TableEntry message names, and what is attached to each.
-
-Both kinds of slot have a counter and a meter. Only hits run a table's direct resources, so those
-of the default entry just keep what was written, in the state's annex, beside its metadata.
-"""
-
-from typing import Any
+"""Finds the entries that a TableEntry message names, and what is attached to each."""
 
 from interpreter.state import Count, Entry, MeterConfig, State
 from p4runtime_server.binding import BoundMeter, BoundTable
 from p4runtime_server.errors import invalid
 from p4runtime_server.messages import Message
-
-_NO_TRAFFIC = (Count(0, 0),) * 3
 
 
 class EntrySlot:
@@ -36,56 +28,29 @@ class EntrySlot:
         change(self.entry.handle, config)
 
 
-class DefaultSlot(EntrySlot):
-    def __init__(self, state: State, bound: BoundTable) -> None:
-        table = bound.table
-        self._annex, self._key = state.annex, f"p4runtime/default entry/{table.name}"
-        entry = Entry(
-            match=(),
-            action=table.default,
-            is_const=table.declaration.default_is_const,
-            metadata=bytes.fromhex(self._saved().get("metadata", "")),
-            controller_metadata=self._saved().get("controller_metadata", 0),
-        )
-        super().__init__(bound, entry)
-
-    def read_count(self) -> Count:
-        return Count(*self._saved().get("count", (0, 0)))
-
-    def write_count(self, count: Count) -> None:
-        self._save(count=list(count) if any(count) else None)
-
-    def read_meter(self, meter: BoundMeter) -> tuple[MeterConfig | None, tuple[Count, ...]]:
-        settings = self._saved().get("meter")
-        return settings and MeterConfig(*settings), _NO_TRAFFIC
-
-    def write_meter(
-        self, meter: BoundMeter, config: MeterConfig | None, clear_counts: bool
-    ) -> None:
-        if config is not None:
-            meter.cells.validate(config)
-        self._save(meter=config and list(config))
-
-    def write_metadata(self, metadata: bytes, controller_metadata: int) -> None:
-        self._save(metadata=metadata.hex(), controller_metadata=controller_metadata)
-
-    def reset(self) -> None:
-        self._save(**dict.fromkeys(self._saved()))
-
-    def _saved(self) -> dict[str, Any]:
-        saved: dict[str, Any] = self._annex.get(self._key, {})
-        return saved
-
-    def _save(self, **changes: object) -> None:
-        merged = {name: value for name, value in {**self._saved(), **changes}.items() if value}
-        if merged != self._saved():
-            self._annex.put(self._key, merged or None)
-
-
-def default_slot(state: State, bound: BoundTable, message: Message) -> DefaultSlot:
+def default_slot(state: State, bound: BoundTable, message: Message) -> EntrySlot:
     if message.match or message.priority:
         raise invalid("the default entry has no match fields and no priority")
-    return DefaultSlot(state, bound)
+    table = bound.table
+    metadata, controller_metadata = state.annex.get(_annex_key(bound), ("", 0))
+    entry = Entry(
+        match=(),
+        action=table.default,
+        handle=table.default_handle,
+        is_const=table.declaration.default_is_const,
+        metadata=bytes.fromhex(metadata),
+        controller_metadata=controller_metadata,
+    )
+    return EntrySlot(bound, entry)
+
+
+def write_default_metadata(state: State, bound: BoundTable, metadata: bytes, number: int) -> None:
+    """The state has no place for it but the annex."""
+    state.annex.put(_annex_key(bound), [metadata.hex(), number] if metadata or number else None)
+
+
+def _annex_key(bound: BoundTable) -> str:
+    return f"p4runtime/default metadata/{bound.table.name}"
 
 
 def exact_slot(state: State, bound: BoundTable, message: Message) -> EntrySlot:

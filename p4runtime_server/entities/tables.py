@@ -1,7 +1,7 @@
 """Table entries (P4Runtime 1.5, "TableEntry")."""
 
 from collections.abc import Callable, Iterable, Iterator
-from itertools import chain, repeat
+from itertools import repeat
 
 from grpc import StatusCode
 
@@ -12,6 +12,7 @@ from p4runtime_server.entities import direct, profiles
 from p4runtime_server.entities.common import (
     DELETE,
     INSERT,
+    Found,
     checked_metadata,
     decode_count,
     encode_colour_counts,
@@ -19,7 +20,13 @@ from p4runtime_server.entities.common import (
     encode_meter_config,
     require_modify,
 )
-from p4runtime_server.entities.slots import EntrySlot, default_slot, encode_key, matching_entries
+from p4runtime_server.entities.slots import (
+    EntrySlot,
+    default_slot,
+    encode_key,
+    matching_entries,
+    write_default_metadata,
+)
 from p4runtime_server.errors import Refused, invalid, naming
 from p4runtime_server.messages import Message, p4info, p4runtime
 
@@ -82,12 +89,15 @@ def _write_default(binding: Binding, bound: BoundTable, update_type: int, messag
         raise invalid("the default entry has no idle timeout")
     if not message.HasField("action"):
         bound.table.set_default(None)
-        slot.reset()
+        write_default_metadata(binding.state, bound, b"", 0)
+        for cells in (*bound.table.direct_counters, *bound.table.direct_meters):
+            cells.reset(slot.entry.handle)
     elif bound.profile is not None:
         raise invalid("it has an action profile, so its default entry cannot be changed")
     else:
         bound.table.set_default(_decode_action(binding, bound, message.action, as_default=True))
-        slot.write_metadata(checked_metadata(message.metadata), message.controller_metadata)
+        metadata = checked_metadata(message.metadata)
+        write_default_metadata(binding.state, bound, metadata, message.controller_metadata)
     _write_resources(default_slot(binding.state, bound, message), message)
 
 
@@ -143,17 +153,15 @@ def _require_executed(cells: Cells | None, action: Selection) -> None:
         raise invalid(f"action {action.action.name} does not use the {cells.kind} {cells.name}")
 
 
-def read(binding: Binding, request: Message) -> Iterable[Message]:
+def read(binding: Binding, request: Message) -> Iterator[Found]:
     if not request.table_id and (request.match or request.priority or request.HasField("action")):
         raise invalid("a read of every table cannot filter by match, priority or action")
-    found = []
     for bound in binding.tables.select(request.table_id):
         with naming(bound.table):
-            found.append(_read_table(binding, bound, request))
-    return chain(*found)
+            yield _read_table(binding, bound, request)
 
 
-def _read_table(binding: Binding, bound: BoundTable, request: Message) -> Iterator[Message]:
+def _read_table(binding: Binding, bound: BoundTable, request: Message) -> Found:
     wants_age = request.HasField("time_since_last_hit")
     slots: Iterable[EntrySlot]
     if request.is_default_action:
@@ -171,7 +179,7 @@ def _read_table(binding: Binding, bound: BoundTable, request: Message) -> Iterat
     extras: Iterable[bytes] = repeat(b"")
     if wants_age or _has_resources(request):
         extras = [_volatile_fields(binding, slot, request) for slot in slots]
-    return map(_entry_encoder(binding, bound), entries, extras)
+    return Found(len(entries), map(_entry_encoder(binding, bound), entries, extras))
 
 
 def _filtered(bound: BoundTable, request: Message, entries: list[Entry]) -> list[Entry]:

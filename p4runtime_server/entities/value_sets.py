@@ -1,11 +1,11 @@
 """Parser value sets."""
 
-from collections.abc import Iterable
+from collections.abc import Iterator
 
 from grpc import StatusCode
 
 from p4runtime_server.binding import Binding
-from p4runtime_server.entities.common import require_modify
+from p4runtime_server.entities.common import Found, require_modify
 from p4runtime_server.errors import Refused, naming
 from p4runtime_server.messages import Message, p4runtime
 
@@ -20,11 +20,9 @@ def write(binding: Binding, update_type: int, entry: Message) -> None:
         value_set.replace(matches)
 
 
-def read(binding: Binding, request: Message) -> Iterable[Message]:
-    entities = []
+def read(binding: Binding, request: Message) -> Iterator[Found]:
     for number, value_set, codec in binding.value_sets.select(request.value_set_id):
         entity = p4runtime.Entity(value_set_entry={"value_set_id": number})
         for match in value_set.members:
             codec.encode(entity.value_set_entry.members.add().match, match)
-        entities.append(entity)
-    return entities
+        yield Found(1 + len(value_set.members), [entity])

@@ -70,7 +70,9 @@ class Switch:
         return self.current
 
     def build_pipeline(self, device_config):
-        return Pipeline(loaded(device_config), self.engine, TargetOptions(cpu_port=CPU_PORT))
+        return Pipeline(
+            loaded(device_config), self.engine, TargetOptions(cpu_port=CPU_PORT, seed=1)
+        )
 
     def install_pipeline(self, pipeline, pushed):
         self.current = Installed(pipeline, pushed)

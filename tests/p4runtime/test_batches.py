@@ -3,11 +3,13 @@ import threading
 import grpc
 import pytest
 
+from p4runtime_server.binding import Binding
+from p4runtime_server.entities import open_entity
 from p4runtime_server.messages import p4runtime
 from p4runtime_server.stub import batch_errors
 from tests.p4runtime import harness
-from tests.p4runtime.entities import cell, counts, entry, exact, lpm, multicast, run
-from tests.p4runtime.harness import code_name, failure_of
+from tests.p4runtime.entities import cell, clone, counts, entry, exact, lpm, multicast, run
+from tests.p4runtime.harness import EVERYTHING, Switch, code_name, failure_of, p4info_of
 
 
 def host(value, port=2):
@@ -90,6 +92,30 @@ def test_a_read_reports_each_entity_and_gives_what_it_can(client):
     with pytest.raises(grpc.RpcError) as caught:
         next(responses)
     assert codes(batch_errors(caught.value)) == ["INVALID_ARGUMENT", "OK", "INVALID_ARGUMENT"]
+
+
+def test_the_whole_state_is_read_with_a_wildcard_of_each_kind(client):
+    client.insert(host(1))
+    kinds = [field.name for field in p4runtime.Entity.DESCRIPTOR.fields]
+    kinds.remove("packet_replication_engine_entry")
+    entities = client.read(*({kind: {}} for kind in kinds), multicast(), clone())
+    assert client.entities(host(1))[0] in entities
+
+
+def test_a_read_sees_no_part_of_a_later_write(switch):
+    pipeline = switch.current.pipeline
+    binding = Binding(pipeline, p4info_of(EVERYTHING), None)
+    request = p4runtime.Entity(register_entry={})
+    parts = list(open_entity(request)[0].read(binding, request.register_entry))
+    switch.state.registers["Main.memory"].write(None, 7)
+    assert [each.register_entry.data.bitstring for each in parts[0].entities] == [b"\0"] * 4
+
+
+def test_a_read_of_too_much_is_refused():
+    with Switch(EVERYTHING.replace(b"(4) memory", b"(20000000) memory")) as switch:
+        code, message = switch.primary().read_refusal(cell("register", "memory"))
+    assert code == "RESOURCE_EXHAUSTED"
+    assert "at most 16777216 entities" in message
 
 
 def test_an_empty_read_has_one_response(client):

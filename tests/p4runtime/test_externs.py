@@ -144,6 +144,45 @@ def test_direct_resources_of_the_default_entry(client):
     client.assert_reads(request, default("policed", action=run("NoAction"), counter_data={}))
 
 
+def test_a_miss_runs_the_default_entrys_direct_resources(forwarding):
+    switch, client = forwarding
+    client.modify(default("policed", action=run("police")))
+    assert [switch.result_of(harness.POLICED) for _ in range(4)] == [GREEN] * 4
+    client.modify(default("policed", action=run("police"), meter_config=TWO_THEN_ONE))
+    assert [switch.result_of(harness.POLICED) for _ in range(4)] == [GREEN, GREEN, YELLOW, RED]
+    missed = key("policed", is_default_action=True)
+    counted = direct("counter", missed, data=counts(8, 32))
+    client.assert_reads(direct("counter", missed), counted)
+
+    larger = harness.EVERYTHING.replace(b"meters = policer;", b"meters = policer; size = 2000;")
+    client.set_pipeline("RECONCILE_AND_COMMIT", larger)
+    client.assert_reads(direct("counter", missed), counted)
+    client.assert_reads(direct("meter", missed), direct("meter", missed, config=TWO_THEN_ONE))
+
+
+def test_an_index_of_a_translated_type():
+    source = b"#define V1MODEL_VERSION 20200408\n" + harness.EVERYTHING
+    for old, new in (
+        (b"counter(4,", b"counter<sdn_port_t>(256,"),
+        (b"tallies.count(index)", b"tallies.count((sdn_port_t) std.ingress_port)"),
+        (b" meter(", b" meter<bit<32>>("),
+        (b">(4) memory", b", bit<32>>(4) memory"),
+        (b">(2) offsets", b", bit<32>>(2) offsets"),
+        (b">(2) reports", b", bit<32>>(2) reports"),
+    ):
+        source = source.replace(old, new)
+    with harness.Switch(source) as switch:
+        client, cpu = switch.primary(), 0xFFFFFFFD
+        client.modify(written := cell("counter", "tallies", cpu, data=counts(3, 4)))
+        assert switch.state.counters["Main.tallies"].read(harness.CPU_PORT) == (3, 4)
+        client.assert_reads(cell("counter", "tallies", cpu), written)
+        assert client.read(cell("counter", "tallies"))[-1:] == client.entities(written)
+        assert client.read_refusal(cell("counter", "tallies", 70000)) == (
+            "OUT_OF_RANGE",
+            "counter Main.tallies: index 70000, which stands for 511, is outside 0..255",
+        )
+
+
 def test_registers(forwarding):
     switch, client = forwarding
     client.modify(cell("register", "memory", data={"bitstring": b"\x07"}))

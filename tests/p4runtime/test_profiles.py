@@ -3,7 +3,7 @@ from collections import Counter
 from tests.p4runtime import harness
 from tests.p4runtime.entities import call, entry, exact, group, member, one_shot, run
 
-INVALID = "INVALID_ARGUMENT"
+INVALID, DENIED = "INVALID_ARGUMENT", "PERMISSION_DENIED"
 MEMBERS = [member("spread", number, call("send", 10 + number)) for number in (1, 2, 3)]
 
 
@@ -103,12 +103,47 @@ def test_one_shot_sets_forward_and_read_back_whole(forwarding):
     client.insert(MEMBERS[0])
 
 
+def test_random_selection_spreads_one_flow_alike_on_both_engines():
+    written = balanced(one_shot((4, 1), (5, 3), action_selection_mode="RANDOM"))
+    chosen = []
+    for engine in ("reference", "jit"):
+        with harness.Switch(engine=engine) as switch:
+            client = switch.primary()
+            client.insert(written)
+            client.assert_reads(entry("balanced"), written)
+            chosen.append([switch.ports_for(harness.BALANCED, 7)[0] for _ in range(200)])
+    assert chosen[0] == chosen[1]
+    assert set(chosen[0]) == {4, 5}
+    assert 30 < chosen[0].count(4) < 70
+
+
+def test_a_group_action_runs_before_the_member(forwarding):
+    switch, client = forwarding
+    written = balanced(one_shot((4, 1), (5, 1), group_action=call("tag", 9)))
+    client.insert(written)
+    client.assert_reads(entry("balanced"), written)
+    assert shares(switch) == {4: 6, 5: 6}
+    assert switch.result_of(harness.BALANCED) == 9
+    client.modify(balanced(one_shot(group_action=call("tag", 8))))
+    assert switch.process(harness.probe(harness.BALANCED)) == [(8, bytes([7, 0, 0, 8]))]
+
+
+def test_one_shot_settings_outlive_a_change_of_program(forwarding):
+    _, client = forwarding
+    settings = {"action_selection_mode": "RANDOM", "group_action": call("tag", 9)}
+    client.insert(written := balanced(one_shot((4, 1), **settings)))
+    client.set_pipeline("RECONCILE_AND_COMMIT", harness.EVERYTHING)
+    client.assert_reads(entry("balanced"), written)
+
+
 def test_rules_of_one_shot_sets(client):
+    tag = {"action": call("tag", 1), "weight": 1}
     cases = [
         (balanced(one_shot((1, 0))), INVALID),
         (balanced(one_shot((1, 5), (2, 4))), INVALID),
-        (balanced(one_shot((1, 1), action_selection_mode="RANDOM")), INVALID),
-        (balanced(one_shot((1, 1), group_action=call("send", 1))), "UNIMPLEMENTED"),
+        (balanced(one_shot((1, 1), action_selection_mode=9)), INVALID),
+        (balanced(one_shot((1, 1), group_action=call("drop"))), INVALID),
+        (balanced({"action_profile_action_set": {"action_profile_actions": [tag]}}), DENIED),
         (balanced(one_shot((1, 1)), table="indirect"), INVALID),
         (balanced(one_shot((1, 51)), table="weighted"), INVALID),
         (balanced(one_shot((1, 1), (2, 1), (3, 1)), table="weighted"), INVALID),

@@ -1,6 +1,6 @@
 import pytest
 
-from tests.p4runtime.entities import cell, counts, digest, entry, exact, run
+from tests.p4runtime.entities import cell, counts, default, digest, entry, exact, run
 from tests.p4runtime.harness import PROGRAMS, Switch
 
 
@@ -21,6 +21,13 @@ def test_psa_externs(switch, client):
     client.assert_reads(
         cell("counter", "arrivals", 3), cell("counter", "arrivals", 3, data=counts(1, 2))
     )
+
+
+def test_a_default_action_counts_misses(switch, client):
+    client.modify(default("ports", action=run("send", 2)))
+    switch.process(b"\0\7")
+    counted = default("ports", action=run("send", 2), counter_data=counts(1, 2))
+    client.assert_reads(default("ports", counter_data={}), counted)
 
 
 def test_a_direct_resource_needs_an_action_that_runs_it(client):

@@ -37,6 +37,13 @@ def test_backup_replicas_take_over_in_order(forwarding):
     assert client.read(multicast(), clone()) == client.entities(*written)
 
 
+def test_a_backup_replica_needs_another_port(client):
+    assert client.refusal("INSERT", multicast(1, replica(2, backup_replicas=[replica(2, 1)]))) == (
+        "INVALID_ARGUMENT",
+        "multicast group 1: port 2 is its own backup",
+    )
+
+
 def test_recreating_a_clone_session_never_multiplies_copies(forwarding):
     switch, client = forwarding
     session = clone(3, replica(6), replica(7))

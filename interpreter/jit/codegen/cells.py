@@ -51,6 +51,10 @@ def store_register(scope: Scope, register: RegisterArray, cell: Value, value: Op
     scope.emit.write(scope.emit.resize(packed, integer(8 * register.stride)), cell)
 
 
+def meter_is_configured(emit: Emitter, cell: Value) -> Value:
+    return emit.is_set(emit.get(cell, _MeterCell, "configured"))
+
+
 def execute_meter(emit: Emitter, meter: MeterArray, cell: Value, length: Value) -> Value:
     """The colour, as `MeterArray.execute` gives it to a green packet."""
     function = emit.owner.once(MeterArray, lambda: _define_meter(emit.owner))
@@ -64,7 +68,7 @@ def _define_meter(module: Module) -> Value:
     emit = module.define("meter", I8, [POINTER, I64, I64])
     cell, length, units = emit.arguments
     colour = emit.local(constant(I8, GREEN))
-    with emit.when(emit.is_set(emit.get(cell, _MeterCell, "configured"))):
+    with emit.when(meter_is_configured(emit, cell)):
         now = emit.udiv(context.now(emit), 1000)
         elapsed = emit.intrinsic("usub.sat", now, emit.get(cell, _MeterCell, "last_microsecond"))
         emit.put(cell, _MeterCell, "last_microsecond", now)

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import ctypes
 from typing import TYPE_CHECKING
 
 from interpreter import ir
 from interpreter.jit.codegen import bits, calls, cells, context, hashes
 from interpreter.jit.codegen.layout import Operand
 from interpreter.jit.emitter import I32, I64, POINTER, TRUE, Value, constant, integer
-from interpreter.jit.images.actions import CHOICES_HEADER, ActionLayout
+from interpreter.jit.images.actions import ActionLayout, Choices
 from interpreter.jit.images.keys import KeyLayout
 from interpreter.jit.images.lookup import emit_handle, emit_lookup
 from interpreter.state import Table
@@ -24,20 +25,18 @@ def apply_table(scope: Scope, node: ir.ApplyTable) -> Operand:
     key_values, selector = _evaluate_keys(scope, node.table)
     record = emit_lookup(emit, keys, unit.follow(emit, table, table.name), key_values)
     hit = emit.is_set(record)
+    handle = emit.local(constant(I32, table.default_handle))
     with emit.when(hit):
-        handle = emit_handle(emit, record)
+        handle.set(emit_handle(emit, record))
         if table.hit_times is not None:
-            emit.write(context.now(emit), cells.cell_at(scope, table.hit_times, handle))
-        unit.architecture.write_table_hit(scope, table, handle)
+            emit.write(context.now(emit), cells.cell_at(scope, table.hit_times, handle.get()))
+    unit.architecture.write_table_applied(scope, table, handle.get())
     default = unit.follow(emit, (table, "default"), f"{table.name}.default")
     chosen = emit.select(hit, emit.at(record, keys.payload_offset), default)
-    if table.profile is not None:
-        chosen = _choose(scope, table, actions, chosen, selector)
-    position = emit.read(I32, chosen)
-    with emit.cases(position) as case:
-        for number in table.positions.values():
-            with case([number]):
-                _run(scope, node.table.actions[number], actions.fields[number], chosen)
+    if table.profile is None:
+        position = _dispatch(scope, table, actions, chosen)
+    else:
+        position = _run_choices(scope, table, actions, chosen, selector)
 
     result = values.allocate(ir.APPLY_RESULT)
     parts = values.components(ir.APPLY_RESULT, result)
@@ -65,21 +64,41 @@ def _evaluate_keys(scope: Scope, table: ir.Table) -> tuple[list[Value], list[bit
     return matched, selector
 
 
-def _choose(
+def _run_choices(
     scope: Scope, table: Table, actions: ActionLayout, payload: Value, selector: list[bits.Piece]
 ) -> Value:
-    """One of the action calls that a member or group stands for."""
+    """Runs what a member or group stands for, and gives the chosen action's position."""
     emit, profile = scope.emit, table.profile
     choices = emit.read(POINTER, emit.read(POINTER, payload))
-    index = emit.local(constant(I32, 0))
-    if profile is not None and profile.algorithm is not None:
-        count = emit.resize(emit.read(I64, choices), I32)
-        with emit.when(emit.compare(count, ">", 1)):
-            given = hashes.serialise(scope, selector)
-            index.set(
-                hashes.compute(scope, profile.algorithm, profile.declaration, given, I32, count)
-            )
-    return emit.at(emit.at(choices, index.get(), actions.size), CHOICES_HEADER)
+    first = emit.at(choices, ctypes.sizeof(Choices))
+    if profile is None or profile.algorithm is None:
+        return _dispatch(scope, table, actions, first)
+    index, count = emit.local(constant(I32, 0)), emit.get(choices, Choices, "count")
+    several = emit.compare(count, ">", 1)
+    is_random = emit.is_set(emit.get(choices, Choices, "is_random"))
+    with emit.when(emit.and_(several, is_random)):
+        index.set(emit.trunc(emit.urem(cells.draw_random(scope, 64), emit.resize(count, I64)), I32))
+    with emit.when(emit.and_(several, emit.not_(is_random))):
+        given = hashes.serialise(scope, selector)
+        index.set(hashes.compute(scope, profile.algorithm, profile.declaration, given, I32, count))
+
+    # A loop, so that a group's own action needs no second copy of the actions' code.
+    group_actions = emit.resize(emit.get(choices, Choices, "group_actions"), I32)
+    chosen = emit.at(first, emit.add(index.get(), group_actions), actions.size)
+    call = emit.local(emit.select(emit.is_set(group_actions), first, chosen))
+    with emit.count(emit.add(group_actions, 1)):
+        _dispatch(scope, table, actions, call.get())
+        call.set(chosen)
+    return emit.read(I32, chosen)
+
+
+def _dispatch(scope: Scope, table: Table, actions: ActionLayout, call: Value) -> Value:
+    position = scope.emit.read(I32, call)
+    with scope.emit.cases(position) as case:
+        for number in table.positions.values():
+            with case([number]):
+                _run(scope, table.declaration.actions[number], actions.fields[number], call)
+    return position
 
 
 def _run(scope: Scope, listed: ir.TableAction, fields: list[tuple[int, int]], call: Value) -> None:

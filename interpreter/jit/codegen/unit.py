@@ -32,7 +32,7 @@ class NativeArchitecture(Protocol):
     def write_extern(self, site: ExternSite) -> Operand:
         """Any extern that neither core.p4 nor a plugin provides."""
 
-    def write_table_hit(self, scope: Scope, table: Table, handle: Value) -> None:
+    def write_table_applied(self, scope: Scope, table: Table, handle: Value) -> None:
         """The entry's direct resources."""
 
 

@@ -2,11 +2,13 @@
 
 A call is the action's 32-bit position in its table's list, and then its data. A table with a
 profile has one step more: an entry points to a *slot* that all entries with that member or group
-share, and the slot to a count and that many calls. So changing a group rewrites one word.
+share, and the slot to `Choices`. So changing a group rewrites one word.
 """
 
 from __future__ import annotations
 
+import ctypes
+from ctypes import c_uint16, c_uint32
 from dataclasses import dataclass, field
 from operator import lshift
 
@@ -15,8 +17,13 @@ from interpreter.jit.images.memory import Block
 from interpreter.jit.images.update import Update
 from interpreter.state import ActionCall, Group, GroupRef, Selection, Table
 
-CHOICES_HEADER = 8
 _POSITION_SIZE = 4
+
+
+class Choices(ctypes.Structure):
+    """Followed by the group's own action, if it has one, and then by `count` calls, or one if 0."""
+
+    _fields_ = (("count", c_uint32), ("is_random", c_uint16), ("group_actions", c_uint16))
 
 
 class ActionLayout:
@@ -73,13 +80,18 @@ class SharedSelections:
 
     def refresh(self, selection: Selection, update: Update) -> None:
         if slot := self._slots.get(selection):
-            calls = self._table.candidates(selection)
-            encoded = b"".join(map(self._layout.encode, calls)) or self._layout.no_action
             update.retire(slot.choices)
-            slot.choices = Block(len(calls).to_bytes(CHOICES_HEADER, "little") + encoded)
+            slot.choices = Block(self._encode(selection))
             update.point(slot.word.address, slot.choices.address)
 
     def refresh_groups(self, update: Update) -> None:
         for selection in self._slots:
             if isinstance(selection, Group | GroupRef):
                 self.refresh(selection, update)
+
+    def _encode(self, selection: Selection) -> bytes:
+        encode = self._layout.encode
+        calls, group = self._table.candidates(selection), self._table.group_of(selection) or Group()
+        first = encode(group.group_action) if group.group_action else b""
+        header = bytes(Choices(len(calls), group.is_random, bool(first)))
+        return header + first + (b"".join(map(encode, calls)) or self._layout.no_action)

@@ -20,6 +20,9 @@ from interpreter.state.value_set import ValueSet
 
 Record = tuple[str, str, Any, Any]
 
+# The key of a default entry's direct counter or meter, whose index varies with the table's size.
+DEFAULT_CELL = -1
+
 _CELLS_PER_READ = 4096
 
 
@@ -53,7 +56,8 @@ def _describe(change: Change) -> Record | None:
         case ActionProfile():
             return part, owner.name, key, None if new is None else _action(new)
         case CounterArray() | MeterArray() | RegisterArray():
-            return owner.kind, owner.name, key, new
+            is_default = owner.table is not None and key == owner.table.default_handle
+            return owner.kind, owner.name, DEFAULT_CELL if is_default else key, new
         case ValueSet():
             return "value set", owner.name, list(chain(*key)), new
         case CustomCrc():
@@ -91,6 +95,8 @@ def _action(selection: Selection) -> Any:
         "max_size": selection.max_size,
         "counts_members": selection.counts_members,
         "spelling": selection.spelling,
+        "is_random": selection.is_random,
+        "group_action": selection.group_action and _action(selection.group_action),
     }
 
 
@@ -158,15 +164,14 @@ def _other_contents(state: State) -> Iterator[Change]:
 
 def _written_cells(state: State, array: Cells) -> Iterator[int]:
     """The indices of the cells that are not all zeros. Most of a large array is."""
-    count = array.size if array.table is None else array.table.handle_limit
     stride = array.stride
-    for first in range(0, count, _CELLS_PER_READ):
-        last = min(first + _CELLS_PER_READ, count)
-        data = state.ledger.read(array.buffer, first * stride, last * stride)
-        if data.count(0) == len(data):
-            continue
-        for index in range(first, last):
-            offset = (index - first) * stride
-            in_use = array.table is None or index in array.table.entries
-            if in_use and data.count(0, offset, offset + stride) < stride:
-                yield index
+    for stretch in array.used_ranges():
+        for first in stretch[::_CELLS_PER_READ]:
+            last = min(first + _CELLS_PER_READ, stretch.stop)
+            data = state.ledger.read(array.buffer, first * stride, last * stride)
+            if data.count(0) == len(data):
+                continue
+            for index in range(first, last):
+                offset = (index - first) * stride
+                if array.has(index) and data.count(0, offset, offset + stride) < stride:
+                    yield index

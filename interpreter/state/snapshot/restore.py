@@ -21,7 +21,7 @@ from interpreter.state.errors import Refusal, StateError
 from interpreter.state.ports import QueueRate
 from interpreter.state.replication import CloneSession, Node, Replica
 from interpreter.state.schema import ActionSchema, FieldMatch, KeySchema, Match
-from interpreter.state.snapshot.records import Record
+from interpreter.state.snapshot.records import DEFAULT_CELL, Record
 from interpreter.state.state import State
 from interpreter.state.table import Table
 
@@ -168,8 +168,15 @@ class _Restorer:
             Weighted(self._choice(actions, choice, owner), weight, watch_port)
             for choice, weight, watch_port in stored["choices"]
         ]
-        spelling = tuple(stored["spelling"])
-        return Group(tuple(choices), stored["max_size"], stored["counts_members"], spelling)
+        group_action = stored.get("group_action")
+        return Group(
+            tuple(choices),
+            stored["max_size"],
+            stored["counts_members"],
+            tuple(stored["spelling"]),
+            stored.get("is_random", False),
+            group_action and self._call(actions, group_action, owner),
+        )
 
     def _choice(
         self, actions: Sequence[ActionSchema], stored: Any, owner: str
@@ -224,7 +231,9 @@ class _Restorer:
         table_name = self._latest[f"direct {kind}"].get((name, None))
         if table_name != (array.table and array.table.name):
             raise _misfit(f"{kind} {name} belongs to another table now")
-        if table_name is not None and index is not None:
+        if array.table is not None and index == DEFAULT_CELL:
+            index = array.table.default_handle
+        elif table_name is not None and index is not None:
             if (table_name, index) not in self._handles:
                 return  # its entry is gone
             index = self._handles[table_name, index]

@@ -146,7 +146,7 @@ def count(target: Psa, call: Invocation) -> None:
 
 @EXTERNS.add("DirectCounter.count")
 def count_entry(target: Psa, call: Invocation) -> None:
-    """Counts the entry that its table last hit; nothing in a default action."""
+    """Counts the entry that its table last chose, which may be the default one."""
     if call.instance in target.packet.hits:
         counter = target.state.resource(call.instance, CounterArray)
         counter.count(target.packet.hits[call.instance], len(target.packet.data))

@@ -112,14 +112,10 @@ class Psa(TrafficManager[Packet]):
         else:
             self.send(packet.egress_port, data)
 
-    def table_hit(self, table: Table, handle: int) -> Sequence[tuple[ir.Expression, Value]]:
+    def table_applied(self, table: Table, handle: int) -> Sequence[tuple[ir.Expression, Value]]:
         for cells in (*table.direct_counters, *table.direct_meters):
             self.packet.hits[cells.declaration] = handle
         return ()
-
-    def table_missed(self, table: Table) -> None:
-        for cells in (*table.direct_counters, *table.direct_meters):
-            self.packet.hits.pop(cells.declaration, None)
 
     def _parse(
         self, parser: ir.Routine, known: dict[str, int], paths: Sequence[str]

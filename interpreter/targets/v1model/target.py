@@ -103,11 +103,14 @@ class V1Model(TrafficManager[Packet]):
         else:
             self.send(packet.egress_port, data[: packet.max_length], self._remark(packet, data))
 
-    def table_hit(self, table: Table, handle: int) -> Sequence[tuple[ir.Expression, Value]]:
+    def table_applied(self, table: Table, handle: int) -> Sequence[tuple[ir.Expression, Value]]:
         length, assignments = len(self.packet.data), []
         for counter in table.direct_counters:
             counter.count(handle, length)
         for meter in table.direct_meters:
+            # In bmv2 a miss runs no meter; only P4Runtime can give the default entry one.
+            if handle == table.default_handle and not meter.is_configured(handle):
+                continue
             colour = meter.execute(handle, length, self.state.clock.now())
             self.packet.colours[meter.declaration] = colour
             if destination := self.meter_destinations[meter]:

@@ -103,6 +103,7 @@ control Main(inout headers_t hdr, inout metadata_t meta, inout standard_metadata
 
     action send(bit<9> port) { std.egress_spec = port; }
     action mark(bit<8> result) { hdr.probe.result = result; }
+    action tag(bit<8> result) { hdr.probe.result = result; std.egress_spec = (bit<9>) result; }
     action drop() { mark_to_drop(std); }
     action police() { policer.read(meta.colour); hdr.probe.result = (bit<8>) meta.colour; }
     action send_sdn(sdn_port_t port) { std.egress_spec = (bit<9>) port; }
@@ -154,7 +155,7 @@ control Main(inout headers_t hdr, inout metadata_t meta, inout standard_metadata
     }
     table balanced {
         key = { std.ingress_port: exact; hdr.probe.key: selector; }
-        actions = { send; }
+        actions = { send; @groupaction tag; }
         implementation = spread;
     }
     table weighted {

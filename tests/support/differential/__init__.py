@@ -72,3 +72,4 @@ def _buffers(state):
     for cells in (*arrays, *timers):
         used = cells.size if cells.table is None else cells.table.handle_limit + 1
         yield f"{cells.kind} {cells.name}", bytes(cells.buffer[: used * cells.stride])
+        yield f"the last cell of {cells.name}", bytes(cells.buffer[-cells.stride :])

@@ -44,14 +44,16 @@ class NativeV1Model:
     def write_extern(self, site: ExternSite) -> Operand:
         return externs.EXTERNS[extern_name(site.call)](self, site)
 
-    def write_table_hit(self, scope: Scope, table: Table, handle: Value) -> None:
+    def write_table_applied(self, scope: Scope, table: Table, handle: Value) -> None:
         emit = scope.emit
         for counter in table.direct_counters:
             cells.count(emit, cells.cell_at(scope, counter, handle), externs.packet_length(emit))
         for meter in table.direct_meters:
             cell = cells.cell_at(scope, meter, handle)
-            colour = cells.execute_meter(emit, meter, cell, externs.packet_length(emit))
-            emit.write(colour, externs.last_colour(scope, meter.declaration))
-            if destination := self.target.meter_destinations[meter]:
-                value = operators.wrap(emit, destination.type, colour)
-                locate(scope, destination).write(scope.values, value)
+            hit = emit.compare(handle, "!=", table.default_handle)
+            with emit.when(emit.or_(hit, cells.meter_is_configured(emit, cell))):
+                colour = cells.execute_meter(emit, meter, cell, externs.packet_length(emit))
+                emit.write(colour, externs.last_colour(scope, meter.declaration))
+                if destination := self.target.meter_destinations[meter]:
+                    value = operators.wrap(emit, destination.type, colour)
+                    locate(scope, destination).write(scope.values, value)
