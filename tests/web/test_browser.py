@@ -90,6 +90,8 @@ def test_edit_fix_run_and_step(page):
     expect(page.locator(".lit-line")).to_contain_text("packet.extract(hdr.ethernet);")
     expect(page.locator("#path .lit")).to_have_text(["start"])
 
+    page.reload()  # and the edit is still there
+    expect(page.locator(".field.changed", has_text="ttl").locator("ins")).to_have_text("62")
     page.get_by_role("button", name="Run test").click()
     expect(page.locator("#report")).to_contain_text("hdr.ipv4.ttl: expected 63, got 62")
 
@@ -105,7 +107,8 @@ def test_fields_links_and_examples(page):
     replace_lit_line(page, f'log_msg("{markup}"); mark_to_drop(std);')
     page.get_by_role("button", name="Copy link").click()
     page.wait_for_url("**#v1=*")
-    page.reload()
+    link, page = page.url, page.context.new_page()
+    page.goto(link)
     expect(page.locator("#trace .log")).to_contain_text(markup)
     expect(page.locator("main img")).to_have_count(0)
 

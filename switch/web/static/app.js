@@ -2,6 +2,7 @@
 
 import { connect } from "./backend.js";
 import { byId, html } from "./dom.js";
+import { loadDraft, saveDraft } from "./draft.js";
 import { Editor } from "./editor.js";
 import { commands, p4 } from "./languages.js";
 import { fromFragment, toFragment } from "./link.js";
@@ -199,6 +200,8 @@ function listen(examples) {
     stepper.move(by);
   };
   window.onhashchange = openLink;
+  // Until something is open there is nothing to keep, and an older draft must not be overwritten.
+  window.onpagehide = () => revision && saveDraft(contents(), byId("example").selectedIndex);
   window.onkeydown = (event) => {
     if (event.key === "Enter" && (event.ctrlKey || event.metaKey)) runPacket();
   };
@@ -209,4 +212,8 @@ const { examples = [], diagnostics } = await ask({ op: "examples" });
 showProblems(diagnostics);
 byId("example").append(...examples.map(({ name, title }) => html("option", { value: name }, title)));
 listen(examples);
-if (!(await openLink()) && examples.length) await open(examples[0]);
+const draft = loadDraft();
+if (draft) {
+  byId("example").selectedIndex = draft.example;
+  await open(draft.contents);
+} else if (!(await openLink()) && examples.length) await open(examples[0]);

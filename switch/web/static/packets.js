@@ -11,7 +11,7 @@ export function fieldForm(headers, onEdit) {
       header.header,
       header.present ? "" : "absent",
       header.present ? "" : "not in the packet yet",
-      header.fields.map((field) => fieldInput(header.header, field, onEdit)),
+      header.fields.filter(({ width }) => width).map((field) => fieldInput(header.header, field, onEdit)),
     ),
   );
 }

@@ -106,7 +106,16 @@ function arrange(edges) {
     graph.setEdge(nodeId(from), nodeId(to), { label, full, labelpos: "c", ...size });
   }
   layout(graph);
+  for (const { v, w } of graph.edges()) if (v === w) bendLoop(graph.edge(v, w), graph.node(v));
   return graph;
+}
+
+// The library makes room for a loop beside its state, but routes it badly.
+function bendLoop(edge, { x, y, width }) {
+  const side = x + width / 2;
+  const corners = [[side, -8], [edge.x, -12], [edge.x, 12], [side, 8]];
+  edge.points = corners.map(([across, down]) => ({ x: across, y: y + down }));
+  edge.y = y;
 }
 
 function box({ label, x, y, width, height }) {
