@@ -4,8 +4,9 @@ import argparse
 import sys
 
 from switch.daemon.client import AdminClient, add_switch_flag
-from switch.daemon.settings import ENGINES
-from switch.daemon.values import MAX_PORT_NUMBER, argument_type, port_of_kind, whole_number
+from switch.daemon.values import port_number, port_of_kind
+from switch.flags.option import argument_type
+from switch.flags.target import ENGINES
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -24,7 +25,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "port", metavar="N@NAME", type=argument_type(port_of_kind("tap"))
     )
     add_action("remove-port", "detach a port").add_argument(
-        "number", metavar="N", type=argument_type(whole_number(0, MAX_PORT_NUMBER))
+        "number", metavar="N", type=argument_type(port_number)
     )
     add_action("reload", "compile the program again, keeping the entries that fit").add_argument(
         "program", metavar="PROGRAM", nargs="?", help="another program to run"

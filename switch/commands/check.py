@@ -8,7 +8,7 @@ from functools import partial
 from interpreter.diagnostics import Diagnostic, InputError
 from interpreter.frontend import compile_file
 from interpreter.syntax import SourceOptions
-from switch.commands._source import add_source_flags, source_options
+from switch.flags.source import add_source_flags, run_named_plugins, source_options
 from switch.main import EXIT_BAD_INPUT, run_guarded
 
 
@@ -21,6 +21,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    run_named_plugins(arguments)
     options = source_options(arguments)
     # A bug of ours on one file gives that file no verdict, and the others are still checked.
     statuses = [

@@ -8,10 +8,10 @@ from pathlib import Path
 
 from interpreter.device_config import write_device_config
 from interpreter.diagnostics import InputError, Span
-from interpreter.load import LoadedProgram, load_file
+from interpreter.load import LoadedProgram
 from interpreter.targets.registry import target_class
 from interpreter.targets.target import Target
-from switch.commands._source import add_source_flags, source_options
+from switch.flags.source import add_source_flags, load_program
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -42,9 +42,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    loaded = load_file(arguments.program, source_options(arguments))
-    for warning in loaded.warnings:
-        print(warning.render(), file=sys.stderr)
+    loaded = load_program(arguments)
     output, p4info_paths = arguments.output, arguments.p4runtime_files
     if not (output or p4info_paths or arguments.emit_llvm):
         stem = Path(arguments.program).stem

@@ -2,11 +2,12 @@
 
 import argparse
 
-from switch.commands.lab import add_engine_flag, require_linux
+from switch.commands.lab import require_linux
+from switch.flags.target import ENGINE
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    add_engine_flag(parser)
+    ENGINE.add_to(parser, default="jit")
 
 
 def run(arguments: argparse.Namespace) -> int:

@@ -7,7 +7,9 @@ from contextlib import closing
 from pathlib import Path
 
 from interpreter.diagnostics import InputError, Span
-from switch.commands._source import add_source_flags
+from switch.flags.option import given_values
+from switch.flags.source import SOURCE_FLAGS, add_source_flags
+from switch.flags.target import ENGINE
 from switch.lab import publish
 from switch.lab.topology import Topology, read_topology
 
@@ -41,18 +43,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="let controllers outside the lab reach the switches on 127.0.0.1",
     )
     parser.add_argument("--pcap", metavar="DIR", help="capture every switch port into DIR")
-    add_engine_flag(parser)
+    ENGINE.add_to(parser, default="jit")
     add_source_flags(parser)
     parser.add_argument(
         "--python-path",
         action="store_true",
         help="only print the folder that holds petrel/mininet.py, for use from Mininet",
-    )
-
-
-def add_engine_flag(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--engine", choices=("jit", "reference"), default="jit", help="(default: jit)"
     )
 
 
@@ -91,14 +87,7 @@ def _run_inside(
     from switch.lab.prompt import lines_of_input, run_prompt, run_script
     from switch.lab.watch import watch_programs
 
-    shared = Settings(
-        engine=arguments.engine,
-        pcap=arguments.pcap,
-        include_dirs=tuple(arguments.include_dirs),
-        defines=tuple(arguments.defines),
-        extensions=tuple(arguments.extensions),
-        plugins=tuple(arguments.plugins),
-    )
+    shared = Settings(pcap=arguments.pcap, **given_values((ENGINE, *SOURCE_FLAGS), arguments))
     lab = Lab(topology, shared)
     publish.relay(listeners)
     if arguments.watch:

@@ -13,7 +13,7 @@ from interpreter.syntax.includes import BUILTIN_PREFIX
 from interpreter.syntax.printer import to_source
 from interpreter.syntax.unions import lower_unions
 from interpreter.targets.registry import include_dirs
-from switch.commands._source import add_source_flags, source_options
+from switch.flags.source import add_source_flags, run_named_plugins, source_options
 
 _TREE_FORMAT = 1
 
@@ -28,6 +28,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    run_named_plugins(arguments)
     options = replace(source_options(arguments), builtin_dirs=tuple(map(str, include_dirs())))
     parsed = parse_file(arguments.file, options)
     for warning in parsed.warnings:

@@ -5,8 +5,8 @@ import logging
 from pathlib import Path
 
 from interpreter.textfile import read_text
-from switch.commands._source import add_source_flags
-from switch.commands._target import add_target_flags, load_program, target_options
+from switch.flags.source import add_source_flags, load_program
+from switch.flags.target import ENGINES, add_target_flags, target_options
 from switch.stf import run_stf
 
 
@@ -17,13 +17,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "stf", metavar="STF", nargs="?", help="the test (default: PROGRAM with the suffix .stf)"
     )
-    parser.add_argument("--engine", choices=("reference", "jit"), default="reference")
+    parser.add_argument("--engine", choices=ENGINES, default="reference")
     add_source_flags(parser)
     add_target_flags(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
-    loaded = load_program(arguments, logging.INFO)
+    logging.basicConfig(level=logging.INFO, format="%(levelname)s: %(message)s")
+    loaded = load_program(arguments)
     path = arguments.stf or str(Path(arguments.program).with_suffix(".stf"))
     report = run_stf(loaded, read_text(path), path, arguments.engine, target_options(arguments))
     print(report.render())

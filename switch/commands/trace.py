@@ -6,18 +6,18 @@ import logging
 import sys
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import replace
 from itertools import islice
 
 from interpreter.pipeline import Pipeline
 from interpreter.reference.trace import Json
 from interpreter.state import ManualClock
-from switch.commands._source import add_source_flags
-from switch.commands._target import add_target_flags, load_program, target_options
 from switch.daemon.client import AdminClient, add_switch_flag
 from switch.entries import load_entries
 from switch.explain import render_trace
 from switch.explain.packets import parse_hex, read_capture, trace_packet
+from switch.flags.option import argument_type, whole_number
+from switch.flags.source import add_source_flags, load_program
+from switch.flags.target import add_target_flags, target_options
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -25,7 +25,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "program", metavar="PROGRAM", nargs="?", help="without it, attach to a running switch"
     )
     parser.add_argument("--port", type=int, metavar="N", help="the port that packets come in on")
-    parser.add_argument("--count", type=_positive, metavar="N", help="stop after N packets")
+    count = argument_type(whole_number(1, 2**32 - 1))
+    parser.add_argument("--count", type=count, metavar="N", help="stop after N packets")
     parser.add_argument("--format", choices=("text", "json"), default="text")
     given = parser.add_argument_group("with a program")
     given.add_argument("--packet", action="append", default=[], metavar="HEX")
@@ -58,9 +59,9 @@ def _trace_given(arguments: argparse.Namespace) -> Iterator[Json]:
     if bool(arguments.packet) == bool(arguments.pcap):
         arguments.usage_error("give either --packet or --pcap")
     packets = read_capture(arguments.pcap) if arguments.pcap else map(parse_hex, arguments.packet)
-    # The trace itself shows what the program logs.
-    loaded, clock = load_program(arguments, logging.CRITICAL), ManualClock()
-    pipeline = Pipeline(loaded, options=replace(target_options(arguments), clock=clock))
+    logging.basicConfig(level=logging.CRITICAL)  # the trace itself shows what the program logs
+    loaded, clock = load_program(arguments), ManualClock()
+    pipeline = Pipeline(loaded, options=target_options(arguments, clock))
     for path in arguments.entries:
         load_entries(pipeline.state, path)
     for data in islice(packets, arguments.count):
@@ -81,9 +82,3 @@ def _trace_live(arguments: argparse.Namespace) -> Iterator[Json]:
             gap = f"{event['skipped']} packets went by unexamined, to keep the switch forwarding"
             print(f"({gap})", file=sys.stderr)
         yield event["trace"] | {"time": event["time"]}
-
-
-def _positive(text: str) -> int:
-    if not text.isdecimal() or not int(text):
-        raise argparse.ArgumentTypeError(f"'{text}' is not a positive number")
-    return int(text)

@@ -11,9 +11,10 @@ from typing import TYPE_CHECKING, Any, cast
 
 from interpreter.diagnostics import InputError
 from switch.daemon import wire
-from switch.daemon.settings import ENGINES, PortKind, PortSpec
+from switch.daemon.settings import PortKind, PortSpec
 from switch.daemon.values import MAX_PORT_NUMBER
 from switch.entries import apply_entries
+from switch.flags.target import ENGINES
 from switch.located_json import choose_from
 
 if TYPE_CHECKING:

@@ -6,14 +6,12 @@ import os
 import re
 import tomllib
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from interpreter.diagnostics import InputError, Span, did_you_mean
 from interpreter.textfile import read_text
+from switch.flags.option import Option
 from switch.located_json import Document, describe_value
-
-if TYPE_CHECKING:
-    from switch.daemon.options import Option
 
 VERSION = 1
 

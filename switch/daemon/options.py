@@ -3,37 +3,15 @@
 from __future__ import annotations
 
 import argparse
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import Any, Literal, get_args
+from dataclasses import replace
+from typing import Any
 
-from interpreter.diagnostics import InputError
-from interpreter.reference.undefined import UndefinedMode
 from interpreter.state.ports import MAX_QUEUE_DEPTH
-from interpreter.syntax import EXTENSIONS
 from switch.daemon import values
-from switch.daemon.settings import DEFAULT_PACKET_LOG_RATE, ENGINES, Settings
-from switch.daemon.values import argument_type, one_of, whole_number
-
-_port_number = whole_number(0, values.MAX_PORT_NUMBER)
-
-
-@dataclass(frozen=True)
-class Option:
-    """`name` is the long flag and the config key; `field` is that of Settings."""
-
-    name: str
-    field: str
-    metavar: str
-    help: str
-    parse: Callable[[str], Any] = values.nonempty
-    form: Literal["value", "list", "switch"] = "value"
-    short: str | None = None
-    when_bare: object = None
-
-    @property
-    def is_path(self) -> bool:
-        return self.metavar in ("FILE", "DIR")
+from switch.daemon.settings import DEFAULT_PACKET_LOG_RATE, Settings
+from switch.flags.option import Option, one_of, whole_number
+from switch.flags.source import SOURCE_FLAGS
+from switch.flags.target import ENGINE, TARGET_FLAGS
 
 
 def _switch(name: str, field: str, help_text: str) -> Option:
@@ -47,14 +25,7 @@ PROGRAM = Option(
 # fmt: off
 GROUPS = {
     "program and entries": (
-        Option("include-dir", "include_dirs", "DIR", "look for included files in DIR too",
-               form="list", short="-I"),
-        Option("define", "defines", "NAME[=VALUE]", "define a preprocessor macro",
-               form="list", short="-D"),
-        Option("extension", "extensions", "NAME", "turn on a language extension",
-               one_of(tuple(EXTENSIONS)), "list"),
-        Option("plugin", "plugins", "FILE", "a Python file that adds externs, hashes or targets",
-               form="list"),
+        *SOURCE_FLAGS,
         Option("entries", "entries", "FILE", "runtime JSON or runtime CLI commands to start with",
                form="list"),
         Option("state-file", "state_file", "FILE",
@@ -65,22 +36,15 @@ GROUPS = {
                values.port_of_kind("interface"), "list", "-i"),
         Option("tap", "ports", "N@NAME", "make or attach a TAP device as port N",
                values.port_of_kind("tap"), "list"),
-        Option("cpu-port", "cpu_port", "N", "the port of packet-in and packet-out", _port_number),
+        Option("cpu-port", "cpu_port", "N", "the port of packet-in and packet-out",
+               values.port_number),
         Option("pcap", "pcap", "DIR", "write NAME_in.pcap and NAME_out.pcap for each port"),
     ),
     "pipeline": (
-        Option("engine", "engine", "jit|reference", "what runs the program (default: jit)",
-               one_of(ENGINES)),
-        Option("undefined", "undefined", "stale|zero|random|warn",
-               "what uninitialised values and invalid headers read as (default: stale, as bmv2)",
-               one_of(get_args(UndefinedMode))),
-        Option("seed", "seed", "N", "make random numbers repeatable", whole_number(0, 2**64 - 1)),
+        ENGINE,
+        *TARGET_FLAGS,
         _switch("shared-clock", "shared_clock",
                 "take timestamps from a clock shared by all switches on this machine"),
-        Option("drop-port", "drop_port", "N", "the port that means drop (default: 511)",
-               whole_number(0, 511)),
-        Option("priority-queues", "priority_queues", "N", "egress queues a port (default: 1)",
-               whole_number(1, 8)),
         Option("queue-depth", "queue_depth", "N", "packets in each egress queue (default: 64)",
                whole_number(1, MAX_QUEUE_DEPTH)),
         Option("queue-rate", "queue_rate", "RATE",
@@ -90,7 +54,7 @@ GROUPS = {
         Option("name", "name", "NAME", "what other commands call this switch (default: switchID)",
                values.switch_name),
         Option("device-id", "device_id", "N", "the P4Runtime device id (default: 1)",
-               whole_number(0, 2**64 - 1)),
+               values.device_id),
         Option("grpc-server-addr", "grpc_address", "ADDR",
                "serve P4Runtime on HOST:PORT, unix:PATH or none (default: 127.0.0.1:9559)",
                values.grpc_address),
@@ -102,7 +66,7 @@ GROUPS = {
                 "refuse clients that have no such certificate"),
         _switch("grpc-server-ssl", "tls", "use TLS, which --grpc-server-cert implies"),
         Option("thrift-port", "thrift_port", "N", "serve bmv2's Thrift protocol on this port",
-               whole_number(0, 65535)),
+               values.tcp_port),
         Option("thrift-ip", "thrift_host", "HOST", "the Thrift address (default: 127.0.0.1)"),
         Option("notifications-addr", "notifications_address", "URL",
                "where Thrift clients get digests (default: an ipc:// address)"),
@@ -131,14 +95,7 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     for title, options in GROUPS.items():
         group = parser.add_argument_group(title)
         for option in options:
-            flags = filter(None, (option.short, f"--{option.name}"))
-            group.add_argument(
-                *flags,
-                dest=option.field,
-                default=argparse.SUPPRESS,
-                help=option.help,
-                **_argparse_form(option),
-            )
+            option.add_to(group, default=argparse.SUPPRESS)
 
 
 def settings_from(arguments: argparse.Namespace) -> Settings:
@@ -154,17 +111,4 @@ def settings_from(arguments: argparse.Namespace) -> Settings:
             chosen[field] = (*chosen.get(field, ()), *value)
         elif value is not None or field != PROGRAM.field:
             chosen[field] = value
-    if chosen.pop("tls", False) and "tls_certificate" not in chosen:
-        raise InputError("TLS needs both --grpc-server-cert and --grpc-server-key")
     return replace(Settings(), **chosen)
-
-
-def _argparse_form(option: Option) -> dict[str, Any]:
-    if option.form == "switch":
-        return {"action": "store_true"}
-    form: dict[str, Any] = {"metavar": option.metavar, "type": argument_type(option.parse)}
-    if option.form == "list":
-        form["action"] = "append"
-    if option.when_bare is not None:
-        form |= {"nargs": "?", "const": option.when_bare}
-    return form

@@ -129,6 +129,6 @@ def tls_files(settings: Settings) -> TlsFiles | None:
     certificate, key = settings.tls_certificate, settings.tls_key
     if certificate and key:
         return TlsFiles(certificate, key, settings.tls_authority, settings.tls_require_client)
-    if certificate or key or settings.tls_authority or settings.tls_require_client:
+    if settings.tls or certificate or key or settings.tls_authority or settings.tls_require_client:
         raise InputError("TLS needs both --grpc-server-cert and --grpc-server-key")
     return None

@@ -5,14 +5,12 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
-from interpreter.state.ports import QueueRate
-
 if TYPE_CHECKING:
     from interpreter.pipeline import EngineName
     from interpreter.reference.undefined import UndefinedMode
+    from interpreter.state import QueueRate
 
 DEFAULT_PACKET_LOG_RATE = 20
-ENGINES = ("jit", "reference")
 
 PortKind = Literal["interface", "tap", "files"]
 
@@ -54,6 +52,7 @@ class Settings:
     name: str | None = None  # None: "switch" and the device id
     device_id: int = 1
     grpc_address: str | None = "127.0.0.1:9559"
+    tls: bool = False  # any of the next four implies it
     tls_certificate: str | None = None
     tls_key: str | None = None
     tls_authority: str | None = None

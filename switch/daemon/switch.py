@@ -17,11 +17,10 @@ from interpreter.load import LoadedProgram, load_config, load_file
 from interpreter.pipeline import EngineName, Pipeline
 from interpreter.state import Change, Refusal, State, StateError, SystemClock
 from interpreter.state.snapshot import Restored, carry_over, describe_changes
-from interpreter.syntax import SourceOptions
-from interpreter.targets.target import TargetOptions
 from p4runtime_server.device import Installed, PushedConfig
 from switch.daemon.origin import Origin, write_header
 from switch.daemon.settings import PortSpec, Settings
+from switch.flags.target import target_options
 from switch.ports import Datapath, PortReport
 
 if TYPE_CHECKING:
@@ -51,14 +50,7 @@ class Switch:
         self._counting = threading.Lock()
         # One clock for the daemon's life, so that timestamps go on across a change of program.
         clock = SystemClock(0) if settings.shared_clock else SystemClock()
-        self._target_options = TargetOptions(
-            undefined=settings.undefined,
-            seed=settings.seed,
-            clock=clock,
-            drop_port=settings.drop_port,
-            priority_queues=settings.priority_queues,
-            cpu_port=settings.cpu_port,
-        )
+        self._target_options = target_options(settings, clock, settings.cpu_port)
 
     def installed(self) -> Installed | None:
         self._settled.wait(_LONGEST_WAIT_FOR_SWAP)
@@ -79,13 +71,9 @@ class Switch:
         return pipeline
 
     def load_program(self, path: str) -> LoadedProgram:
-        settings = self.settings
-        options = SourceOptions(
-            include_dirs=settings.include_dirs,
-            defines=settings.defines,
-            extensions=frozenset(settings.extensions),
-        )
-        loaded = load_file(path, options)
+        from switch.flags.source import source_options  # a switch that is sent JSON needs no parser
+
+        loaded = load_file(path, source_options(self.settings))
         for warning in loaded.warnings:
             log.warning("%s", warning.render())
         return loaded

@@ -1,55 +1,25 @@
-"""The values that flags and config files hold. Each parser raises ValueError with the rule."""
+"""The values of the daemon's own flags. Each parser raises ValueError with the rule."""
 
 from __future__ import annotations
 
-import argparse
 import re
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Callable
+from typing import TYPE_CHECKING
 
-from interpreter.diagnostics import did_you_mean
-from interpreter.state.ports import MAX_QUEUE_RATE, QueueRate
 from switch.daemon.settings import PortKind, PortSpec
+from switch.flags.option import nonempty, whole_number
+
+if TYPE_CHECKING:
+    from interpreter.state import QueueRate
 
 MAX_PORT_NUMBER = 2**32 - 1
 
+port_number = whole_number(0, MAX_PORT_NUMBER)
+tcp_port = whole_number(0, 65535)
+device_id = whole_number(0, 2**64 - 1)
+
 _RATE = re.compile(r"(\d{1,15}(?:\.\d{1,9})?) ?([kmg]?)(pps|bps|bit|bit/s)?", re.IGNORECASE)
 _MULTIPLES = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9}
-
-
-def argument_type(parse: Callable[[str], Any]) -> Callable[[str], Any]:
-    """Makes argparse show a parser's own message."""
-
-    def convert(text: str) -> Any:
-        try:
-            return parse(text)
-        except ValueError as error:
-            raise argparse.ArgumentTypeError(str(error)) from None
-
-    return convert
-
-
-def whole_number(low: int, high: int) -> Callable[[str], int]:
-    def parse(text: str) -> int:
-        try:
-            number = int(text, 10 if text.isdigit() else 0)
-        except ValueError:
-            number = low - 1
-        if not low <= number <= high:
-            raise ValueError(f"expected a whole number from {low} to {high}, not '{text}'")
-        return number
-
-    return parse
-
-
-def one_of(choices: Sequence[str]) -> Callable[[str], str]:
-    def parse(text: str) -> str:
-        if text not in choices:
-            hint = did_you_mean(text, choices)
-            raise ValueError(f"expected one of {', '.join(choices)}, not '{text}'{hint}")
-        return text
-
-    return parse
 
 
 def port_of_kind(kind: PortKind) -> Callable[[str], PortSpec]:
@@ -57,12 +27,14 @@ def port_of_kind(kind: PortKind) -> Callable[[str], PortSpec]:
         number, _, name = text.partition("@")
         if not name:
             raise ValueError(f"expected a port number and a name, as in 1@eth0, not '{text}'")
-        return PortSpec(whole_number(0, MAX_PORT_NUMBER)(number), name, kind)
+        return PortSpec(port_number(number), name, kind)
 
     return parse
 
 
 def queue_rate(text: str) -> QueueRate:
+    from interpreter.state.ports import MAX_QUEUE_RATE, QueueRate  # the shims start without it
+
     if found := _RATE.fullmatch(text):
         amount, multiple, unit = found.groups("pps")
         exact = float(amount) * _MULTIPLES[multiple.lower()]
@@ -101,9 +73,3 @@ def grpc_address(text: str) -> str | None:
 
 def admin_address(text: str) -> str | None:
     return None if text == "none" else nonempty(text)
-
-
-def nonempty(text: str) -> str:
-    if not text or "\0" in text:
-        raise ValueError("expected some text, with no NUL character")
-    return text

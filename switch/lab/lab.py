@@ -13,8 +13,8 @@ from typing import IO, Any
 from interpreter.diagnostics import Diagnostic, InputError
 from interpreter.load import LoadedProgram, load_file
 from interpreter.plugins import load_plugins
-from interpreter.syntax import SourceOptions
 from switch.daemon.settings import Settings
+from switch.flags.source import source_options
 from switch.lab import linux
 from switch.lab.host_setup import run_natively
 from switch.lab.sandbox import mount_sysfs
@@ -31,9 +31,7 @@ class Lab:
     def __init__(self, topology: Topology, shared: Settings) -> None:
         """`shared` holds the settings that every switch has."""
         self.topology = topology
-        self.source_options = SourceOptions(
-            shared.include_dirs, shared.defines, frozenset(shared.extensions)
-        )
+        self.source_options = source_options(shared)
         load_plugins(shared.plugins)
         programs = self._load_programs()
         self.wiring = Wiring(topology)

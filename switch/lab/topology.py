@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from ipaddress import IPv4Interface
 from pathlib import Path
 
+from switch.flags.target import MAX_PRIORITY_QUEUES
 from switch.lab.programs import LabFolder
 from switch.located_json import Node, choose_from, is_comment_key, read_json
 
@@ -197,7 +198,7 @@ def _switch(
         program,
         entries=tuple(folder.file(file) for file in files if file),
         cpu_port=_whole_number(cpu_port, 1, MAX_PORT) if cpu_port else None,
-        priority_queues=_whole_number(queues, 1, 8) if queues else 1,
+        priority_queues=_whole_number(queues, 1, MAX_PRIORITY_QUEUES) if queues else 1,
     )
 
 

@@ -5,12 +5,14 @@ import os
 from dataclasses import replace
 
 from interpreter.version import __version__
+from switch.daemon import values
 from switch.daemon.settings import DEFAULT_PACKET_LOG_RATE, PortSpec, Settings
+from switch.flags.option import argument_type, whole_number
+from switch.flags.target import DROP_PORT, ENGINE, MAX_PRIORITY_QUEUES
 from switch.shims.flags import add_ignored_flags, ignored_note
 
 _JSON_VERSION = "2.24"
 _DEFAULT_THRIFT_PORT = 9090
-_MOST_PRIORITIES = 8  # a program cannot reach more: the field has three bits
 _LOG_LEVELS = {
     "trace": "info",
     "debug": "info",
@@ -20,6 +22,9 @@ _LOG_LEVELS = {
     "off": "critical",
 }
 _LEVELS_WITH_PACKETS = ("trace", "debug")
+
+_amount = argument_type(whole_number(0, 2**32 - 1))
+_port = argument_type(values.port_of_kind("interface"))
 
 
 def run_thrift_switch(words: list[str]) -> int:
@@ -65,7 +70,7 @@ def _common_settings(given: argparse.Namespace) -> Settings:
         pcap=given.pcap,
         replay_delay=given.use_files or 0,
         drop_port=given.drop_port,
-        priority_queues=min(given.priority_queues, _MOST_PRIORITIES),
+        priority_queues=min(given.priority_queues, MAX_PRIORITY_QUEUES),
         device_id=given.device_id,
         grpc_address=None,
         thrift_port=_DEFAULT_THRIFT_PORT if given.thrift_port is None else given.thrift_port,
@@ -84,13 +89,12 @@ def _common_settings(given: argparse.Namespace) -> Settings:
 def _with_grpc(
     settings: Settings, given: argparse.Namespace, parser: argparse.ArgumentParser
 ) -> Settings:
-    if given.grpc_server_ssl and not (given.grpc_server_cert and given.grpc_server_key):
-        parser.error("--grpc-server-ssl needs --grpc-server-cert and --grpc-server-key")
     if given.grpc_server_with_client_auth and not given.grpc_server_ssl:
         parser.error("--grpc-server-with-client-auth needs --grpc-server-ssl")
     if given.grpc_server_ssl:
         settings = replace(
             settings,
+            tls=True,
             tls_certificate=given.grpc_server_cert,
             tls_key=given.grpc_server_key,
             tls_authority=given.grpc_server_cacert,
@@ -105,19 +109,6 @@ def _with_grpc(
     )
 
 
-def _port(word: str) -> PortSpec:
-    number, _, name = word.partition("@")
-    if not number.isdecimal() or not name:
-        raise argparse.ArgumentTypeError(f"write PORT@INTERFACE, such as 1@eth0, not '{word}'")
-    return PortSpec(int(number), name)
-
-
-def _natural(word: str) -> int:
-    if not word.isdecimal() or int(word) >> 64:
-        raise argparse.ArgumentTypeError(f"expected a whole number below 2^64, not '{word}'")
-    return int(word)
-
-
 def _parser(grpc: bool) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="simple_switch_grpc" if grpc else "simple_switch",
@@ -128,20 +119,20 @@ def _parser(grpc: bool) -> argparse.ArgumentParser:
     add("--no-p4", action="store_true", help="start without a program")
     add("-i", "--interface", type=_port, action="append", default=[], metavar="N@IFACE")
     add("--pcap", nargs="?", const=".", metavar="DIR", help="write IFACE_in.pcap, IFACE_out.pcap")
-    add("--use-files", type=_natural, metavar="SECONDS", help="replay IFACE_in.pcap after a wait")
-    add("--device-id", type=_natural, default=0, metavar="N")
-    add("--thrift-port", type=_natural, metavar="N", help=f"default: {_DEFAULT_THRIFT_PORT}")
+    add("--use-files", type=_amount, metavar="SECONDS", help="replay IFACE_in.pcap after a wait")
+    add("--device-id", type=argument_type(values.device_id), default=0, metavar="N")
+    add("--thrift-port", type=argument_type(values.tcp_port), metavar="N", help="default: 9090")
     add("--thrift-ip", default="127.0.0.1", metavar="HOST", help="default: loopback only")
     add("--notifications-addr", metavar="URL")
-    add("--drop-port", type=_natural, default=511, metavar="N")
-    add("--priority-queues", type=_natural, default=1, metavar="N")
-    add("--engine", choices=("jit", "reference"), default="jit")
+    DROP_PORT.add_to(parser, default=Settings.drop_port)
+    add("--priority-queues", type=argument_type(whole_number(1, 2**32 - 1)), default=1, metavar="N")
+    ENGINE.add_to(parser, default=Settings.engine)
     add("--log-console", action="store_true")
     add("--log-file", metavar="NAME", help="log to NAME.txt")
     add("-L", "--log-level", choices=_LOG_LEVELS, default="trace")
     add("--log-flush", action="store_true", help="the log is always flushed")
-    add("--log-file-max-size", type=_natural, default=5 << 20, metavar="BYTES")
-    add("--log-file-max-files", type=_natural, default=3, metavar="N")
+    add("--log-file-max-size", type=_amount, default=5 << 20, metavar="BYTES")
+    add("--log-file-max-files", type=_amount, default=3, metavar="N")
     add("-v", "--version", action="version", version=f"petrel {__version__}")
     add("--json-version", action="version", version=_JSON_VERSION)
     with_values = [
@@ -165,7 +156,7 @@ def _parser(grpc: bool) -> argparse.ArgumentParser:
 
 def _add_grpc_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--grpc-server-addr", default="0.0.0.0:9559", metavar="HOST:PORT")
-    parser.add_argument("--cpu-port", type=_natural, metavar="N")
+    parser.add_argument("--cpu-port", type=argument_type(values.port_number), metavar="N")
     parser.add_argument("--grpc-server-ssl", action="store_true")
     parser.add_argument("--grpc-server-with-client-auth", action="store_true")
     for name in ("cert", "key", "cacert"):

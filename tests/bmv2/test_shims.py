@@ -194,7 +194,16 @@ def test_switch_flags(flags, grpc, expected):
     assert {name: getattr(settings, name) for name in expected} == expected
 
 
-@pytest.mark.parametrize("flags", ["", "--no-p4 -i eth0", "--no-p4 --grpc-server-ssl"])
+@pytest.mark.parametrize(
+    "flags",
+    [
+        "",
+        "--no-p4 -i eth0",
+        "--no-p4 --grpc-server-with-client-auth",
+        "--no-p4 --drop-port 512",
+        "--no-p4 --priority-queues 0",
+    ],
+)
 def test_wrong_usage(flags):
     with pytest.raises(SystemExit, match="2"):
         read_flags(flags.split(), grpc=True)

@@ -74,6 +74,7 @@ def test_a_busy_port_is_refused_with_the_fix(flag, value):
         (["--entries", ROUTES], "--entries needs a program"),
         (["missing.p4"], "missing.p4: error: cannot read the file"),
         (["--grpc-server-addr", "127.0.0.1:0", "--grpc-server-key", "k"], "TLS needs both"),
+        (["--grpc-server-addr", "127.0.0.1:0", "--grpc-server-ssl"], "TLS needs both"),
     ],
 )
 def test_other_refusals(words, message):

@@ -34,7 +34,7 @@ def test_no_flags_give_the_defaults():
 
 
 def test_every_option_has_a_setting():
-    assert {option.field for option in OPTIONS} - {"tls"} <= {f.name for f in fields(Settings)}
+    assert {option.field for option in OPTIONS} <= {f.name for f in fields(Settings)}
 
 
 @pytest.mark.parametrize(
