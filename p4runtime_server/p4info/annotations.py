@@ -1,6 +1,5 @@
 """Annotations and documentation, copied into P4Info messages."""
 
-import re
 from collections.abc import Collection
 
 from interpreter import ir
@@ -19,11 +18,7 @@ def has_annotation(annotations: ir.Annotations, name: str) -> bool:
 def annotation_text(annotations: ir.Annotations, name: str) -> str | None:
     """The argument of `@name("text")` or `@name(word)`."""
     annotation = ir.find_annotation(annotations, name)
-    if annotation is None:
-        return None
-    if annotation.values:
-        return str(annotation.values[0])
-    return (annotation.body or "").strip().strip('"')
+    return str(annotation.values[0]) if annotation and annotation.values else None
 
 
 def annotation_number(annotations: ir.Annotations, name: str) -> int | None:
@@ -43,14 +38,8 @@ def translation_of(type_: ir.Type) -> tuple[str, int | None] | None:
     annotation = ir.find_annotation(type_.annotations, "p4runtime_translation")
     if annotation is None:
         return None
-    if len(annotation.values) == 2:
-        uri, width = annotation.values
-        return str(uri), width if isinstance(width, int) else None
-    shape = r'\s*"(.*)"\s*,\s*(?:string|(?:bit\s*<\s*)?(\d+)\s*>?)\s*'
-    if found := re.fullmatch(shape, annotation.body or ""):
-        return found[1], int(found[2]) if found[2] else None
-    message = "@p4runtime_translation takes a URI, then bit<W>, a width or string"
-    raise InputError(message, annotation.span)
+    uri, width = annotation.values
+    return str(uri), width if isinstance(width, int) else None
 
 
 def copy_annotations(

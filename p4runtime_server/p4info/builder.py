@@ -8,13 +8,9 @@ from interpreter.state.ids import Kind, Symbol, aliases, assign_ids, field_ids
 from interpreter.state.schema import constant_bits, control_plane_name
 from p4runtime_server.messages import Message, p4info
 from p4runtime_server.p4info.annotations import annotation_text, copy_annotations, has_annotation
+from p4runtime_server.p4info.architectures import architecture_of
 from p4runtime_server.p4info.catalog import VisibleAction, catalog_of
-from p4runtime_server.p4info.externs import (
-    PROFILE_ANNOTATIONS,
-    STANDARD_EXTERNS,
-    describe_extern,
-    set_size,
-)
+from p4runtime_server.p4info.externs import PROFILE_ANNOTATIONS, describe_extern, set_size
 from p4runtime_server.p4info.type_info import (
     TypeDescriber,
     flat_fields,
@@ -36,7 +32,6 @@ SECTIONS = {
     Kind.REGISTER: "registers",
     Kind.DIGEST: "digests",
 }
-_ARCHITECTURES = {"V1Switch": "v1model", "PSA_Switch": "psa", "ebpfFilter": "ebpf", "ubpf": "ubpf"}
 _MATCH_TYPES = ("exact", "lpm", "ternary", "range", "optional")
 _SCOPES = {"tableonly": "TABLE_ONLY", "defaultonly": "DEFAULT_ONLY", "groupaction": "GROUP_ACTION"}
 _DIRECT_KINDS = (Kind.DIRECT_COUNTER, Kind.DIRECT_METER)
@@ -50,9 +45,9 @@ def build_p4info(program: ir.Program) -> Message:
 class _Builder:
     def __init__(self, program: ir.Program) -> None:
         self._main = program.main
-        self._architecture = _architecture_of(program)
+        self._architecture = architecture_of(program)
         self._catalog = catalog_of(program)
-        known = STANDARD_EXTERNS.get(self._architecture, {})
+        known = self._architecture.externs
         self._externs = {
             instance: known[instance.type.name]
             for instance in self._catalog.instances
@@ -67,13 +62,12 @@ class _Builder:
 
     def build(self) -> Message:
         catalog = self._catalog
-        tables = [table for table in catalog.tables if _is_visible(table)]
-        for table in tables:
+        for table in filter(_is_visible, catalog.tables):
             self._add_table(table)
         for action in catalog.actions.values():
             if _is_visible(action.declaration):
                 self._add_action(action)
-        self._add_externs(tables)
+        self._add_externs()
         for value_set in catalog.value_sets:
             self._add_value_set(value_set)
         for name, data, span in catalog.digests.values():
@@ -82,7 +76,7 @@ class _Builder:
         for header in filter(_is_visible, catalog.controller_headers):
             self._add_controller_header(header)
         if self._main is not None:
-            _describe_package(self._info.pkg_info, self._main, self._architecture)
+            _describe_package(self._info.pkg_info, self._main, self._architecture.name)
         return self._info
 
     def _symbols(self) -> Iterator[Symbol]:
@@ -146,13 +140,13 @@ class _Builder:
                 if has_annotation(listed.annotations, annotation):
                     reference.scope = scope
         self._describe_default(message, table)
-        set_size(message, ir.DEFAULT_TABLE_SIZE if table.size is None else table.size, table)
+        set_size(message, table.size or ir.DEFAULT_TABLE_SIZE, table)
         message.is_const_table = table.entries_are_const
         message.has_initial_entries = bool(table.entries)
-        if _notifies_when_idle(table):
+        if _notifies_when_idle(table.properties.get(self._architecture.idle_property)):
             message.idle_timeout_behavior = p4info.Table.NOTIFY_CONTROL
-        attached = [(self._externs[each].kind, each.name) for each in self._attached(table)]
-        for kind, name in sorted(attached, key=lambda symbol: symbol[0]):
+        for instance in self._attached(table):
+            kind, name = self._externs[instance].kind, instance.name
             if kind is Kind.ACTION_PROFILE:
                 message.implementation_id = self._ids[kind, name]
             elif kind in _DIRECT_KINDS:
@@ -175,12 +169,13 @@ class _Builder:
 
     def _attached(self, table: ir.Table) -> list[ir.ExternInstance]:
         """The standard externs that a table's properties name."""
-        instances = ir.find_all(table.properties, ir.ExternInstance)
+        values = [table.properties.get(name) for name in self._architecture.attachments]
+        instances = ir.find_all(values, ir.ExternInstance)
         return [instance for instance in instances if instance in self._externs]
 
-    def _add_externs(self, tables: list[ir.Table]) -> None:
+    def _add_externs(self) -> None:
         users: dict[ir.ExternInstance, list[int]] = {instance: [] for instance in self._externs}
-        for table in sorted(tables, key=lambda table: table.name):
+        for table in sorted(filter(_is_visible, self._catalog.tables), key=lambda t: t.name):
             for instance in self._attached(table):
                 users[instance].append(self._ids[Kind.TABLE, table.name])
         for instance, extern in self._externs.items():
@@ -217,19 +212,12 @@ class _Builder:
         if any(other.preamble.name == role for other in self._info.controller_packet_metadata[:-1]):
             raise InputError(f'two headers are marked @controller_header("{role}")', header.span)
         message.preamble.name = message.preamble.alias = role
-        fields = list(flat_fields(header))
+        fields = flat_fields(header)
         for field, number in zip(fields, _ids_of(fields), strict=True):
             if _is_visible(field):
                 described = message.metadata.add(id=number, name=field.name)
                 copy_annotations(described, field.annotations)
                 self._types.describe_scalar(described, field.type, field.span)
-
-
-def _architecture_of(program: ir.Program) -> str:
-    """By the package of `main` or, if that is the program's own, by the header it includes."""
-    if program.main is not None and program.main.type.name in _ARCHITECTURES:
-        return _ARCHITECTURES[program.main.type.name]
-    return "psa" if any(each.name == "PSA_CounterType_t" for each in program.types) else "v1model"
 
 
 def _is_visible(node: ir.Named | ir.DeclaredType | ir.FieldDeclaration) -> bool:
@@ -247,8 +235,8 @@ def _set_match_type(field: Message, match_kind: str) -> None:
         field.other_match_type = match_kind
 
 
-def _notifies_when_idle(table: ir.Table) -> bool:
-    match table.properties.get("support_timeout", table.properties.get("psa_idle_timeout")):
+def _notifies_when_idle(setting: ir.Expression | None) -> bool:
+    match setting:
         case ir.Constant(type=ir.EnumType() as enum, value=int(value)):
             return enum.member_name(value) == "NOTIFY_CONTROL"
         case ir.Constant(value=value):
@@ -258,7 +246,7 @@ def _notifies_when_idle(table: ir.Table) -> bool:
 
 def _value_set_fields(element: ir.Type) -> list[ir.FieldDeclaration]:
     if isinstance(element, ir.RecordType):
-        return list(flat_fields(element))
+        return flat_fields(element)
     if isinstance(element, ir.EnumType) and element.underlying is not None:
         # p4c lists a field for each member. The server takes the first as the value.
         return [ir.FieldDeclaration(member, element.underlying) for member in element.members]

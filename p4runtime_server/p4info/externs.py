@@ -1,43 +1,12 @@
 """What P4Info says of the standard externs of V1Model and PSA."""
 
-from typing import NamedTuple
-
 from interpreter import ir
 from interpreter.diagnostics import InputError
 from interpreter.state.ids import Kind
 from p4runtime_server.messages import Message, p4info
 from p4runtime_server.p4info.annotations import annotation_number, annotation_text, has_annotation
+from p4runtime_server.p4info.architectures import StandardExtern
 from p4runtime_server.p4info.type_info import TypeDescriber, type_name
-
-
-class StandardExtern(NamedTuple):
-    """`index_position` is that of the index type among the type arguments."""
-
-    kind: Kind
-    size_parameter: str = "size"
-    index_position: int | None = None
-
-
-_V1MODEL = {
-    "action_profile": StandardExtern(Kind.ACTION_PROFILE),
-    "action_selector": StandardExtern(Kind.ACTION_PROFILE),
-    "counter": StandardExtern(Kind.COUNTER, index_position=0),
-    "direct_counter": StandardExtern(Kind.DIRECT_COUNTER),
-    "meter": StandardExtern(Kind.METER, index_position=0),
-    "direct_meter": StandardExtern(Kind.DIRECT_METER),
-    "register": StandardExtern(Kind.REGISTER, index_position=1),
-}
-_PSA = {
-    "ActionProfile": StandardExtern(Kind.ACTION_PROFILE),
-    "ActionSelector": StandardExtern(Kind.ACTION_PROFILE),
-    "Counter": StandardExtern(Kind.COUNTER, "n_counters", index_position=1),
-    "DirectCounter": StandardExtern(Kind.DIRECT_COUNTER),
-    "Meter": StandardExtern(Kind.METER, "n_meters", index_position=0),
-    "DirectMeter": StandardExtern(Kind.DIRECT_METER),
-    "Register": StandardExtern(Kind.REGISTER, index_position=1),
-    "Digest": StandardExtern(Kind.DIGEST),
-}
-STANDARD_EXTERNS = {"v1model": _V1MODEL, "psa": _PSA, "ubpf": {"Register": _PSA["Register"]}}
 
 # These annotations become fields of the ActionProfile message.
 PROFILE_ANNOTATIONS = frozenset(
@@ -99,7 +68,8 @@ def _describe_selector(message: Message, instance: ir.ExternInstance) -> None:
     message.with_selector = True
     message.max_group_size = annotation_number(annotations, "max_group_size") or 0
     message.weights_disallowed = has_annotation(annotations, "weights_disallowed")
-    match annotation_text(annotations, "selector_size_semantics"):
+    semantics = annotation_text(annotations, "selector_size_semantics")
+    match semantics and semantics.lower():
         case "sum_of_weights":
             message.sum_of_weights.SetInParent()
         case "sum_of_members":

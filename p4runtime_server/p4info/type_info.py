@@ -22,18 +22,26 @@ def is_symbolic(type_: ir.Type) -> bool:
     return isinstance(type_, ir.EnumType) and type_.underlying is None
 
 
-def flat_fields(record: ir.RecordType) -> Iterator[ir.FieldDeclaration]:
-    """A header's fields under their control-plane names, with nested structs opened."""
+def flat_fields(record: ir.RecordType) -> list[ir.FieldDeclaration]:
+    """A header's fields under their control-plane names.
+
+    Nested structs are opened, and then every field goes by its path, whatever its `@name`.
+    """
+    if any(isinstance(field.type, ir.StructType) for field in record.fields):
+        return list(_opened(record))
+    return [replace(f, name=control_plane_name(f.name, f.annotations)) for f in record.fields]
+
+
+def _opened(record: ir.RecordType) -> Iterator[ir.FieldDeclaration]:
     for field in record.fields:
-        name = control_plane_name(field.name, field.annotations)
-        if isinstance(field.type, ir.StructType):
-            for inner in flat_fields(field.type):
-                known = {annotation.name for annotation in inner.annotations}
-                inherited = tuple(a for a in field.annotations if a.name not in known)
-                annotations = inner.annotations + inherited
-                yield replace(inner, name=f"{name}.{inner.name}", annotations=annotations)
-        else:
-            yield replace(field, name=name)
+        if not isinstance(field.type, ir.StructType):
+            yield field
+            continue
+        for inner in _opened(field.type):
+            known = {annotation.name for annotation in inner.annotations}
+            inherited = tuple(a for a in field.annotations if a.name not in known)
+            annotations = inner.annotations + inherited
+            yield replace(inner, name=f"{field.name}.{inner.name}", annotations=annotations)
 
 
 def full_width_bytes(value: int, width: int) -> bytes:

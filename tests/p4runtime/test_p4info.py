@@ -94,6 +94,62 @@ def test_dead_code_is_left_out_but_unused_externs_are_not():
     assert parameters == {"I.listed": ["given"], "I.called": [], "NoAction": []}
 
 
+@pytest.mark.parametrize(
+    ("body", "is_listed"),
+    [
+        ("if (m.a != m.a) t.apply();", False),
+        ("if (m.a[3:0] != m.a[7:4]) t.apply();", True),
+        ("if (m.a < 0 || m.a > 255) t.apply();", False),
+        ("if (m.a <= 0) t.apply();", True),
+        ("if (!(m.a >= 0)) t.apply();", False),
+        ("if ((int<8>) m.a < 0) t.apply();", True),
+        ("if (m.a == 1 && false || m.a == 2 && false) t.apply();", False),
+        ("if (t.apply().hit && false) {}", True),
+        ("if (m.a >= 0 || t.apply().hit) {}", False),
+        ("bool never = false; if (never) t.apply();", True),
+        ("exit; t.apply();", True),
+        ("if (m.a == 1) return; exit; t.apply();", False),
+        ("if (m.a == 1) return; else exit; t.apply();", False),
+        ("switch (m.a) { 1: { return; } default: { return; } } t.apply();", True),
+    ],
+)
+def test_a_table_is_dead_only_where_p4c_can_tell(body, is_listed):
+    info = p4info_of(source(f"table t {{ actions = {{}} }} apply {{ {body} }}"))
+    assert names(info.tables) == ["I.t"] * is_listed
+
+
+def test_table_properties():
+    info = p4info_of(
+        source("""
+        @selector_size_semantics(SUM_OF_MEMBERS) @max_member_weight(9)
+        action_selector(HashAlgorithm.crc16, 8, 16) spread;
+        direct_counter(CounterType.bytes) stray;
+        table t { actions = {} size = 0; implementation = spread; psa_direct_counter = stray; }
+        apply { t.apply(); }""")
+    )
+    (table,), (profile,) = info.tables, info.action_profiles
+    assert (table.size, table.implementation_id) == (1024, profile.preamble.id)
+    assert profile.sum_of_members.max_member_weight == 9
+    assert not table.direct_resource_ids and not info.direct_counters
+
+
+def test_nameless_digests_are_numbered_through_the_actions_first():
+    ingress = """action a() { digest(1, {16w2}); } apply { digest(1, {m.a}); a(); }"""
+    widths = {
+        digest.preamble.name: digest.type_spec.tuple.members[0].bitstring.bit.bitwidth
+        for digest in p4info_of(source(ingress)).digests
+    }
+    assert widths == {"digest_0": 16, "digest_1": 8}
+
+
+@pytest.mark.parametrize(("second", "expected"), [("bit<8> b", "x b"), ("S b", "a b.c")])
+def test_a_nested_struct_makes_header_fields_go_by_their_paths(second, expected):
+    top = f"""struct S {{ @name("y") bit<8> c; }}
+        @controller_header("packet_in") header C2 {{ @name("x") bit<8> a; {second}; }}"""
+    (header,) = p4info_of(source(top=top)).controller_packet_metadata
+    assert [field.name for field in header.metadata] == expected.split()
+
+
 def test_package_annotations():
     on_main = """@pkginfo(name="n", version="2") @brief("b") @custom(x) @tags[1, "s"]
         @platform_property(multicast_group_table_size=7)"""
