@@ -3,7 +3,7 @@
 import json
 import logging
 import socket
-from contextlib import closing
+from contextlib import suppress
 from typing import Any
 
 from thriftpy2.thrift import TApplicationException, TMessageType, TType
@@ -12,11 +12,13 @@ from interpreter.diagnostics import InputError
 from switch.runtime_cli.control import SwitchControl
 from switch.runtime_cli.errors import OperationError
 from switch.thrift.extern_calls import ExternCalls
+from switch.thrift.limits import TRANSFER_SECONDS, Clients
+from switch.thrift.metered import MeteredTransport
 from switch.thrift.notifications import Notifications
 from switch.thrift.replication_calls import ReplicationCalls
 from switch.thrift.switch_calls import SwitchCalls
 from switch.thrift.table_calls import ProfileCalls, TableCalls
-from switch.thrift.wire import MAX_REQUEST_BYTES, SERVICES, Transport, binary_protocol
+from switch.thrift.wire import SERVICES, Transport, binary_protocol
 
 _THROWN = 1  # a result's field for its exception
 _MAY_BE_ABSENT = frozenset({"lags", "options", "capture"})
@@ -24,16 +26,24 @@ _MAY_BE_ABSENT = frozenset({"lags", "options", "capture"})
 log = logging.getLogger(__name__)
 
 
-def serve(connection: socket.socket, control: SwitchControl, notifications: Notifications) -> None:
+def serve(
+    connection: socket.socket,
+    clients: Clients,
+    control: SwitchControl,
+    notifications: Notifications,
+) -> None:
     calls = _Calls(control, notifications)
     try:
-        with closing(Transport(connection)) as transport:
-            protocol = binary_protocol(transport)
-            while True:
-                transport.allowance = MAX_REQUEST_BYTES
+        transport = MeteredTransport(connection, clients.large_requests)
+        protocol = binary_protocol(transport)
+        while True:
+            with transport.next_request():
                 _serve_one(calls, protocol, transport)
-                notifications.notice_program()
-    except (EOFError, ConnectionResetError, BrokenPipeError):
+            clients.heard_from(connection)
+            notifications.notice_program()
+    except TimeoutError:
+        log.warning("Thrift: closed a connection that stalled for %g s", TRANSFER_SECONDS)
+    except (EOFError, OSError):
         pass
     except Exception as error:  # the library has no one exception for bytes that it cannot decode
         log.warning("Thrift: closed a connection that did not speak bmv2's protocol: %r", error)
@@ -46,7 +56,7 @@ class _Calls:
 
     def run(self, method: str, arguments: list[Any]) -> object:
         if method == "answer":
-            return json.dumps(self._control.answer(json.loads(arguments[0])))
+            return json.dumps(self._control.answer(_json_object(arguments[0])))
         if hasattr(self._of_switch, method):
             return getattr(self._of_switch, method)(*arguments)
         state = self._control.pipeline.state
@@ -54,6 +64,13 @@ class _Calls:
         handler = next(kind for kind in kinds if hasattr(kind, method))(state)
         with state.transaction():
             return getattr(handler, method)(*arguments)
+
+
+def _json_object(text: str) -> dict[str, Any]:
+    with suppress(ValueError, RecursionError):
+        if isinstance(value := json.loads(text), dict):
+            return value
+    raise InputError("the request must be a JSON object")
 
 
 def _serve_one(calls: _Calls, protocol: Any, transport: Transport) -> None:

@@ -108,11 +108,12 @@ class ExternCalls(StateCalls):
         externs.write_register(register, index, unsigned(value, register.width))
 
     def bm_register_write_range(self, name: str, start: int, stop: int, value: int) -> None:
-        if not 0 <= start <= stop <= self._register(name).size:
+        register = self._register(name)
+        if not 0 <= start <= stop <= register.size:
             problem = f"register {name}: it has no cells from {start} up to {stop}"
             raise OperationError("register", "INVALID_INDEX", problem)
         for index in range(start, stop):
-            self.bm_register_write(name, index, value)
+            externs.write_register(register, index, unsigned(value, register.width))
 
     def bm_register_reset(self, name: str) -> None:
         self._register(name).reset()

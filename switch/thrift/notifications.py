@@ -76,13 +76,15 @@ class Notifications:
 
     def notice_program(self) -> None:
         """Nothing announces a new program, so each call of a client is a cue to look."""
+        # Asking waits for a change of program, and that for the forwarding thread: so no lock yet.
+        running = self._control.running
         with self._changed:
-            self._follow_program()
+            self._follow(running)
 
     def learn(self, pipeline: Pipeline, digests: Iterable[DigestMessage]) -> None:
+        """On the forwarding thread, with the pipeline that it runs."""
         with self._changed:
-            if pipeline is not self._follow_program():
-                return
+            self._follow(pipeline)
             now = time.monotonic_ns()
             for digest, values in digests:
                 list_id = self._list_ids.get(digest.name, digest.number)
@@ -96,15 +98,14 @@ class Notifications:
 
     @contextlib.contextmanager
     def learn_list(self, list_id: int) -> Iterator[DigestBatcher[bytes]]:
+        self.notice_program()
         with self._changed:
-            self._follow_program()
             if list_id not in self._batchers:
                 raise OperationError("learn", "INVALID_LIST_ID", f"no digest has the id {list_id}")
             yield self._batchers[list_id]
             self._changed.notify()
 
-    def _follow_program(self) -> Pipeline | None:
-        pipeline = self._control.running
+    def _follow(self, pipeline: Pipeline | None) -> None:
         if pipeline is not None and pipeline is not self._pipeline:
             state = pipeline.state
             ages = any(table.hit_times is not None for table in state.tables.values())
@@ -117,12 +118,13 @@ class Notifications:
             self._changed.notify()
             if ages or state.digests:
                 self.open()
-        return pipeline
 
     def _keep_time(self) -> None:
+        self.notice_program()
         while self._wait_for_work():
+            self.notice_program()
             with self._changed:
-                pipeline, now = self._follow_program(), time.monotonic_ns()
+                pipeline, now = self._pipeline, time.monotonic_ns()
                 for list_id, batcher in self._batchers.items():
                     self._send_samples(list_id, batcher.poll(now))
                 sweep_is_due = self._next_sweep is not None and now >= self._next_sweep
@@ -134,7 +136,6 @@ class Notifications:
     def _wait_for_work(self) -> bool:
         """An idle switch never wakes. False once stopping."""
         with self._changed:
-            self._follow_program()
             times = [self._next_sweep, *(batcher.deadline for batcher in self._batchers.values())]
             soonest = min((due for due in times if due is not None), default=None)
             timeout = None if soonest is None else (soonest - time.monotonic_ns()) / _SECOND

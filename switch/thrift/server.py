@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import contextlib
-import logging
 import socket
 import threading
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from interpreter.diagnostics import InputError
+from switch.thrift.limits import Clients
 from switch.thrift.notifications import Notifications
 
 if TYPE_CHECKING:
@@ -17,10 +17,7 @@ if TYPE_CHECKING:
     from interpreter.targets.engine import DigestMessage
     from switch.runtime_cli.control import SwitchControl
 
-MAX_CLIENTS = 256
 _PAUSE_AFTER_FAILURE = 0.1
-
-log = logging.getLogger(__name__)
 
 
 class ThriftServer:
@@ -32,7 +29,7 @@ class ThriftServer:
         address = notifications_address or f"ipc:///tmp/bmv2-{control.device_id}-notifications.ipc"
         self._notifications = Notifications(control, address)
         self._listener: socket.socket | None = None
-        self._clients: set[socket.socket] = set()
+        self._clients = Clients()
         self._stopping = threading.Event()
 
     def start(self) -> None:
@@ -55,9 +52,9 @@ class ThriftServer:
         if self._listener is None:
             return
         self._stopping.set()
-        for open_socket in (self._listener, *self._clients):
-            with contextlib.suppress(OSError):
-                open_socket.shutdown(socket.SHUT_RDWR)
+        with contextlib.suppress(OSError):
+            self._listener.shutdown(socket.SHUT_RDWR)
+        self._clients.cut_off_all()
         self._listener.close()
         self._listener = None
         self._notifications.stop()
@@ -72,18 +69,16 @@ class ThriftServer:
             except OSError:
                 self._stopping.wait(_PAUSE_AFTER_FAILURE)
                 continue
-            if len(self._clients) >= MAX_CLIENTS:
-                log.warning("Thrift: refused a client, since %d are connected", MAX_CLIENTS)
-                connection.close()
-                continue
-            self._clients.add(connection)
-            threading.Thread(target=self._serve, args=[connection], daemon=True).start()
+            self._clients.admit(connection)
+            try:
+                threading.Thread(target=self._serve, args=[connection], daemon=True).start()
+            except RuntimeError:  # out of threads for now
+                self._clients.release(connection)
 
     def _serve(self, connection: socket.socket) -> None:
         try:
             from switch.thrift.dispatch import serve
 
-            serve(connection, self._control, self._notifications)
+            serve(connection, self._clients, self._control, self._notifications)
         finally:
-            self._clients.discard(connection)
-            connection.close()
+            self._clients.release(connection)

@@ -7,9 +7,6 @@ from typing import Any
 import thriftpy2
 from thriftpy2.protocol.binary import TBinaryProtocol
 
-# A request can hold a whole program, and a reply a whole table.
-MAX_REQUEST_BYTES = 64 << 20
-
 idl: Any = thriftpy2.load(str(Path(__file__).with_name("switch.thrift")), "switch_thrift")
 
 SERVICES = {
@@ -22,27 +19,28 @@ SERVICES = {
 
 
 class Transport:
-    """Buffered both ways. Unlike the library's, it does not trust a length that it has read.
-
-    `allowance` is how many more bytes may be read; None is any number.
-    """
+    """Buffered both ways."""
 
     def __init__(self, connection: socket.socket) -> None:
         connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        self.allowance: int | None = None
         self._connection = connection
-        self._reader = connection.makefile("rb")
+        self._unread = bytearray()
         self._unsent = bytearray()
 
     def read(self, size: int) -> bytes:
-        if size < 0 or (self.allowance is not None and size > self.allowance):
-            raise ConnectionError(f"a message is larger than {MAX_REQUEST_BYTES >> 20} MiB")
-        if self.allowance is not None:
-            self.allowance -= size
-        data = self._reader.read(size)
-        if len(data) < size:
-            raise EOFError("the connection was closed")
+        """Unlike the library's, it sets nothing aside for a length that it has only been told."""
+        if size < 0:
+            raise ValueError("a length is negative")
+        while len(self._unread) < size:
+            self._receive()
+        data = bytes(self._unread[:size])
+        del self._unread[:size]
         return data
+
+    def _receive(self) -> None:
+        if not (data := self._connection.recv(1 << 16)):
+            raise EOFError("the connection was closed")
+        self._unread += data
 
     def write(self, data: bytes) -> None:
         self._unsent += data
@@ -52,7 +50,6 @@ class Transport:
         self._unsent.clear()
 
     def close(self) -> None:
-        self._reader.close()
         self._connection.close()
 
 

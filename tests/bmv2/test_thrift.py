@@ -4,6 +4,7 @@ import hashlib
 import json
 import socket
 import struct
+import threading
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -16,6 +17,7 @@ from switch.daemon.settings import Settings
 from switch.daemon.switch import Switch
 from switch.ports import Datapath
 from switch.runtime_cli.control import SwitchControl
+from switch.thrift import limits
 from switch.thrift.client import Connection
 from switch.thrift.server import ThriftServer
 from switch.thrift.wire import idl
@@ -221,6 +223,42 @@ def test_a_stranger_is_cut_off_and_others_go_on(running, junk):
         raw.sendall(junk)
         assert raw.recv(1) == b""
     assert running.standard.bm_mgmt_get_info().device_id == 7
+
+
+def stranger(running, sends=b""):
+    raw = socket.create_connection(("127.0.0.1", running.server.port), 10)
+    raw.sendall(sends)
+    return raw
+
+
+def test_at_the_limit_silent_clients_make_room_before_working_ones(running, monkeypatch):
+    monkeypatch.setattr(limits, "MAX_CLIENTS", 3)
+    for _ in range(2):  # the first has been noted once the second is answered
+        running.cli("show_tables")
+    with stranger(running) as idle, stranger(running, b"\x80\1"):
+        newcomer = Connection("127.0.0.1", running.server.port)
+        assert newcomer.service("standard").bm_mgmt_get_info().device_id == 7
+        assert idle.recv(1) == b""
+        assert running.standard.bm_mgmt_get_info().device_id == 7
+        newcomer.close()
+
+
+def test_half_a_request_times_out_and_gives_back_its_room(running, monkeypatch):
+    monkeypatch.setattr(limits, "TRANSFER_SECONDS", 0.2)
+    long_name = b"\x80\1\0\1" + (1 << 20).to_bytes(4)
+    for _ in range(limits.LARGE_REQUESTS_AT_ONCE + 1):
+        with stranger(running, long_name) as raw:
+            assert raw.recv(1) == b""
+    monkeypatch.undo()
+    running.standard.bm_load_new_config(WIRES.read_text() + " " * (1 << 20))
+
+
+def test_a_digest_does_not_wait_for_a_change_of_program(running, monkeypatch):
+    """The change waits for the forwarding thread, which brings the digests."""
+    pipeline, askers = running.switch.pipeline, []
+    monkeypatch.setattr(Switch, "installed", lambda _: askers.append(threading.current_thread()))
+    running.server.digests(pipeline, pipeline.process(3, frame(1)).digests)
+    assert threading.current_thread() not in askers
 
 
 def test_a_busy_port_is_refused(running):
