@@ -24,7 +24,7 @@ from interpreter.jit.machine import MachineCode
 from interpreter.load import load_file
 from interpreter.pipeline import Pipeline
 from interpreter.state import ManualClock
-from interpreter.targets.target import TargetOptions
+from interpreter.targets.options import TargetOptions
 from interpreter.targets.v1model.native import JitEngine
 from interpreter.textfile import read_text
 from switch.entries import apply_entries

@@ -10,8 +10,8 @@ from interpreter.load import LoadedProgram
 from interpreter.reference.trace import Trace
 from interpreter.state import ManualClock
 from interpreter.targets.engine import Engine, Outcome, Tally
+from interpreter.targets.options import TargetOptions
 from interpreter.targets.registry import target_class
-from interpreter.targets.target import TargetOptions
 
 EngineName = Literal["jit", "reference"]
 

@@ -17,7 +17,8 @@ if TYPE_CHECKING:
     from interpreter.reference.signals import DropCause
     from interpreter.reference.values import default_value
     from interpreter.targets.engine import Frame
-    from interpreter.targets.target import Externs, Target
+    from interpreter.targets.extern_host import Externs
+    from interpreter.targets.target import Target
     from switch.api import Result, Switch, load, load_source
 
 __all__ = [
@@ -50,7 +51,8 @@ _HOMES = {
     "interpreter.reference.signals": ("DropCause",),
     "interpreter.reference.values": ("default_value",),
     "interpreter.targets.engine": ("Frame",),
-    "interpreter.targets.target": ("Externs", "Target"),
+    "interpreter.targets.extern_host": ("Externs",),
+    "interpreter.targets.target": ("Target",),
     "switch.api": ("Result", "Switch", "load", "load_source"),
 }
 

@@ -16,7 +16,7 @@ from interpreter.reference.undefined import UndefinedMode
 from interpreter.state import Count, ManualClock, find_named
 from interpreter.syntax import SourceOptions
 from interpreter.targets.engine import Frame, Outcome
-from interpreter.targets.target import TargetOptions
+from interpreter.targets.options import TargetOptions
 from interpreter.textfile import normalise_text, read_text
 from switch.entries import apply_entries, load_entries
 from switch.explain import render_trace

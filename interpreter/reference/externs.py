@@ -11,7 +11,7 @@ from interpreter.reference import packets
 from interpreter.reference.calls import copy_in, run_on_values
 from interpreter.reference.display import short_name, show_value
 from interpreter.reference.interface import Invocation
-from interpreter.reference.values import Composite, Value, equal
+from interpreter.reference.values import Composite, Value, default_value, equal
 
 if TYPE_CHECKING:
     from interpreter.reference.evaluator import Evaluator
@@ -40,6 +40,8 @@ def call_extern(evaluator: Evaluator, node: ir.ExternCall) -> Value:
         return _PACKET_METHODS[name](evaluator, receiver, node)
     if name == "verify":
         return packets.verify(evaluator, node)
+    if node.receiver and not isinstance(receiver, ir.ExternInstance):
+        return default_value(node.type)  # an index has missed an array of instances, and warned
 
     evaluator.tolerating_invalid = evaluator.architecture.ignores_invalid_fields(node)
     values, places = copy_in(evaluator, node.arguments)

@@ -9,10 +9,10 @@ from interpreter.reference.display import show_expression, show_value
 from interpreter.reference.interface import Invocation
 from interpreter.reference.signals import Abandoned, DropCause
 from interpreter.reference.values import Composite, Value
-from interpreter.targets.target import Target, log
+from interpreter.targets.extern_host import ExternHost, log
 
 
-def check(target: Target, call: Invocation) -> None:
+def check(target: ExternHost, call: Invocation) -> None:
     if not call[0]:
         failure = failure_message(call.expression)
         target.outcome.failures.append(target.report_failure(failure, call.span))
@@ -25,7 +25,7 @@ def failure_message(call: ir.ExternCall) -> str:
     return f"{call.name}({show_expression(condition)}) failed"
 
 
-def log_message(target: Target, call: Invocation) -> None:
+def log_message(target: ExternHost, call: Invocation) -> None:
     items: Iterable[tuple[ir.Type, Value]] = ()
     if len(call) > 1:
         data = call[1]

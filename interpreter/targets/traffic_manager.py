@@ -11,8 +11,9 @@ from interpreter import ir
 from interpreter.reference.signals import Abandoned, DropCause
 from interpreter.reference.trace import Branch
 from interpreter.state import Replica
+from interpreter.targets.options import TargetOptions
 from interpreter.targets.queues import EgressQueues
-from interpreter.targets.target import Target, TargetOptions
+from interpreter.targets.target import Target
 
 # How often a packet and its ancestors may have been resubmitted, recirculated or cloned.
 MAX_GENERATIONS = 1000

@@ -9,7 +9,7 @@ from switch.flags.option import Option, given_values, one_of, whole_number
 
 if TYPE_CHECKING:
     from interpreter.state import Clock
-    from interpreter.targets.target import TargetOptions
+    from interpreter.targets.options import TargetOptions
 
 ENGINES = ("jit", "reference")
 MAX_PRIORITY_QUEUES = 8  # a program cannot reach more: the field has three bits
@@ -40,6 +40,6 @@ def target_options(
     chosen: object, clock: Clock | None = None, cpu_port: int | None = None
 ) -> TargetOptions:
     """`chosen` is parsed arguments, or the daemon's settings."""
-    from interpreter.targets.target import TargetOptions
+    from interpreter.targets.options import TargetOptions
 
     return TargetOptions(clock=clock, cpu_port=cpu_port, **given_values(TARGET_FLAGS, chosen))

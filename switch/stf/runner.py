@@ -14,7 +14,7 @@ from interpreter.pipeline import EngineName, Pipeline
 from interpreter.reference.trace import Json, Trace
 from interpreter.state import CounterArray, ManualClock, RegisterArray
 from interpreter.targets.engine import Outcome
-from interpreter.targets.target import TargetOptions
+from interpreter.targets.options import TargetOptions
 from switch.explain import render_trace
 from switch.runtime_cli import run_command
 from switch.stf import reader

@@ -17,7 +17,7 @@ from interpreter.pipeline import Pipeline
 from interpreter.reference.trace import Json
 from interpreter.state import ManualClock
 from interpreter.syntax import EXTENSIONS, SourceOptions
-from interpreter.targets.target import TargetOptions
+from interpreter.targets.options import TargetOptions
 from interpreter.textfile import normalise_text
 from switch.entries import apply_entries
 from switch.explain.packets import parse_hex, trace_packet

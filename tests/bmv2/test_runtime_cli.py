@@ -7,7 +7,7 @@ import pytest
 from interpreter.diagnostics import InputError
 from interpreter.pipeline import Pipeline
 from interpreter.state import ManualClock
-from interpreter.targets.target import TargetOptions
+from interpreter.targets.options import TargetOptions
 from switch.runtime_cli import apply_commands
 from switch.runtime_cli.completion import complete
 from switch.runtime_cli.interpreter import run_forgivingly

@@ -12,7 +12,7 @@ import pytest
 
 from interpreter.load import load_config
 from interpreter.pipeline import Pipeline
-from interpreter.targets.target import TargetOptions
+from interpreter.targets.options import TargetOptions
 from p4runtime_server.device import Installed, ServerOptions
 from p4runtime_server.messages import p4runtime
 from p4runtime_server.p4info import build_p4info

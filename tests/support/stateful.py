@@ -6,7 +6,7 @@ from pathlib import Path
 from interpreter.load import load_text
 from interpreter.pipeline import Pipeline
 from interpreter.state import ManualClock
-from interpreter.targets.target import TargetOptions
+from interpreter.targets.options import TargetOptions
 from switch.entries import load_entries
 from switch.runtime_cli import run_command
 

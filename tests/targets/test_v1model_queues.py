@@ -1,7 +1,7 @@
 from interpreter.load import load_text
 from interpreter.pipeline import Pipeline
 from interpreter.state import Entry, ManualClock, QueueRate
-from interpreter.targets.target import TargetOptions
+from interpreter.targets.options import TargetOptions
 from tests.support.programs import build, outputs, send, source
 
 TELEMETRY = {

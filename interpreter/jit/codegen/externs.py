@@ -7,13 +7,12 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from interpreter import ir
-from interpreter.diagnostics import InputError
 from interpreter.jit.codegen import calls, operators, packets, plugins
 from interpreter.jit.codegen.analysis import has_effects
 from interpreter.jit.codegen.bits import Piece, pieces_of
 from interpreter.jit.codegen.expressions import locate
 from interpreter.jit.codegen.host import Typed
-from interpreter.jit.codegen.layout import Address, Operand, is_scalar
+from interpreter.jit.codegen.layout import Address, Operand
 from interpreter.jit.codegen.places import Place
 from interpreter.jit.emitter import TRUE, Value
 from interpreter.reference.externs import extern_name
@@ -42,17 +41,11 @@ class ExternSite:
     def typed(self, position: int) -> Typed:
         return self.type_of(position), self[position]
 
-    def number(self, position: int) -> Value:
-        """An argument whose type the declaration leaves open, but that has to be a scalar."""
-        self._require_scalar(position)
-        return self[position]
-
     def put(self, position: int, value: Operand) -> None:
         if place := self.places.get(self.call.parameters[position]):
             place.write(self.scope.values, value)
 
     def put_number(self, position: int, number: Value) -> None:
-        self._require_scalar(position)
         self.put(position, operators.wrap(self.scope.emit, self.type_of(position), number))
 
     def was_valid(self, expression: ir.Expression | None) -> Value:
@@ -83,12 +76,6 @@ class ExternSite:
         if tests is not None and expression in self.header_reads:
             present = tests.setdefault(self.header_reads[expression][0], present)
         yield from pieces_of(values, type_, value, present)
-
-    def _require_scalar(self, position: int) -> None:
-        parameter = self.call.parameters[position]
-        if not is_scalar(parameter.type):
-            problem = f"'{parameter.name}' must be a number, not a {parameter.type}"
-            raise InputError(f"{self.call.name}: {problem}", self.call.span)
 
 
 def call_extern(scope: Scope, node: ir.ExternCall) -> Operand:

@@ -6,13 +6,15 @@ from interpreter import ir
 from interpreter.reference.interface import Invocation
 from interpreter.reference.packets import PacketIn
 from interpreter.state import CounterArray
-from interpreter.targets import resources
-from interpreter.targets.target import Externs, Target, TargetOptions
+from interpreter.targets import arrays, layout
+from interpreter.targets.extern_host import Externs
+from interpreter.targets.options import TargetOptions
+from interpreter.targets.target import Target
 
 
 def add_to_counter(target: EbpfFilter, call: Invocation) -> None:
     """The count stands in the counter's packets."""
-    if counter := resources.indexed(target, call, CounterArray, call[0]):
+    if counter := arrays.indexed(target, call, CounterArray, call[0]):
         counter.count(call[0], 0, packets=call[1] if len(call) > 1 else 1)
 
 
@@ -29,10 +31,10 @@ class EbpfFilter(Target):
         self._blocks = self.blocks(2, 2)
         for instance in ir.find_all(program, ir.ExternInstance):
             if instance.type.name == "CounterArray":
-                resources.add_counter(self.state, instance).unit = "packets"
+                layout.add_counter(self.state, instance).unit = "packets"
         for table in self.state.tables.values():
-            for store in resources.property_instances(table, "implementation"):
-                table.make_room(resources.number_argument(store, 0))
+            for store in layout.property_instances(table, "implementation"):
+                table.make_room(layout.number_argument(store, 0))
 
     def receive(self, port: int, data: bytes) -> None:
         parser, filter_ = self._blocks

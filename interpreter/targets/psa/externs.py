@@ -1,4 +1,4 @@
-"""PSA's externs, and the state that they need."""
+"""PSA's externs."""
 
 from __future__ import annotations
 
@@ -7,24 +7,24 @@ from typing import TYPE_CHECKING
 from interpreter import ir
 from interpreter.reference.interface import Invocation
 from interpreter.reference.values import Bits, Value, scalars, unpack
-from interpreter.state import GREEN, CounterArray, CustomCrc, Digest, MeterArray, Table
-from interpreter.targets import checks, resources
+from interpreter.state import GREEN, CounterArray, Digest, MeterArray
+from interpreter.targets import arrays, checks, layout
 from interpreter.targets.engine import DigestMessage
-from interpreter.targets.hashes import CUSTOM_CRCS, fold, words
+from interpreter.targets.extern_host import Externs
+from interpreter.targets.hashes import fold, words
+from interpreter.targets.psa.layout import algorithm_of
 from interpreter.targets.psa.packet import PORT_RECIRCULATE
-from interpreter.targets.target import Externs
 
 if TYPE_CHECKING:
     from interpreter.targets.psa.target import Psa
 
 _COLOURS = ("GREEN", "YELLOW", "RED")
-_ALGORITHMS = {"ONES_COMPLEMENT16": "csum16", "TARGET_DEFAULT": "crc32"}
 
 EXTERNS: Externs[Psa] = Externs(
     {
         "assert": checks.check,
         "assume": checks.check,
-        "Register.write": resources.write_register,
+        "Register.write": arrays.write_register,
         "psa_normal": lambda _, call: not call[0]["drop"] and not call[0]["resubmit"],
         "psa_resubmit": lambda _, call: not call[0]["drop"] and call[0]["resubmit"],
         "psa_clone_i2e": lambda _, call: call[0]["clone"],
@@ -34,59 +34,21 @@ EXTERNS: Externs[Psa] = Externs(
         ),
     }
 )
-
-
-def declare_state(target: Psa) -> None:
-    state = target.state
-    for instance in ir.find_all(target.program, ir.ExternInstance):
-        match instance.type.name:
-            case "Counter":
-                resources.add_counter(state, instance)
-            case "Meter":
-                resources.add_meter(state, instance)
-            case "Register":
-                resources.add_register(state, instance)
-            case "Digest":
-                number = len(state.digests) + 1
-                state.add(
-                    state.digests,
-                    Digest(instance.name, number, instance.type.arguments[0], instance),
-                )
-            case "Hash" | "Checksum" | "ActionSelector":
-                if initial := CUSTOM_CRCS.get(_algorithm(instance)):
-                    crc = CustomCrc(state.ledger, instance, instance.name, initial)
-                    target.custom_crcs[instance] = state.crcs.setdefault(instance.name, crc)
-    for table in state.tables.values():
-        _attach_properties(target, table)
-
-
-def _attach_properties(target: Psa, table: Table) -> None:
-    state = target.state
-    for instance in resources.property_instances(table, "psa_direct_counter"):
-        resources.add_counter(state, instance, table)
-    for instance in resources.property_instances(table, "psa_direct_meter"):
-        resources.add_meter(state, instance, table)
-    for instance in resources.property_instances(table, "psa_implementation"):
-        selects = instance.type.name == "ActionSelector"
-        size = resources.number_argument(instance, 1 if selects else 0)
-        resources.attach_profile(
-            state, table, instance, size, _algorithm(instance) if selects else None
-        )
-    timeout = table.declaration.properties.get("psa_idle_timeout")
-    if resources.member_name(timeout) == "NOTIFY_CONTROL":
-        resources.support_timeouts(state, table)
-
-
-def _algorithm(instance: ir.ExternInstance | None) -> str:
-    assert instance is not None
-    name = resources.enum_argument(instance, 0)
-    return _ALGORITHMS.get(name, name.lower())
+NUMBERS = {
+    "Hash.get_hash": ("return", "base", "max"),
+    "Checksum.get": ("return",),
+    "Random.read": ("return",),
+    "Counter.count": ("index",),
+    "Meter.execute": ("index",),
+    "Register.read": ("index",),
+    "Register.write": ("index",),
+}
 
 
 @EXTERNS.add("Hash.get_hash")
 def get_hash(target: Psa, call: Invocation) -> int:
     data = call.bits(0 if len(call) == 1 else 1).to_bytes()
-    value = target.hash(_algorithm(call.instance), data, call.instance)
+    value = target.hash(algorithm_of(call.instance), data, call.instance)
     return value if len(call) == 1 else int(call[0] + (value % call[2] if call[2] > 0 else 0))
 
 
@@ -105,7 +67,7 @@ def update_checksum(target: Psa, call: Invocation) -> None:
 @EXTERNS.add("Checksum.get")
 def get_checksum(target: Psa, call: Invocation) -> int:
     data = target.packet.checksum_inputs.get(call.instance, Bits()).to_bytes()
-    return target.hash(_algorithm(call.instance), data, call.instance)
+    return target.hash(algorithm_of(call.instance), data, call.instance)
 
 
 @EXTERNS.add("InternetChecksum.add", "InternetChecksum.subtract")
@@ -134,13 +96,13 @@ def get_internet_checksum(target: Psa, call: Invocation) -> int:
 def read_random(target: Psa, call: Invocation) -> int:
     assert call.instance is not None
     type_ = call.expression.type
-    low, high = (unpack(type_, resources.number_argument(call.instance, i)) for i in range(2))
+    low, high = (unpack(type_, layout.number_argument(call.instance, i)) for i in range(2))
     return target.state.random.between(low, high, ir.bit_width(type_))
 
 
 @EXTERNS.add("Counter.count")
 def count(target: Psa, call: Invocation) -> None:
-    if counter := resources.indexed(target, call, CounterArray, call[0]):
+    if counter := arrays.indexed(target, call, CounterArray, call[0]):
         counter.count(call[0], len(target.packet.data))
 
 
@@ -155,7 +117,7 @@ def count_entry(target: Psa, call: Invocation) -> None:
 @EXTERNS.add("Meter.execute")
 def execute_meter(target: Psa, call: Invocation) -> int:
     return _colour(
-        target, call, resources.indexed(target, call, MeterArray, call[0]), call[0], len(call) > 1
+        target, call, arrays.indexed(target, call, MeterArray, call[0]), call[0], len(call) > 1
     )
 
 
@@ -180,7 +142,7 @@ def _colour(
 
 @EXTERNS.add("Register.read")
 def read_register(target: Psa, call: Invocation) -> Value:
-    return resources.read_register(target, call, call[0])
+    return arrays.read_register(target, call, call[0])
 
 
 @EXTERNS.add("Digest.pack")

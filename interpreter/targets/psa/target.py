@@ -8,10 +8,11 @@ from interpreter import ir
 from interpreter.reference.packets import PacketIn, PacketOut
 from interpreter.reference.values import Composite, Value, copy, default_value
 from interpreter.state import Table
-from interpreter.targets import resources
-from interpreter.targets.psa.externs import EXTERNS, declare_state
+from interpreter.targets import layout
+from interpreter.targets.options import TargetOptions
+from interpreter.targets.psa.externs import EXTERNS, NUMBERS
+from interpreter.targets.psa.layout import declare_state
 from interpreter.targets.psa.packet import PORT_CPU, PORT_RECIRCULATE, Packet
-from interpreter.targets.target import TargetOptions
 from interpreter.targets.traffic_manager import TrafficManager
 
 
@@ -22,6 +23,7 @@ class Psa(TrafficManager[Packet]):
     package = "PSA_Switch"
     port_bits = 32
     externs = EXTERNS
+    numbers = NUMBERS
     field_list_externs = frozenset(
         {"Hash.get_hash", "Checksum.update", "InternetChecksum.add", "InternetChecksum.subtract"}
     )
@@ -38,7 +40,7 @@ class Psa(TrafficManager[Packet]):
         for register in self.state.registers.values():
             instance = register.declaration
             if isinstance(instance, ir.ExternInstance) and len(instance.arguments) > 1:
-                register.write(None, resources.number_argument(instance, 1))
+                register.write(None, layout.number_argument(instance, 1))
 
     def new_packet(self, port: int, data: bytes) -> Packet:
         ingress_port = PORT_CPU if port == self.options.cpu_port else port

@@ -8,7 +8,9 @@ from interpreter.reference.interface import Invocation
 from interpreter.reference.packets import PacketIn, PacketOut
 from interpreter.reference.signals import DropCause
 from interpreter.reference.values import default_value
-from interpreter.targets.target import Externs, Target, TargetOptions
+from interpreter.targets.extern_host import Externs
+from interpreter.targets.options import TargetOptions
+from interpreter.targets.target import Target
 
 
 def drop(target: ThreeStage, call: Invocation) -> None:

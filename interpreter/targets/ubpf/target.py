@@ -11,12 +11,14 @@ from interpreter.reference.interface import Invocation
 from interpreter.reference.packets import PacketIn, PacketOut
 from interpreter.reference.signals import DropCause
 from interpreter.reference.values import Composite, Value, default_value
-from interpreter.targets import resources
+from interpreter.targets import arrays, layout
+from interpreter.targets.extern_host import Externs
 from interpreter.targets.hashes import fold
-from interpreter.targets.target import Externs, Target, TargetOptions
+from interpreter.targets.options import TargetOptions
+from interpreter.targets.target import Target
 from interpreter.targets.ubpf.lookup3 import lookup3
 
-EXTERNS: Externs[Ubpf] = Externs({"Register.write": resources.write_register})
+EXTERNS: Externs[Ubpf] = Externs({"Register.write": arrays.write_register})
 
 
 @EXTERNS.add("mark_to_drop", "mark_to_pass")
@@ -49,7 +51,7 @@ def replace_in_checksum(target: Ubpf, call: Invocation) -> int:
 
 @EXTERNS.add("Register.read")
 def read_register(target: Ubpf, call: Invocation) -> Value:
-    return resources.read_register(target, call, call[0])
+    return arrays.read_register(target, call, call[0])
 
 
 class Ubpf(Target):
@@ -66,7 +68,7 @@ class Ubpf(Target):
         self.max_length: int | None = None
         for instance in ir.find_all(program, ir.ExternInstance):
             if instance.type.name == "Register":
-                resources.add_register(self.state, instance)
+                layout.add_register(self.state, instance)
 
     def receive(self, port: int, data: bytes) -> None:
         parser, pipeline, deparser = self._blocks

@@ -8,9 +8,10 @@ from interpreter import ir
 from interpreter.reference.interface import Invocation
 from interpreter.reference.values import pack, scalars, wrap
 from interpreter.state import CounterArray, Digest, MeterArray
-from interpreter.targets import checks, resources
+from interpreter.targets import arrays, checks
 from interpreter.targets.engine import DigestMessage
-from interpreter.targets.target import Externs
+from interpreter.targets.extern_host import Externs
+from interpreter.targets.v1model.layout import CHECKSUM_EXTERNS
 
 if TYPE_CHECKING:
     from interpreter.targets.v1model.target import V1Model
@@ -20,10 +21,20 @@ EXTERNS: Externs[V1Model] = Externs(
         "assert": checks.check,
         "assume": checks.check,
         "log_msg": checks.log_message,
-        "register.write": resources.write_register,
+        "register.write": arrays.write_register,
         "direct_counter.count": lambda target, call: None,  # every hit counts, called or not
     }
 )
+NUMBERS = {
+    **dict.fromkeys(CHECKSUM_EXTERNS, ("checksum",)),
+    "random": ("result",),
+    "hash": ("result", "base", "max"),
+    "counter.count": ("index",),
+    "meter.execute_meter": ("index", "result"),
+    "direct_meter.read": ("result",),
+    "register.read": ("index",),
+    "register.write": ("index",),
+}
 
 
 @EXTERNS.add("mark_to_drop")
@@ -114,13 +125,13 @@ def checksum16(target: V1Model, call: Invocation) -> int:
 
 @EXTERNS.add("counter.count")
 def count(target: V1Model, call: Invocation) -> None:
-    if counter := resources.indexed(target, call, CounterArray, call[0]):
+    if counter := arrays.indexed(target, call, CounterArray, call[0]):
         counter.count(call[0], len(target.packet.data))
 
 
 @EXTERNS.add("meter.execute_meter")
 def execute_meter(target: V1Model, call: Invocation) -> None:
-    meter = resources.indexed(target, call, MeterArray, call[0])
+    meter = arrays.indexed(target, call, MeterArray, call[0])
     call[1] = meter and meter.execute(call[0], len(target.packet.data), target.state.clock.now())
 
 
@@ -132,4 +143,4 @@ def read_direct_meter(target: V1Model, call: Invocation) -> None:
 
 @EXTERNS.add("register.read")
 def read_register(target: V1Model, call: Invocation) -> None:
-    call[0] = resources.read_register(target, call, call[1])
+    call[0] = arrays.read_register(target, call, call[1])

@@ -8,9 +8,8 @@ from typing import TYPE_CHECKING, Literal, NamedTuple
 from interpreter import ir
 from interpreter.reference.externs import extern_name
 from interpreter.reference.values import Key
-from interpreter.state import CustomCrc, Digest, State, Table, constant_bits
-from interpreter.targets import resources
-from interpreter.targets.hashes import CUSTOM_CRCS
+from interpreter.state import Digest, State, Table, constant_bits
+from interpreter.targets import layout
 
 if TYPE_CHECKING:
     from interpreter.targets.v1model.target import V1Model
@@ -29,19 +28,28 @@ class Preserved(NamedTuple):
     path: tuple[Key, ...]
 
 
+def _has_timeouts(table: ir.Table) -> bool:
+    timeout = table.properties.get("support_timeout")
+    return isinstance(timeout, ir.Constant) and bool(timeout.value)
+
+
+_VOCABULARY = layout.Vocabulary(
+    counter="counter",
+    meter="meter",
+    register="register",
+    profile="action_profile",
+    selector="action_selector",
+    direct_counters="counters",
+    direct_meters="meters",
+    implementation="implementation",
+    algorithm_of=lambda selector: layout.enum_argument(selector, 0),
+    has_timeouts=_has_timeouts,
+)
+
+
 def declare_state(target: V1Model) -> None:
-    state = target.state
-    for instance in ir.find_all(target.program, ir.ExternInstance):
-        match instance.type.name:
-            case "counter":
-                resources.add_counter(state, instance)
-            case "meter":
-                resources.add_meter(state, instance)
-            case "register":
-                resources.add_register(state, instance)
-    for table in state.tables.values():
-        _attach_properties(target, table)
-    _declare_digests(state, ir.find_all(target.program, ir.ExternCall))
+    layout.declare_shared_state(target, _VOCABULARY)
+    _declare_digests(target.state, ir.find_all(target.program, ir.ExternCall))
     _declare_custom_crcs(target)
 
 
@@ -80,29 +88,6 @@ def meter_destination(table: Table, meter: ir.Named) -> ir.Expression | None:
     return None
 
 
-def _attach_properties(target: V1Model, table: Table) -> None:
-    state = target.state
-    for instance in resources.property_instances(table, "counters"):
-        resources.add_counter(state, instance, table)
-    for instance in resources.property_instances(table, "meters"):
-        resources.add_meter(state, instance, table)
-    for instance in resources.property_instances(table, "implementation"):
-        if instance.type.name == "action_profile":
-            resources.attach_profile(
-                state, table, instance, resources.number_argument(instance, 0), None
-            )
-        elif instance.type.name == "action_selector":
-            algorithm = resources.enum_argument(instance, 0)
-            resources.attach_profile(
-                state, table, instance, resources.number_argument(instance, 1), algorithm
-            )
-            if algorithm in CUSTOM_CRCS and instance not in target.custom_crcs:
-                _add_crc(target, instance, instance.name, algorithm)
-    timeout = table.declaration.properties.get("support_timeout")
-    if isinstance(timeout, ir.Constant) and timeout.value:
-        resources.support_timeouts(state, table)
-
-
 def _declare_digests(state: State, calls: Sequence[ir.ExternCall]) -> None:
     """Calls that send one struct type share a digest, named after it."""
     unnamed = 0
@@ -135,21 +120,11 @@ def _declare_custom_crcs(target: V1Model) -> None:
         if extern_name(call) == "hash" or extern_name(call) in CHECKSUM_EXTERNS
     )
     for position, call in enumerate(sites):
-        algorithm = resources.member_name(call.argument(1 if call.name == "hash" else 3))
-        if algorithm not in CUSTOM_CRCS:
-            continue
-        given = call.argument(-1)
+        algorithm = layout.member_name(call.argument(1 if call.name == "hash" else 3))
+        name, given = f"calc_{position - 1}" if position else "calc", call.argument(-1)
         if call.parameters[-1].name == "calculation" and isinstance(given, ir.Constant):
-            _add_crc(target, call, str(given.value), algorithm)  # bmv2 JSON names its own
-        else:
-            _add_crc(target, call, f"calc_{position - 1}" if position else "calc", algorithm)
-
-
-def _add_crc(
-    target: V1Model, site: ir.ExternCall | ir.ExternInstance, name: str, algorithm: str
-) -> None:
-    crc = CustomCrc(target.state.ledger, site, name, CUSTOM_CRCS[algorithm])
-    target.custom_crcs[site] = target.state.crcs.setdefault(name, crc)
+            name = str(given.value)  # bmv2 JSON names its own
+        layout.add_crc(target, call, name, algorithm)
 
 
 def _tagged(type_: ir.Type, index: int) -> Iterator[tuple[Key, ...]]:
@@ -168,8 +143,8 @@ def _listed_fields(
             yield from _listed_fields(component, roots)
         return
     path: tuple[Key, ...] = ()
-    while isinstance(expression, ir.Field):
-        path, expression = (expression.name, *path), expression.base
+    while (step := _step(expression)) is not None:
+        path, expression = (step[0], *path), step[1]
     type_ = expression.type
     if (
         isinstance(expression, ir.VariableRef)
@@ -178,3 +153,14 @@ def _listed_fields(
     ):
         paths = [path] if path else [(name,) for name in type_.field_types]
         yield from (Preserved(roots[type_], each) for each in paths)
+
+
+def _step(expression: ir.Expression) -> tuple[Key, ir.Expression] | None:
+    """Which part of what an expression is, if that is known before it runs."""
+    match expression:
+        case ir.Field(base=base, name=name):
+            return name, base
+        case ir.Index(base=base, index=ir.Constant(value=int(index))):
+            if 0 <= index < len(ir.component_types(base.type) or ()):
+                return index, base
+    return None

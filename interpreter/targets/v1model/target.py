@@ -14,10 +14,10 @@ from interpreter.reference.signals import DropCause
 from interpreter.reference.values import Value, copy, default_value, wrap
 from interpreter.state import Table
 from interpreter.targets.engine import Engine
-from interpreter.targets.target import TargetOptions
+from interpreter.targets.options import TargetOptions
 from interpreter.targets.traffic_manager import TrafficManager
 from interpreter.targets.v1model import layout
-from interpreter.targets.v1model.externs import EXTERNS
+from interpreter.targets.v1model.externs import EXTERNS, NUMBERS
 from interpreter.targets.v1model.packet import InstanceType, Packet
 
 
@@ -25,6 +25,7 @@ class V1Model(TrafficManager[Packet]):
     name = "v1model"
     package = "V1Switch"
     externs = EXTERNS
+    numbers = NUMBERS
     field_list_externs = layout.CHECKSUM_EXTERNS | {"hash"}
 
     def __init__(self, program: ir.Program, options: TargetOptions | None = None) -> None:

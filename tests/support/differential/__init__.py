@@ -4,7 +4,7 @@ from random import Random
 
 from interpreter.pipeline import Pipeline
 from interpreter.state import ManualClock
-from interpreter.targets.target import TargetOptions
+from interpreter.targets.options import TargetOptions
 from tests.support.differential.configuration import reconfigure
 from tests.support.differential.packets import random_packet
 

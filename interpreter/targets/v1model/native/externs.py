@@ -20,9 +20,10 @@ from interpreter.reference.signals import DropCause
 from interpreter.reference.values import Value as PythonValue
 from interpreter.state import Cells, CounterArray, MeterArray, RegisterArray
 from interpreter.targets import checks
+from interpreter.targets.arrays import out_of_range_warning
 from interpreter.targets.engine import Outcome
-from interpreter.targets.resources import member_name, out_of_range_warning
-from interpreter.targets.target import log
+from interpreter.targets.extern_host import log
+from interpreter.targets.layout import member_name
 from interpreter.targets.v1model.layout import CHECKSUM_EXTERNS
 from interpreter.targets.v1model.native.packets import put_field
 from interpreter.targets.v1model.native.records import Packet, current_packet
@@ -114,11 +115,11 @@ def _log_message(model: NativeV1Model, site: ExternSite) -> None:
 
 
 def _random(_: NativeV1Model, site: ExternSite) -> None:
-    site.put(0, cells.random_between(site.scope, site.type_of(0), site.number(1), site.number(2)))
+    site.put(0, cells.random_between(site.scope, site.type_of(0), site[1], site[2]))
 
 
 def _hash(_: NativeV1Model, site: ExternSite) -> None:
-    emit, base, maximum = site.scope.emit, site.number(2), site.number(4)
+    emit, base, maximum = site.scope.emit, site[2], site[4]
     zero = constant(maximum.type, 0)
     is_positive = operators.order(emit, ">", site.type_of(4), maximum, zero)
     modulus = emit.select(is_positive, maximum, constant(maximum.type, 1))
@@ -153,7 +154,7 @@ def _compute(
 
 
 def _checksum(_: NativeV1Model, site: ExternSite) -> None:
-    emit, field = site.scope.emit, site.number(2)
+    emit, field = site.scope.emit, site[2]
     with emit.when(emit.and_(site[0], site.was_valid(site.call.argument(2)))):
         expected = _compute(site, 3, _checksum_input(site), integer(max(field.type.width, 64)))
         if site.call.name.startswith("update"):
@@ -188,7 +189,7 @@ def _checksum16(_: NativeV1Model, site: ExternSite) -> Value:
 @contextmanager
 def _indexed(site: ExternSite, array: Cells, position: int) -> Iterator[Value]:
     """The cell that an argument names. Out of range, the body is skipped, with a warning."""
-    scope, emit, index = site.scope, site.scope.emit, site.number(position)
+    scope, emit, index = site.scope, site.scope.emit, site[position]
     wide = emit.resize(index, integer(max(index.type.width, 64)), is_signed(site.type_of(position)))
     done = emit.new_block()
     with emit.when(emit.compare(wide, ">=", array.size), rarely=True):
