@@ -119,15 +119,13 @@ class PetrelSwitch(Switch):  # type: ignore[misc]
 
     def cli(self, commands: str) -> str:
         """Run runtime CLI commands, one a line, and give their output. Raises if one fails."""
-        done = subprocess.run(
-            [self.executable, "cli", "--switch", self.name],
-            input=commands,
-            capture_output=True,
-            text=True,
-        )
-        if done.returncode:
-            raise RuntimeError(f"switch {self.name}: {done.stdout}{done.stderr}")
-        return done.stdout
+        # By port, in the switch's own namespace: its name may be another network's too.
+        words = [self.executable, "cli", f"--thrift-port={self.thrift_port}"]
+        client = self.popen(words, stdin=subprocess.PIPE, text=True)
+        output, errors = client.communicate(commands)
+        if client.returncode:
+            raise RuntimeError(f"switch {self.name}: {output}{errors}")
+        return str(output)
 
     def _arguments(self, scratch: Path) -> list[str]:
         words = [f"--name={self.name}", f"--device-id={self.device_id}"]

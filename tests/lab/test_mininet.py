@@ -25,10 +25,14 @@ net.start()
 for n, host in enumerate(net.hosts, 1):
     host.cmd(f"ip neigh add 10.0.{n}.254 lladdr 08:00:00:00:0{n}:00 dev {host}-eth0")
 assert net.ping(timeout=0.2) == 100
+other = Mininet(switch=PetrelSwitch, controller=None)
+namesake = other.addSwitch("edge", program="none")
+namesake.start([])
 edge.cli("table_add routes forward 10.0.1.0/24 => 08:00:00:00:01:11 1\\n"
          "table_add routes forward 10.0.2.0/24 => 08:00:00:00:02:22 2")
 assert net.pingAll(timeout=5) == 0
 net.stop()
+namesake.stop()
 assert not edge.connected()
 
 net = Mininet(switch=PetrelSwitch, controller=None)
