@@ -11,7 +11,7 @@ from itertools import islice
 from interpreter.pipeline import Pipeline
 from interpreter.reference.trace import Json
 from interpreter.state import ManualClock
-from switch.daemon.client import AdminClient, add_switch_flag
+from switch.daemon.client import AdminClient, add_switch_flag, describe_skipped
 from switch.entries import load_entries
 from switch.explain import render_trace
 from switch.explain.packets import parse_hex, read_capture, trace_packet
@@ -79,6 +79,6 @@ def _trace_live(arguments: argparse.Namespace) -> Iterator[Json]:
     )
     for event in events:
         if event["skipped"]:
-            gap = f"{event['skipped']} packets went by unexamined, to keep the switch forwarding"
-            print(f"({gap})", file=sys.stderr)
-        yield event["trace"] | {"time": event["time"]}
+            print(describe_skipped(event["skipped"]), file=sys.stderr)
+        if "trace" in event:
+            yield event["trace"] | {"time": event["time"]}

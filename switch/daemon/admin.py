@@ -116,13 +116,11 @@ class Admin:
 
         connection = request.connection
         connection.settimeout(None)  # the reader may be a pager
-        with Watch(
-            self._switch.datapath, TRACES_PER_SECOND, matches, count, insistent=True
-        ) as watch:
+        with Watch(self._switch.datapath, TRACES_PER_SECOND, matches, count) as watch:
             _call_on_hang_up(connection, watch.finish)
             wire.send_message(connection, {"result": None})
             for event in watch.events():
-                wire.send_message(connection, {"event": event | {"skipped": watch.take_missed()}})
+                wire.send_message(connection, {"event": event})
 
 
 def _call_on_hang_up(connection: socket.socket, callback: Callable[[], None]) -> None:

@@ -95,12 +95,6 @@ class AdminClient:
     def load_entries(self, path: str | os.PathLike[str]) -> None:
         self.request("apply_entries", text=read_text(path), name=os.fspath(path))
 
-    def cli(self, lines: str) -> tuple[str, bool]:
-        """Run runtime CLI commands: what they print, and whether they all succeeded."""
-        answers = [self.control({"line": line}) for line in lines.splitlines()]
-        output = "".join(answer["output"] for answer in answers)
-        return output, all(answer["ok"] for answer in answers)
-
     def control(self, request: Json) -> Json:
         """One request of `switch.runtime_cli.control`."""
         return dict(self.request("control", request=request))
@@ -113,7 +107,7 @@ class AdminClient:
         on_attached: Callable[[], object] = lambda: None,
         connection: socket.socket | None = None,
     ) -> Generator[Json, None, None]:
-        """An event for each frame that matches.
+        """An event for each frame that matches. One with no "trace" only counts "skipped" frames.
 
         Closing the generator detaches. So does shutting down `connection`, a new Unix socket for
         it to use, which another thread can do.
@@ -150,6 +144,11 @@ class AdminClient:
             fix = "; only its owner may, so try sudo" if isinstance(error, PermissionError) else ""
             raise InputError(f"cannot reach the switch at {self.address}: {cause}{fix}") from None
         raise InputError(f"the switch at {self.address} has stopped")
+
+
+def describe_skipped(count: int) -> str:
+    frames = "1 packet" if count == 1 else f"{count:,} packets"
+    return f"({frames} went by unexamined: the switch is busy, or an egress queue holds packets)"
 
 
 def _is_socket(path: str) -> bool:

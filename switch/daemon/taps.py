@@ -25,6 +25,7 @@ FILTERED_FRAMES_PER_SECOND = 20_000
 BURST_SECONDS = 5
 MAX_BACKLOG = 1000
 _REST_SECONDS = 0.1
+_OWN_UP_SECONDS = 1
 _BACK_TO_BACK_SECONDS = 0.001
 _BULK_RUN = 8
 _BULK_REST_SECONDS = 0.5
@@ -63,9 +64,7 @@ class Watch:
         per_second: int,
         matches: Callable[[int, bytes], bool] = lambda port, data: True,
         count: int | None = None,
-        insistent: bool = False,
     ) -> None:
-        self._insistent = insistent
         self._datapath, self._matches, self._remaining = datapath, matches, count
         self._traces = Allowance(per_second, per_second * BURST_SECONDS)
         self._looks = Allowance(
@@ -76,7 +75,7 @@ class Watch:
         self._unseen = 0  # frames from before it was attached, and those it has owned up to
 
     def __enter__(self) -> Watch:
-        self._datapath.add_packet_tap(self, insistent=self._insistent)
+        self._datapath.add_packet_tap(self)
         self.take_missed()
         return self
 
@@ -87,8 +86,15 @@ class Watch:
         self._events.put(None)
 
     def events(self) -> Iterator[Event]:
-        while (event := self._events.get()) is not None:
-            yield event
+        """Until finished. One with only "skipped" tells, once a second, of frames gone unseen."""
+        while True:
+            try:
+                if (event := self.next_event(_OWN_UP_SECONDS)) is None:
+                    return
+                yield event | {"skipped": self.take_missed()}
+            except Empty:
+                if missed := self.take_missed():
+                    yield {"skipped": missed}
 
     def next_event(self, timeout: float | None) -> Event | None:
         """None once finished. Raises Empty at the timeout."""
@@ -173,11 +179,11 @@ class PacketLog:
                 if (event := self._watch.next_event(timeout)) is None:
                     break
                 _log_packet(event)
-                due = due or time.monotonic() + 1
+                due = due or time.monotonic() + _OWN_UP_SECONDS
             except Empty:
                 pass
             if due is not None and due <= time.monotonic():
-                due = time.monotonic() + 1 if self._own_up() else None
+                due = time.monotonic() + _OWN_UP_SECONDS if self._own_up() else None
         self._own_up()
 
     def _own_up(self) -> int:

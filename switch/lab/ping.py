@@ -32,13 +32,6 @@ class Echo:
         return "no reply" if self.round_trip is None else f"reply in {self.round_trip * 1e3:.2f} ms"
 
 
-def ping(source: NetworkNamespace, address: str, timeout: float = REPLY_TIMEOUT) -> float | None:
-    """Send one echo request. Gives the round trip in seconds, or None if it was lost."""
-    echo = Echo(source, address)
-    exchange([[echo]], timeout)
-    return echo.round_trip
-
-
 def exchange(rounds: Sequence[Sequence[Echo]], timeout: float = REPLY_TIMEOUT) -> None:
     """Send each echo once and fill in its round trip. Rounds are paced, to spare the queues."""
     with ExitStack() as resources:

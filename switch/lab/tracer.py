@@ -8,7 +8,7 @@ from concurrent.futures import Future
 from contextlib import suppress
 
 from interpreter.diagnostics import InputError
-from switch.daemon.client import AdminClient, Json
+from switch.daemon.client import AdminClient, Json, describe_skipped
 from switch.explain import render_trace
 from switch.lab.lab import Lab
 
@@ -81,9 +81,9 @@ class _Attachment:
                 print(error, file=sys.stderr)
 
     def _print(self, event: Json) -> None:
-        lines = render_trace(event["trace"] | {"time": event["time"]}).splitlines()
-        if event["skipped"]:
-            lines.insert(0, f"({event['skipped']} packets went by unexamined)")
+        lines = [describe_skipped(event["skipped"])] if event["skipped"] else []
+        if "trace" in event:
+            lines += render_trace(event["trace"] | {"time": event["time"]}).splitlines()
         # One write, so that two switches' lines do not mix.
         sys.stdout.write("".join(f"{self._switch}| {line}\n" for line in lines) + "\n")
         sys.stdout.flush()

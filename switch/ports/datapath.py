@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Self
 from interpreter.diagnostics import InputError
 from interpreter.targets.engine import DigestMessage
 from switch.ports.device import CpuPort, Device
-from switch.ports.dispatch import AttachedTap, Tap
+from switch.ports.dispatch import Tap
 from switch.ports.files import FilePort, replay
 from switch.ports.forwarder import MAX_INJECTED, Forwarder
 from switch.ports.interface import InterfacePort
@@ -41,7 +41,6 @@ class Datapath:
     def __init__(self, *, cpu_port: int | None = None, capture_dir: Path | None = None) -> None:
         self.on_packet_in: Callable[[bytes], None] | None = None
         self.on_digest: Callable[[DigestMessage], None] | None = None
-        self.on_link: Callable[[int, bool], None] | None = None
         self._capture_dir = _existing_directory(capture_dir)
         self._cpu = None if cpu_port is None else CpuPort(cpu_port)
         self._forwarder = Forwarder(self._cpu, self._packet_in, self._digest)
@@ -133,12 +132,11 @@ class Datapath:
             with self._counting:
                 self._past.update(["received", "ring_overrun"])
 
-    def add_packet_tap(self, tap: Tap, *, insistent: bool = False) -> None:
-        """An insistent tap is offered frames even where they may then overtake queued ones."""
-        self._change_taps(lambda taps: [*taps, AttachedTap(tap, insistent)])
+    def add_packet_tap(self, tap: Tap) -> None:
+        self._change_taps(lambda taps: [*taps, tap])
 
     def remove_packet_tap(self, tap: Tap) -> None:
-        self._change_taps(lambda taps: [each for each in taps if each.tap is not tap])
+        self._change_taps(lambda taps: [each for each in taps if each is not tap])
 
     def report(self) -> Report:
         forwarder, dispatcher = self._forwarder, self._dispatcher
@@ -219,7 +217,7 @@ class Datapath:
             log.exception("the forwarding loop could not be compiled, so it stays slow")
         self._forwarder.wake()
 
-    def _change_taps(self, change: Callable[[list[AttachedTap]], list[AttachedTap]]) -> None:
+    def _change_taps(self, change: Callable[[list[Tap]], list[Tap]]) -> None:
         def job() -> None:
             self._dispatcher.taps = change(self._dispatcher.taps)
 
@@ -248,8 +246,6 @@ class Datapath:
                 log.info("%s is up", device)
             else:
                 log.warning("%s is down", device)
-            if self.on_link:
-                self.on_link(device.number, up)
 
     def _set_status(self, port: int, up: bool) -> None:
         if pipeline := self.pipeline:

@@ -4,7 +4,8 @@ That is always so on the reference engine. Under the JIT it is so while a tap wa
 that it picks go through the reference engine with a trace, in their place among the native ones.
 
 Each engine has egress queues of its own. To keep order and depth true, a tap is not offered
-frames while native queues hold packets, and frames follow a traced one that is still queued.
+frames while native queues hold packets, and frames follow a traced one that is still queued,
+unless they come too fast for the reference engine.
 """
 
 from __future__ import annotations
@@ -14,7 +15,7 @@ import logging
 import time
 from collections.abc import Callable
 from itertools import accumulate
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, runtime_checkable
+from typing import TYPE_CHECKING, Any, Protocol, runtime_checkable
 
 from interpreter.jit.batch import Frame, OwnedBatch
 from interpreter.reference.trace import Trace
@@ -48,11 +49,6 @@ class Tap(Protocol):
     def observe(self, port: int, data: bytes, trace: Trace, outcome: Outcome) -> None: ...
 
 
-class AttachedTap(NamedTuple):
-    tap: Tap
-    is_insistent: bool
-
-
 @runtime_checkable
 class NativeEngine(Protocol):
     process_address: int
@@ -67,7 +63,7 @@ class Dispatcher:
         self.code = INTERPRETED
         self.pipeline: Pipeline | None = None
         self.native: NativeEngine | None = None
-        self.taps: list[AttachedTap] = []
+        self.taps: list[Tap] = []
         self.no_pipeline = 0
         self.internal_error = 0
         self._faults = 0
@@ -96,14 +92,14 @@ class Dispatcher:
             return
         taps = self._allowed(self.taps)
         for index in range(loop.done, loop.count):
-            if not all(each.is_insistent for each in taps):
+            if taps:
                 self._run_natively(index)  # which may leave packets queued
                 taps = self._allowed(taps)
             if loop.is_native and not taps:
                 break
             frame = loop.frames[index]
             data = ctypes.string_at(frame.data, frame.length)
-            wanting = [tap for tap, _ in taps if self.guarded(tap.wants, frame.port, data)]
+            wanting = [tap for tap in taps if self.guarded(tap.wants, frame.port, data)]
             if taps:
                 self._last_asked = time.monotonic()
             if wanting or self._must_interpret():
@@ -144,20 +140,18 @@ class Dispatcher:
                 log.exception("internal error while forwarding: this is a bug in Petrel")
             return None
 
-    def _rest(self, attached: AttachedTap) -> float:
-        return max(self._busy_until, self.guarded(attached.tap.resting_until) or 0.0)
+    def _rest(self, tap: Tap) -> float:
+        return max(self._busy_until, self.guarded(tap.resting_until) or 0.0)
 
-    def _allowed(self, taps: list[AttachedTap]) -> list[AttachedTap]:
+    def _allowed(self, taps: list[Tap]) -> list[Tap]:
         taps = [each for each in taps if self._rest(each) <= time.monotonic()]
         if not taps or self.native is None:
             return taps
         # Taps are slow, and must not cost frames. In a lasting flood they get a look a second.
-        if is_falling_behind(self._loop) and time.monotonic() < self._last_asked + 1:
-            taps = []
-        elif self.native.tally().queued:
-            taps = [each for each in taps if each.is_insistent]
-        if not taps:
+        is_flooded = is_falling_behind(self._loop) and time.monotonic() < self._last_asked + 1
+        if is_flooded or self.native.tally().queued:
             self._busy_until = time.monotonic() + _BUSY_SECONDS
+            return []
         return taps
 
     def _must_interpret(self) -> bool:

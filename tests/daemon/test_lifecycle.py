@@ -97,7 +97,7 @@ def test_a_reload_keeps_what_fits_and_a_bad_one_changes_nothing(running, petrel)
     program.write_text(edited(("routes.apply();", "rutes.apply();")))
     code, text = petrel("admin", "reload")
     assert code == 1 and f"{program}:" in text and "rutes.apply();" in text
-    assert daemon.admin.cli("table_num_entries routes\nregister_write cells 1 1") == ("2\n", True)
+    assert daemon.cli("table_num_entries routes\nregister_write cells 1 1") == ("2\n", True)
 
 
 def test_the_engine_changes_and_the_entries_stay(running, petrel):

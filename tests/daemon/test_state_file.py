@@ -101,7 +101,7 @@ def test_the_first_version_of_the_format_still_loads(tmp_path):
     assert stored_view(SAMPLE) == view(full_state())
     shutil.copy(SAMPLE, tmp_path / "state")
     with start_daemon(tmp_path, None, "--state-file", "state") as daemon:
-        assert daemon.admin.cli("register_read cells 99999") == ("cells[99999]= 42\n", True)
+        assert daemon.cli("register_read cells 99999") == ("cells[99999]= 42\n", True)
 
 
 DAMAGE = {
@@ -134,7 +134,7 @@ def test_acknowledged_writes_survive_sigkill(tmp_path):
 
         def write():
             with suppress(InputError):
-                while daemon.admin.cli(route(len(acknowledged)))[1]:
+                while daemon.cli(route(len(acknowledged)))[1]:
                     acknowledged.append(len(acknowledged))
 
         writer = threading.Thread(target=write)
@@ -144,7 +144,7 @@ def test_acknowledged_writes_survive_sigkill(tmp_path):
         daemon.process.stop(signal.SIGKILL)
         writer.join()
     with start_daemon(tmp_path, PROGRAM, *flags) as daemon:
-        dump, _ = daemon.admin.cli("table_dump routes")
+        dump, _ = daemon.cli("table_dump routes")
     assert [n for n in acknowledged if f"{n + 0xB000000:08x}/32" not in dump] == []
     assert "0a000202/32" in dump
 
@@ -158,5 +158,5 @@ def test_an_edited_program_keeps_what_fits_and_a_copy_of_the_rest(tmp_path):
     program.write_text(edited(("(100000) cells", "(10) cells")))
     with start_daemon(tmp_path, program, "--state-file", "state") as daemon:
         assert "left out: register In.cells: index 99999" in daemon.process.output
-        assert daemon.admin.cli("table_num_entries routes") == ("2\n", True)
+        assert daemon.cli("table_num_entries routes") == ("2\n", True)
     assert (tmp_path / "state.bak").read_bytes() == before

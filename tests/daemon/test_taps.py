@@ -26,4 +26,4 @@ def test_how_many_frames_the_log_takes(monkeypatch, gaps, fewest, most):
         if watch.resting_until() <= clock.now and watch.wants(1, b""):
             watch.observe(1, b"", Trace(), None)
     watch.finish()
-    assert fewest <= len(list(watch.events())) <= most
+    assert fewest <= len(list(iter(lambda: watch.next_event(0), None))) <= most

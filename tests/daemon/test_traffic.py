@@ -76,7 +76,7 @@ def test_missing_privileges_are_refused_with_the_fix(lab):
 def test_status_and_metrics_account_for_every_frame(tmp_path, lab):
     flags = [*PORTS, "--entries", ROUTES, "--metrics-addr", "127.0.0.1:9100"]
     with start_daemon(tmp_path, ROUTER, *flags, node=lab.switch) as daemon:
-        assert daemon.admin.cli("table_add routes forward 10.0.7.0/24 => 1 7")[1]
+        assert daemon.cli("table_add routes forward 10.0.7.0/24 => 1 7")[1]
         wire = lab.h1.packet_socket()
         for destination, count in (("10.0.2.9", 5), ("10.0.9.9", 3), ("10.0.7.9", 2)):
             for _ in range(count):
@@ -156,6 +156,21 @@ def test_no_frame_is_lost_to_a_trace_a_reload_or_another_engine(tmp_path, lab):
     assert (status["frames"]["sent"], status["drops"]["program"]) == (rounds, rounds)
     assert [event["packet"] for event in events] == [unrouted.hex()] * 3
     assert "which missed on 10.0.9.9" in render_trace(events[0]["trace"])
+
+
+def test_a_trace_steps_aside_for_a_congested_queue_and_says_so(tmp_path, lab):
+    flags = [*PORTS, "--entries", ROUTES, "--queue-rate", "1bps"]
+    with start_daemon(tmp_path, ROUTER, *flags, node=lab.switch) as daemon:
+        wire = lab.h1.packet_socket()
+
+        def send():
+            for _ in range(3):
+                wire.send(datagram("10.0.2.9"))
+
+        send()
+        daemon.settled_status(received=3)
+        assert next(daemon.admin.trace(on_attached=send)).keys() == {"skipped"}
+        assert daemon.settled_status(received=6)["frames"]["sent"] == 1
 
 
 def test_the_packet_log_says_how_many_it_left_out(tmp_path, lab):

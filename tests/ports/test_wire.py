@@ -192,7 +192,7 @@ def test_tracing_gives_way_to_a_filling_ring(lab):
 @pytest.mark.parametrize("engine", ["jit"])
 def test_so_does_a_filter_that_matches_nothing(lab):
     asked, sender = [], listen(lab.h1)
-    lab.datapath.add_packet_tap(Watcher(asked.append), insistent=True)
+    lab.datapath.add_packet_tap(Watcher(asked.append))
     for number in range(1000):
         sender.send(order(DROP, number=number))
     lab.datapath.start()
@@ -222,14 +222,11 @@ def test_a_slow_link_builds_a_queue_while_others_flow(lab):
 
 
 def test_a_link_that_goes_down_or_away_recovers(lab, caplog):
-    changes = []
-    lab.datapath.on_link = lambda *change: changes.append(change)
     lab.datapath.start()
     down = lab.datapath.pipeline.state.ports.down
 
     def expect(up):
-        wait_until(lambda: changes[-1:] == [(2, up)])
-        assert (2 in down) != up
+        wait_until(lambda: port_report(lab, 2).up == up and (2 in down) != up)
         before = lab.datapath.report().received
         receiver = listen(lab.h2) if up else None
         lab.datapath.inject(CPU, order(TO_PORT, 2))

@@ -40,6 +40,11 @@ class Daemon:
     def thrift_port(self):
         return int(self.address("thrift").rpartition(":")[2])
 
+    def cli(self, lines):
+        """What runtime CLI commands print, and whether they all succeeded."""
+        answers = [self.admin.control({"line": line}) for line in lines.splitlines()]
+        return "".join(each["output"] for each in answers), all(each["ok"] for each in answers)
+
     def settled_status(self, received=0):
         """The status, once at least `received` frames have come and each has met its fate."""
 

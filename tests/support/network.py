@@ -25,7 +25,7 @@ from random import Random
 from pyroute2 import IPRoute
 
 from switch.lab.namespace import NetworkNamespace
-from switch.lab.ping import ping
+from switch.lab.ping import Echo, exchange
 
 PETREL = [sys.executable, "-m", "petrel"]
 TIMEOUT = 60
@@ -161,7 +161,9 @@ class Node(NetworkNamespace):
         return made
 
     def ping(self, address, timeout=2.0):
-        return ping(self, address, timeout) is not None
+        echo = Echo(self, address)
+        exchange([[echo]], timeout)
+        return echo.round_trip is not None
 
 
 class Network(ExitStack):
