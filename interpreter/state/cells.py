@@ -161,7 +161,10 @@ class MeterConfig(NamedTuple):
 
 
 class MeterArray(Cells):
-    """Two-rate three-colour meters (RFC 2698).
+    """Three-colour meters: two-rate (RFC 2698) or, if `is_single_rate`, RFC 2697's.
+
+    A single-rate meter's excess burst is its peak burst less the committed one, and its excess
+    bucket stands in the place of the peak one.
 
     A cell is 16 words: whether it is configured; the four of `MeterConfig`; the committed and
     the peak tokens that are *missing*, in millionths; the microsecond of the last packet; a
@@ -171,6 +174,7 @@ class MeterArray(Cells):
     kind = "meter"
     stride = 128
     unit: Unit = "bytes"
+    is_single_rate = False
     TOKEN = 1_000_000
     SETTING_BITS = 43  # so that millionths of a burst fit a word
     _COUNTS_OFFSET = 64
@@ -184,14 +188,8 @@ class MeterArray(Cells):
         if configured:
             config, elapsed = MeterConfig(*settings), max(now - last, 0)
             cost = (1 if self.unit == "packets" else length) * self.TOKEN
-            committed = max(committed - elapsed * config.committed_rate, 0)
-            peak = max(peak - elapsed * config.peak_rate, 0)
-            if colour == RED or peak + cost > config.peak_burst * self.TOKEN:
-                colour = RED
-            elif colour == YELLOW or committed + cost > config.committed_burst * self.TOKEN:
-                colour, peak = YELLOW, peak + cost
-            else:
-                committed, peak = committed + cost, peak + cost
+            mark = _mark_single_rate if self.is_single_rate else _mark_two_rate
+            colour, committed, peak = mark(config, elapsed, cost, colour, committed, peak)
             struct.pack_into("<3Q", self.buffer, offset + 40, committed, peak, now)
         _add_packet(self.buffer, offset + self._COUNTS_OFFSET + 16 * colour, length)
         return colour
@@ -237,6 +235,14 @@ class MeterArray(Cells):
                 f"meter {self.name}: the committed rate {config.committed_rate} "
                 f"is above the peak rate {config.peak_rate}",
             )
+        if self.is_single_rate and (
+            config.peak_rate != config.committed_rate or config.peak_burst < config.committed_burst
+        ):
+            raise StateError(
+                Refusal.INVALID,
+                f"meter {self.name} is single-rate: its two rates must be equal, "
+                "and its second burst must be the committed and the excess one together",
+            )
 
     def _unpack_settings(self, cell: bytearray) -> MeterConfig | None:
         configured, *settings = struct.unpack_from("<5Q", cell)
@@ -252,6 +258,33 @@ class MeterArray(Cells):
             return bytes(self._COUNTS_OFFSET)
         self.validate(config)
         return struct.pack("<5Q", 1, *config).ljust(self._COUNTS_OFFSET, b"\0")
+
+
+def _mark_two_rate(
+    config: MeterConfig, elapsed: int, cost: int, colour: int, committed: int, peak: int
+) -> tuple[int, int, int]:
+    """The packet's colour, and the tokens that are then missing from each bucket."""
+    committed = max(committed - elapsed * config.committed_rate, 0)
+    peak = max(peak - elapsed * config.peak_rate, 0)
+    if colour == RED or peak + cost > config.peak_burst * MeterArray.TOKEN:
+        return RED, committed, peak
+    if colour == YELLOW or committed + cost > config.committed_burst * MeterArray.TOKEN:
+        return YELLOW, committed, peak + cost
+    return GREEN, committed + cost, peak + cost
+
+
+def _mark_single_rate(
+    config: MeterConfig, elapsed: int, cost: int, colour: int, committed: int, excess: int
+) -> tuple[int, int, int]:
+    """Only the tokens that overflow the committed bucket go to the excess one."""
+    overflow = elapsed * config.committed_rate - committed
+    committed, excess = max(-overflow, 0), max(excess - max(overflow, 0), 0)
+    excess_burst = config.peak_burst - config.committed_burst
+    if colour == GREEN and committed + cost <= config.committed_burst * MeterArray.TOKEN:
+        return GREEN, committed + cost, excess
+    if colour != RED and excess + cost <= excess_burst * MeterArray.TOKEN:
+        return YELLOW, committed, excess + cost
+    return RED, committed, excess
 
 
 class RegisterArray(Cells):

@@ -101,6 +101,7 @@ def _add_meter(state: State, instance: ir.ExternInstance, table: Table | None = 
     size = table.default_handle + 1 if table else number_argument(instance, 0)
     meter = state.add(state.meters, MeterArray(state.ledger, instance, size, table))
     meter.unit = _UNITS.get(enum_argument(instance, -1).lower(), "bytes")
+    meter.is_single_rate = bool(ir.find_annotation(instance.annotations, "single_rate_three_color"))
     if table:
         table.direct_meters.append(meter)
 

@@ -74,7 +74,7 @@ def encode_colour_counts(data: Message, counts: Sequence[Count]) -> None:
 
 
 def decode_meter_config(meter: BoundMeter, config: Message) -> MeterConfig:
-    """A single-rate meter is a two-rate one whose peak bucket holds both of its bursts."""
+    """The state holds both bursts of a single-rate meter together, as its peak burst."""
     for name in ("cir", "cburst", "pir", "pburst", "eburst"):
         if getattr(config, name) < 0:
             raise invalid(f"{name} is {getattr(config, name)}, and cannot be negative")

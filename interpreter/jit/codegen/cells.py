@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import ctypes
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from ctypes import c_uint64
 from typing import TYPE_CHECKING
 
@@ -57,14 +59,15 @@ def meter_is_configured(emit: Emitter, cell: Value) -> Value:
 
 def execute_meter(emit: Emitter, meter: MeterArray, cell: Value, length: Value) -> Value:
     """The colour, as `MeterArray.execute` gives it to a green packet."""
-    function = emit.owner.once(MeterArray, lambda: _define_meter(emit.owner))
+    mark = _mark_single_rate if meter.is_single_rate else _mark_two_rate
+    function = emit.owner.once(mark, lambda: _define_meter(emit.owner, mark))
     length = emit.resize(length, I64)
     return emit.call(
         function, [cell, length, constant(I64, 1) if meter.unit == "packets" else length]
     )
 
 
-def _define_meter(module: Module) -> Value:
+def _define_meter(module: Module, mark: Callable[[Emitter, Value, Value, Value], Value]) -> Value:
     emit = module.define("meter", I8, [POINTER, I64, I64])
     cell, length, units = emit.arguments
     colour = emit.local(constant(I8, GREEN))
@@ -72,30 +75,58 @@ def _define_meter(module: Module) -> Value:
         now = emit.udiv(context.now(emit), 1000)
         elapsed = emit.intrinsic("usub.sat", now, emit.get(cell, _MeterCell, "last_microsecond"))
         emit.put(cell, _MeterCell, "last_microsecond", now)
-        for bucket in ("committed", "peak"):
-            _refill(emit, cell, bucket, elapsed)
-        coloured = emit.new_block()
-        for bucket, colour_if_short in (("peak", RED), ("committed", YELLOW)):
-            missing = emit.get(cell, _MeterCell, f"{bucket}_missing")
-            missing = emit.add(missing, emit.mul(units, MeterArray.TOKEN))
-            burst = emit.mul(emit.get(cell, _MeterCell, f"{bucket}_burst"), MeterArray.TOKEN)
-            with emit.when(emit.compare(missing, ">", burst)):
-                colour.set(colour_if_short)
-                emit.branch(coloured)
-            emit.put(cell, _MeterCell, f"{bucket}_missing", missing)
-        emit.enter(coloured)
+        colour.set(mark(emit, cell, elapsed, emit.mul(units, MeterArray.TOKEN)))
     counts = emit.member(cell, _MeterCell, "counts")
     count(emit, emit.at(counts, colour.get(), CounterArray.stride), length)
     emit.ret(colour.get())
     return emit.function
 
 
-def _refill(emit: Emitter, cell: Value, bucket: str, elapsed: Value) -> None:
-    wide = integer(128)
-    rate = emit.resize(emit.get(cell, _MeterCell, f"{bucket}_rate"), wide)
-    missing = emit.resize(emit.get(cell, _MeterCell, f"{bucket}_missing"), wide)
-    missing = emit.intrinsic("usub.sat", missing, emit.mul(emit.resize(elapsed, wide), rate))
-    emit.put(cell, _MeterCell, f"{bucket}_missing", missing)
+def _mark_two_rate(emit: Emitter, cell: Value, elapsed: Value, cost: Value) -> Value:
+    for bucket in ("committed", "peak"):
+        _refill(emit, cell, bucket, _earned(emit, cell, bucket, elapsed))
+    colour = emit.local(constant(I8, RED))
+    with _if_paid(emit, cell, "peak", emit.get(cell, _MeterCell, "peak_burst"), cost):
+        colour.set(YELLOW)
+        with _if_paid(emit, cell, "committed", emit.get(cell, _MeterCell, "committed_burst"), cost):
+            colour.set(GREEN)
+    return colour.get()
+
+
+def _mark_single_rate(emit: Emitter, cell: Value, elapsed: Value, cost: Value) -> Value:
+    overflow = _refill(emit, cell, "committed", _earned(emit, cell, "committed", elapsed))
+    _refill(emit, cell, "peak", overflow)
+    colour, burst = emit.local(constant(I8, RED)), emit.get(cell, _MeterCell, "committed_burst")
+    with _if_paid(emit, cell, "committed", burst, cost):
+        colour.set(GREEN)
+    excess_burst = emit.sub(emit.get(cell, _MeterCell, "peak_burst"), burst)
+    with (
+        emit.when(emit.compare(colour.get(), "==", RED)),
+        _if_paid(emit, cell, "peak", excess_burst, cost),
+    ):
+        colour.set(YELLOW)
+    return colour.get()
+
+
+def _earned(emit: Emitter, cell: Value, bucket: str, elapsed: Value) -> Value:
+    rate = emit.resize(emit.get(cell, _MeterCell, f"{bucket}_rate"), integer(128))
+    return emit.mul(emit.resize(elapsed, rate.type), rate)
+
+
+def _refill(emit: Emitter, cell: Value, bucket: str, tokens: Value) -> Value:
+    """Gives the tokens that overflow."""
+    missing = emit.resize(emit.get(cell, _MeterCell, f"{bucket}_missing"), tokens.type)
+    emit.put(cell, _MeterCell, f"{bucket}_missing", emit.intrinsic("usub.sat", missing, tokens))
+    return emit.intrinsic("usub.sat", tokens, missing)
+
+
+@contextmanager
+def _if_paid(emit: Emitter, cell: Value, bucket: str, burst: Value, cost: Value) -> Iterator[None]:
+    """Takes `cost` from a bucket that holds as much, and only then runs its body."""
+    missing = emit.add(emit.get(cell, _MeterCell, f"{bucket}_missing"), cost)
+    with emit.when(emit.compare(missing, "<=", emit.mul(burst, MeterArray.TOKEN))):
+        emit.put(cell, _MeterCell, f"{bucket}_missing", missing)
+        yield
 
 
 def draw_random(scope: Scope, width: int) -> Value:
