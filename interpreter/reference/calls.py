@@ -75,6 +75,8 @@ def run_on_values(evaluator: Evaluator, callee: ir.Routine, arguments: list[Valu
 
 
 def _run_body(evaluator: Evaluator, callee: ir.Routine) -> Value:
+    if isinstance(callee, ir.Parser | ir.Control):
+        evaluator.architecture.block_applied(callee)
     try:
         evaluator.execute(callee.body)
     except Returned as returned:

@@ -92,7 +92,10 @@ def _variable(evaluator: Evaluator, node: ir.VariableRef) -> Value:
 
 def _field(evaluator: Evaluator, node: ir.Field) -> Value:
     owner = evaluator.evaluate(node.base)
-    return _defined(evaluator, node, owner, node.type, owner[node.name])
+    value = _defined(evaluator, node, owner, node.type, owner[node.name])
+    if node.base in evaluator.invalid_reads:  # a struct within a header
+        evaluator.invalid_reads.add(node)
+    return value
 
 
 def _index(evaluator: Evaluator, node: ir.Index) -> Value:

@@ -99,4 +99,10 @@ class Architecture(Protocol):
         Returns assignments to make before the action.
         """
 
+    def empty_group_action(self, table: ir.Table) -> ir.Call | None:
+        """What runs, if anything, when an entry's group has no live member."""
+
+    def block_applied(self, block: ir.Parser | ir.Control) -> None:
+        """Told each time that a parser or control starts, nested ones included."""
+
     def warn_once(self, span: Span, message: str) -> None: ...

@@ -30,8 +30,7 @@ def apply_table(evaluator: Evaluator, node: ir.ApplyTable) -> Value:
         chosen = _choose(evaluator, table, selection, selector)
         if (group := table.group_of(selection)) and group.group_action:
             _run(evaluator, table, group.group_action)
-        # With an empty group no action runs, and `action_run` is none of the table's.
-        position = len(table.actions) if chosen is None else _run(evaluator, table, chosen)
+        position = _run(evaluator, table, chosen) if chosen else _run_empty_group(evaluator, table)
     return compose(ir.APPLY_RESULT, (entry is not None, entry is None, position))
 
 
@@ -61,7 +60,7 @@ def _choose(
         return candidates[0]
     span = table.declaration.span
     if not candidates:
-        evaluator.note("selector", "the group has no live member, so no action runs", span)
+        evaluator.note("selector", "the group has no live member", span)
         return None
     architecture, count = evaluator.architecture, len(candidates)
     if (group := table.group_of(selection)) and group.is_random:
@@ -80,3 +79,12 @@ def _run(evaluator: Evaluator, table: Table, chosen: ActionCall) -> int:
         values[parameter] = unpack(parameter.type, number)
     invoke(evaluator, listed.action, values, places, listed.action.span)
     return position
+
+
+def _run_empty_group(evaluator: Evaluator, table: Table) -> int:
+    """Unless the architecture names an action, `action_run` is none of the table's."""
+    call = evaluator.architecture.empty_group_action(table.declaration)
+    listed = [each.action for each in table.declaration.actions]
+    if call is not None:
+        evaluator.evaluate(call)
+    return listed.index(call.callee) if call and call.callee in listed else len(table.actions)

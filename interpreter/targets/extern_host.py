@@ -124,6 +124,12 @@ class ExternHost:
     def table_applied(self, table: Table, handle: int) -> Sequence[tuple[ir.Expression, Value]]:
         return ()
 
+    def empty_group_action(self, table: ir.Table) -> ir.Call | None:
+        return None
+
+    def block_applied(self, block: ir.Parser | ir.Control) -> None:
+        pass
+
     def warn_once(self, span: Span, message: str) -> None:
         if span not in self._warned:
             self._warned.add(span)

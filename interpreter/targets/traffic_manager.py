@@ -10,7 +10,7 @@ from typing import Generic, TypeVar
 from interpreter import ir
 from interpreter.reference.signals import Abandoned, DropCause
 from interpreter.reference.trace import Branch
-from interpreter.state import Replica
+from interpreter.state import CloneSession, Replica
 from interpreter.targets.options import TargetOptions
 from interpreter.targets.queues import EgressQueues
 from interpreter.targets.target import Target
@@ -115,25 +115,27 @@ class TrafficManager(Target, Generic[P]):
             self.trace.finish("replaced", f"multicast by group {group} to ports {ports}")
         return replicas
 
-    def clone_replicas(self, session_id: int) -> tuple[Replica, ...]:
+    def clone_session(self, session_id: int) -> CloneSession | None:
+        return self.state.replication.sessions.get(session_id)
+
+    def clones(self, session_id: int) -> list[tuple[CloneSession, Replica]]:
         """The clones to make of the current packet, which goes on whatever becomes of them."""
-        replication = self.state.replication
-        session = replication.sessions.get(session_id)
-        replicas = replication.session_replicas(session) if session else ()
-        if not replicas:
+        session = self.clone_session(session_id)
+        replicas = self.state.replication.session_replicas(session) if session else ()
+        if not (session and replicas):
             if self.trace:
                 problem = "has no ports" if session else "has not been created"
                 self.trace.note("warning", f"no clone is made: session {session_id} {problem}")
-            return ()
+            return []
         with self.untraced(), self.dropping_on_failure():
             self.count_copies(1)
             self._require_young()
             self._spend(len(replicas))
             self.count_copies(len(replicas) - 1)
-            return replicas
+            return [(session, replica) for replica in replicas]
         if self.trace:
             self.trace.note("warning", "no clone is made: the limit on copies is reached")
-        return ()
+        return []
 
     def go_round(self, successor: P, how: str) -> None:
         """Replace the current packet by `successor`, at the start of ingress."""

@@ -3,11 +3,16 @@
 import pytest
 
 import petrel
+from interpreter.load import load_text
+from interpreter.pipeline import Pipeline
+from interpreter.state import Entry, Group, GroupRef
+from interpreter.targets.options import TargetOptions
 from interpreter.targets.ubpf.lookup3 import lookup3
 from switch.examples import examples_directory
 from tests.support.programs import send
 
 HEADERS = "header data_t { bit<8> a; bit<8> b; } struct headers_t { data_t d; } struct none_t {}"
+KEY = "(bit<32>) h.d.a"
 
 EBPF = f"""#include <ebpf_model.p4>
 {HEADERS}
@@ -111,8 +116,33 @@ def test_ubpf():
     switch = petrel.load_source(UBPF)
     results = [send(switch, f"0{a}ff", port=5) for a in range(5)]
     # The last is the worked example of RFC 1624, whose new checksum is 0.
-    assert results == [[(5, "0000")], [], [(7, "0201")], [(5, "03")], [(5, "0400")]]
-    assert send(switch, "01", port=5) == [(5, "01")]
+    assert results == [[(0, "0000")], [], [(7, "0201")], [(0, "03")], [(0, "0400")]]
+    assert send(switch, "01", port=5) == [(0, "01")]
+
+
+def test_a_sparse_counter_array_takes_any_index_until_it_is_full(caplog):
+    switch = petrel.load_source(EBPF.replace("seen.add(1, (bit<32>) h.d.a)", f"seen.add({KEY}, 1)"))
+    for key in ("f0", "01", "f0", "03", "f1", "f2", "f0"):
+        send(switch, f"{key}00")
+    # f0 took the last cell, so 03 had to take the one before.
+    assert [switch.counter("seen", index).packets for index in range(4)] == [1, 1, 1, 3]
+    assert "counter F.seen is full with 4 keys" in caplog.text
+
+
+@pytest.mark.parametrize(("index_type", "index"), [("bit<32>", KEY), ("data_t", "{ h.d.a, 0 }")])
+def test_a_ubpf_register_is_a_map(index_type, index):
+    switch = petrel.load_source(
+        UBPF.replace("bit<32>>(2)", f"{index_type}>(2)")
+        .replace("read(0)", f"read({index})")
+        .replace("write(0,", f"write({index},")
+    )
+    seen = [send(switch, f"{key}ff")[0][1] for key in ("80", "90", "80", "a0", "a0", "90")]
+    assert seen == ["8000", "9000", "8080", "a000", "a000", "9090"]
+
+
+def test_ubpf_needs_no_redirect_to_use_the_output_port_and_never_truncates_to_nothing():
+    text = UBPF.replace("truncate(1);", "truncate(0); sm.output_port = 4;")
+    assert send(petrel.load_source(text), "03ff") == [(4, "0300")]
 
 
 def test_lookup3_gives_its_author_s_check_values():
@@ -144,6 +174,66 @@ def test_psa_digests_and_direct_counters():
     assert switch.process(0, b"\x03\x00").digests == [("ID.told", {"v": 3})]
     send(switch, "0100")
     assert switch.counter("hits", 0).packets == 2
+
+
+def psa_with(statements, declarations="", top=""):
+    text = PSA.replace("apply {\n        t.apply();", f"{declarations} apply {{ {statements}")
+    return petrel.load_source(text.replace("parser IP", f"{top} parser IP"))
+
+
+def test_psa_pads_a_hash_s_input_on_the_left():
+    switch = psa_with(
+        "h.d.b = same.get_hash({ 4w5 });", "Hash<bit<8>>(PSA_HashAlgorithm_t.IDENTITY) same;"
+    )
+    assert send(switch, "0100") == [(1, "0105")]
+
+
+def test_a_psa_checksum_starts_afresh_each_time_that_its_control_runs():
+    switch = psa_with(
+        "sum.apply(h.d.b); sum.apply(h.d.b);",
+        "Sum() sum;",
+        """control Sum(out bit<8> total) {
+            InternetChecksum() checksum;
+            apply { checksum.add({ 16w3 }); total = (bit<8>) checksum.get_state(); }
+        }""",
+    )
+    assert send(switch, "0100") == [(1, "0103")]
+
+
+def test_psa_starts_with_a_clone_session_to_the_cpu():
+    pipeline = Pipeline(load_text(PSA, "program.p4"), options=TargetOptions(cpu_port=255))
+    assert pipeline.process(0, b"\2\0").packets == [(255, b"\2\1"), (1, b"\2\0")]
+    assert send(psa_with(""), "0200") == [(1, "0200")]
+
+
+@pytest.mark.parametrize(("undefined", "seen"), [("stale", "0107"), ("zero", "0100")])
+def test_psa_egress_sees_ingress_s_metadata_as_in_bmv2(undefined, seen):
+    text = PSA.replace("struct none_t {}", "struct none_t { bit<8> v; }")
+    text = text.replace("t.apply();", "m.v = 7;").replace("apply {} }", "apply { h.d.b = m.v; } }")
+    assert send(petrel.load_source(text, undefined=undefined), "0100") == [(1, seen)]
+
+
+def test_psa_runs_the_empty_group_action():
+    text = PSA.replace(
+        "apply {\n        t.apply();",
+        """action mark(bit<8> v) { h.d.b = v; }
+        ActionSelector(PSA_HashAlgorithm_t.CRC16, 4, 4) paths;
+        table spread {
+            key = { h.d.a: exact; h.d.b: selector; } actions = { mark; }
+            psa_implementation = paths; psa_empty_group_action = mark(9);
+        }
+        apply { switch (spread.apply().action_run) { mark: { h.d.b += 1; } }""",
+    )
+    pipeline = Pipeline(load_text(text, "program.p4"))
+    table = pipeline.state.tables["I.spread"]
+    table.profile.insert_group(1, Group(()))
+    table.insert(Entry(((1, 0xFF),), GroupRef(1)))
+    assert pipeline.process(0, b"\1\0").packets == [(1, b"\1\x0a")]
+
+
+def test_psa_refuses_a_struct_for_a_number():
+    with pytest.raises(petrel.InputError, match=r"result of Random\.read must be a number"):
+        psa_with("h.d.b = any.read().v;", "Random<mark_t>({ 1 }, { 2 }) any;")
 
 
 def test_source_routing_on_the_three_stage_switch():

@@ -117,3 +117,13 @@ def test_the_last_digest_wins_and_captures_its_values(engine):
         declarations="struct seen_t { bit<8> a; bit<9> port; }",
     )
     assert switch.process(3, b"\x07\x00").digests == [("seen_t", {"a": 7, "port": 3})]
+
+
+def test_the_deprecated_resubmit_keeps_a_field_of_a_stack(engine):
+    switch = build(
+        engine,
+        "if (sm.instance_type == 0) { m.s[1] = { 3, 4 }; resubmit({ m.s[1].b }); }"
+        "else { h.d = { m.s[1].a, m.s[1].b }; }",
+        meta="data_t[2] s;",
+    )
+    assert send(switch, "0909") == [(1, "0004")]

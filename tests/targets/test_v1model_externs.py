@@ -2,6 +2,7 @@
 
 import pytest
 
+import petrel
 from tests.support.programs import build, send
 
 DIGITS = b"123456789".hex()
@@ -178,3 +179,69 @@ def test_timestamps_are_microseconds(engine):
     )
     switch.advance(0.000_042)
     assert send(switch, "0000") == [(1, "2a2a")]
+
+
+def test_a_single_rate_meter_keeps_its_two_buckets_apart(engine):
+    switch = build(
+        engine,
+        "limit.execute_meter(0, h.d.a);",
+        "meter_set_rates limit 0 0.000001:4 0.000001:7",  # a byte a second, CBS 4 and EBS 3
+        ingress_locals="@single_rate_three_color meter(1, MeterType.bytes) limit;",
+    )
+
+    def colours(*lengths):
+        return [switch.process(0, bytes(length)).packets[0].data[0] for length in lengths]
+
+    # Five bytes fit neither bucket, though the two together hold seven.
+    assert colours(5, 3, 2, 2) == [2, 0, 1, 2]
+    switch.advance(4)  # three tokens fill the committed bucket, and one overflows
+    assert colours(4, 3, 2, 2) == [0, 2, 1, 2]
+    with pytest.raises(petrel.InputError, match="is single-rate"):
+        switch.command("meter_set_rates limit 0 1:4 2:7")
+
+
+def test_an_array_of_externs_is_indexed_at_run_time(engine, caplog):
+    switch = build(
+        engine,
+        "bit<8> old = 9; r[h.d.a].read(old, 0); r[h.d.a].write(0, h.d.b); h.d.b = old;",
+        ingress_locals="register<bit<8>>(1) r[2];",
+    )
+    seen = [send(switch, packet)[0][1] for packet in ("0005", "0106", "0000", "0207", "0100")]
+    assert seen == ["0000", "0100", "0005", "0209", "0106"]
+    assert "index 2 is outside" in caplog.text
+
+
+def test_a_struct_within_an_invalid_header_is_left_out_of_a_hash(engine):
+    switch = build(
+        engine,
+        "hash(h.d.a, HashAlgorithm.identity, 8w0, { h.d.b, h.x.inner.v }, 16w256);",
+        declarations="struct inner_t { bit<8> v; } header x_t { inner_t inner; }",
+        headers="x_t x;",
+    )
+    assert send(switch, "0007") == [(1, "0707")]
+
+
+COUNTED = "key = { h.d.a: exact; } actions = { NoAction; } counters = hits;"
+
+
+@pytest.mark.parametrize(
+    ("declarations", "statements", "message"),
+    [
+        ("", "random(h.d, h.d, h.d);", "'result' of random must be a number, not data_t"),
+        ("", "hash(h.d.a, HashAlgorithm.crc16, h.d, h.d, 8w9);", "'base' of hash must be a number"),
+        (
+            "direct_meter<data_t>(MeterType.bytes) limit;",
+            "limit.read(h.d);",
+            "'result' of direct_meter.read must be a number",
+        ),
+        (
+            f"direct_counter(CounterType.bytes) hits; table t {{ {COUNTED} }} "
+            f"table u {{ {COUNTED} }}",
+            "t.apply(); u.apply();",
+            "In.u cannot use the counter In.hits, which belongs to In.t",
+        ),
+    ],
+)
+def test_what_cannot_run_is_refused_at_load(engine, declarations, statements, message):
+    with pytest.raises(petrel.InputError, match=message):
+        build(engine, statements, ingress_locals=declarations)

@@ -88,6 +88,8 @@ def _field(scope: Scope, node: ir.Field) -> Operand:
     owner = scope.evaluate(node.base)
     if scope.header_reads is not None and is_header(node.base.type):
         scope.header_reads[node] = owner, scope.values.is_valid(node.base.type, owner)
+    elif scope.header_reads and node.base in scope.header_reads:  # a struct within a header
+        scope.header_reads[node] = scope.header_reads[node.base]
     return scope.values.component(node.base.type, owner, node.name)
 
 

@@ -14,8 +14,11 @@ from interpreter.targets.target import Target
 
 def add_to_counter(target: EbpfFilter, call: Invocation) -> None:
     """The count stands in the counter's packets."""
-    if counter := arrays.indexed(target, call, CounterArray, call[0]):
-        counter.count(call[0], 0, packets=call[1] if len(call) > 1 else 1)
+    index, amount = call[0], call[1] if len(call) > 1 else 1
+    if sparse := target.sparse.get(call.instance):
+        index = sparse.claim(target, call, index)
+    if index is not None and (counter := arrays.indexed(target, call, CounterArray, index)):
+        counter.count(index, 0, packets=amount)
 
 
 class EbpfFilter(Target):
@@ -29,9 +32,13 @@ class EbpfFilter(Target):
     def __init__(self, program: ir.Program, options: TargetOptions | None = None) -> None:
         super().__init__(program, options)
         self._blocks = self.blocks(2, 2)
+        self.sparse: dict[ir.ExternInstance | None, arrays.SparseIndex] = {}
         for instance in ir.find_all(program, ir.ExternInstance):
             if instance.type.name == "CounterArray":
-                layout.add_counter(self.state, instance).unit = "packets"
+                counter = layout.add_counter(self.state, instance)
+                counter.unit = "packets"
+                if layout.number_argument(instance, 1):
+                    self.sparse[instance] = arrays.SparseIndex(counter)
         for table in self.state.tables.values():
             for store in layout.property_instances(table, "implementation"):
                 table.make_room(layout.number_argument(store, 0))

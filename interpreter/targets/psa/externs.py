@@ -47,15 +47,16 @@ NUMBERS = {
 
 @EXTERNS.add("Hash.get_hash")
 def get_hash(target: Psa, call: Invocation) -> int:
-    data = call.bits(0 if len(call) == 1 else 1).to_bytes()
+    """As in bmv2's psa_switch, and unlike V1Model, the data is padded on the left."""
+    bits = call.bits(0 if len(call) == 1 else 1)
+    data = (Bits(0, -bits.width % 8) + bits).to_bytes()
     value = target.hash(algorithm_of(call.instance), data, call.instance)
     return value if len(call) == 1 else int(call[0] + (value % call[2] if call[2] > 0 else 0))
 
 
 @EXTERNS.add("Checksum.clear", "InternetChecksum.clear")
 def clear_checksum(target: Psa, call: Invocation) -> None:
-    target.packet.checksum_inputs.pop(call.instance, None)
-    target.packet.checksum_sums.pop(call.instance, None)
+    target.packet.clear_checksum(call.instance)
 
 
 @EXTERNS.add("Checksum.update")

@@ -7,12 +7,12 @@ from collections.abc import Sequence
 from interpreter import ir
 from interpreter.reference.packets import PacketIn, PacketOut
 from interpreter.reference.values import Composite, Value, copy, default_value
-from interpreter.state import Table
+from interpreter.state import CloneSession, Replica, Table
 from interpreter.targets import layout
 from interpreter.targets.options import TargetOptions
 from interpreter.targets.psa.externs import EXTERNS, NUMBERS
 from interpreter.targets.psa.layout import declare_state
-from interpreter.targets.psa.packet import PORT_CPU, PORT_RECIRCULATE, Packet
+from interpreter.targets.psa.packet import PORT_CPU, PORT_RECIRCULATE, SESSION_TO_CPU, Packet
 from interpreter.targets.traffic_manager import TrafficManager
 
 
@@ -43,8 +43,14 @@ class Psa(TrafficManager[Packet]):
                 register.write(None, layout.number_argument(instance, 1))
 
     def new_packet(self, port: int, data: bytes) -> Packet:
-        ingress_port = PORT_CPU if port == self.options.cpu_port else port
-        return Packet(data=data, path="NORMAL", ingress_port=ingress_port)
+        return Packet(data=data, path="NORMAL", ingress_port=self._port_id(port))
+
+    def clone_session(self, session_id: int) -> CloneSession | None:
+        """Section 6.8: a device starts with PSA_CLONE_SESSION_TO_CPU."""
+        session = super().clone_session(session_id)
+        if session is None and session_id == SESSION_TO_CPU and self.options.cpu_port is not None:
+            return CloneSession((Replica(PORT_CPU, 0),))
+        return session
 
     def ingress(self, packet: Packet) -> None:
         parser, control, deparser = self._ingress_blocks
@@ -75,7 +81,15 @@ class Psa(TrafficManager[Packet]):
             )
             self.go_round(again, "resubmitted")
         else:
-            self._forward(packet, writer.followed_by(payload), normal_meta, decided)
+            onward = Packet(
+                data=writer.followed_by(payload),
+                path="NORMAL_UNICAST",
+                bridged=normal_meta,
+                leftover=meta if self.options.undefined == "stale" else None,
+                trace=packet.trace,
+                generation=packet.generation,
+            )
+            self._forward(onward, decided)
 
     def egress(self, packet: Packet, queue_depth: int) -> None:
         parser, control, deparser = self._egress_blocks
@@ -119,6 +133,15 @@ class Psa(TrafficManager[Packet]):
             self.packet.hits[cells.declaration] = handle
         return ()
 
+    def block_applied(self, block: ir.Parser | ir.Control) -> None:
+        """Section 7.6: a checksum starts afresh each time that its parser or control runs."""
+        for instance in block.instances:
+            self.packet.clear_checksum(instance)
+
+    def empty_group_action(self, table: ir.Table) -> ir.Call | None:
+        action = table.properties.get("psa_empty_group_action")
+        return action if isinstance(action, ir.Call) else None
+
     def _parse(
         self, parser: ir.Routine, known: dict[str, int], paths: Sequence[str]
     ) -> tuple[Value, Value, bytes, int]:
@@ -128,11 +151,10 @@ class Psa(TrafficManager[Packet]):
             packet.bridged if packet.path.startswith(path) else default_value(parameter.type)
             for path, parameter in zip(paths, parser.parameters[4:], strict=True)
         ]
-        meta, inputs = (
-            default_value(parser.parameters[2].type),
-            self._inputs(parser.parameters[3], known),
-        )
-        arguments = [reader, None, meta, inputs, *bridged]
+        meta, meta_type = packet.leftover, parser.parameters[2].type
+        if not (isinstance(meta, Composite) and meta.type is meta_type):
+            meta = default_value(meta_type)
+        arguments = [reader, None, meta, self._inputs(parser.parameters[3], known), *bridged]
         rejection = self.run_block(parser, arguments)
         error = rejection.error if rejection else self.program.errors.members["NoError"]
         return arguments[1], arguments[2], reader.payload, error
@@ -146,31 +168,31 @@ class Psa(TrafficManager[Packet]):
             inputs.set_member("packet_path", self.packet.path)
         return inputs
 
-    def _forward(self, packet: Packet, data: bytes, bridged: Value, decided: Composite) -> None:
+    def _forward(self, packet: Packet, decided: Composite) -> None:
         if not decided["multicast_group"]:
-            onward = Packet(
-                data=data,
-                path="NORMAL_UNICAST",
-                bridged=bridged,
-                trace=packet.trace,
-                generation=packet.generation,
-            )
-            self._enqueue(onward, decided["egress_port"], decided["class_of_service"])
+            self._enqueue(packet, decided["egress_port"], decided["class_of_service"])
             return
         for port, instance in self.group_replicas(decided["multicast_group"]):
             replica = Packet(
-                data=data, path="NORMAL_MULTICAST", bridged=copy(bridged), instance=instance
+                data=packet.data,
+                path="NORMAL_MULTICAST",
+                bridged=copy(packet.bridged),
+                leftover=copy(packet.leftover),
+                instance=instance,
             )
             self.descend(replica, f"multicast to port {port}, instance {instance}", generations=0)
-            self._enqueue(replica, port, decided["class_of_service"])
+            self._enqueue(replica, self._port_id(port), decided["class_of_service"])
 
     def _clone(self, session_id: int, data: bytes, path: str, bridged: Value) -> None:
-        for port, instance in self.clone_replicas(session_id):
-            session = self.state.replication.sessions[session_id]
+        for session, (port, instance) in self.clones(session_id):
             kept = data[: session.truncate or None]
             clone = Packet(data=kept, path=path, bridged=copy(bridged), instance=instance)
             self.descend(clone, f"{path} by session {session_id} to port {port}")
-            self._enqueue(clone, port, session.class_of_service)
+            self._enqueue(clone, self._port_id(port), session.class_of_service)
+
+    def _port_id(self, port: int) -> int:
+        """What the program calls one of the switch's ports."""
+        return PORT_CPU if port == self.options.cpu_port else port
 
     def _enqueue(self, packet: Packet, port: int, class_of_service: int) -> None:
         packet.class_of_service = class_of_service

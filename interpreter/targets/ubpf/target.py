@@ -1,6 +1,6 @@
-"""The uBPF model: a packet passes back out of its port, unless it is redirected or dropped.
+"""The uBPF model, as p4c's uBPF test runtime runs it.
 
-One that the parser rejects passes unchanged, as it does in p4c's uBPF test runtime.
+A packet leaves by `output_port`, which starts as 0. One that the parser rejects passes unchanged.
 """
 
 from __future__ import annotations
@@ -10,7 +10,8 @@ from interpreter.diagnostics import Span
 from interpreter.reference.interface import Invocation
 from interpreter.reference.packets import PacketIn, PacketOut
 from interpreter.reference.signals import DropCause
-from interpreter.reference.values import Composite, Value, default_value
+from interpreter.reference.values import Composite, Value, default_value, pack, unpack
+from interpreter.state import RegisterArray
 from interpreter.targets import arrays, layout
 from interpreter.targets.extern_host import Externs
 from interpreter.targets.hashes import fold
@@ -18,7 +19,7 @@ from interpreter.targets.options import TargetOptions
 from interpreter.targets.target import Target
 from interpreter.targets.ubpf.lookup3 import lookup3
 
-EXTERNS: Externs[Ubpf] = Externs({"Register.write": arrays.write_register})
+EXTERNS: Externs[Ubpf] = Externs()
 
 
 @EXTERNS.add("mark_to_drop", "mark_to_pass")
@@ -28,7 +29,7 @@ def mark(target: Ubpf, call: Invocation) -> None:
 
 @EXTERNS.add("truncate")
 def truncate(target: Ubpf, call: Invocation) -> None:
-    target.max_length = call[0]
+    target.max_length = call[0] or None
 
 
 @EXTERNS.add("ubpf_time_get_ns")
@@ -51,7 +52,17 @@ def replace_in_checksum(target: Ubpf, call: Invocation) -> int:
 
 @EXTERNS.add("Register.read")
 def read_register(target: Ubpf, call: Invocation) -> Value:
-    return arrays.read_register(target, call, call[0])
+    register = target.state.resource(call.instance, RegisterArray)
+    index = target.sparse[call.instance].find(pack(call.type_of(0), call[0]))
+    return None if index is None else unpack(register.element, register.load(index))
+
+
+@EXTERNS.add("Register.write")
+def write_register(target: Ubpf, call: Invocation) -> None:
+    register = target.state.resource(call.instance, RegisterArray)
+    index = target.sparse[call.instance].claim(target, call, pack(call.type_of(0), call[0]))
+    if index is not None:
+        register.store(index, pack(register.element, call[1]))
 
 
 class Ubpf(Target):
@@ -66,9 +77,11 @@ class Ubpf(Target):
         self._blocks = self.blocks(None, None, 2)
         self.dropped_at: Span | None = None
         self.max_length: int | None = None
-        for instance in ir.find_all(program, ir.ExternInstance):
-            if instance.type.name == "Register":
-                layout.add_register(self.state, instance)
+        self.sparse: dict[ir.ExternInstance | None, arrays.SparseIndex] = {
+            instance: arrays.SparseIndex(layout.add_register(self.state, instance))
+            for instance in ir.find_all(program, ir.ExternInstance)
+            if instance.type.name == "Register"
+        }
 
     def receive(self, port: int, data: bytes) -> None:
         parser, pipeline, deparser = self._blocks
@@ -83,7 +96,8 @@ class Ubpf(Target):
         reader = PacketIn(data, whole_bytes=False)
         arguments = [reader, None, *metadata]
         if self.run_block(parser, arguments):
-            self.send(port, data, ", unchanged, because the parser rejected it")
+            port = arguments[3]["output_port"] if len(arguments) > 3 else 0
+            self.send(port, data, ", unchanged")
             return
         arguments = arguments[1:]
         self.run_block(pipeline, arguments)
@@ -95,11 +109,11 @@ class Ubpf(Target):
         writer = PacketOut()
         self.run_block(deparser, [writer, arguments[0]])
         data = writer.followed_by(reader.payload)[: self.max_length]
-        self._dispose(port, data, arguments[2] if len(arguments) > 2 else None)
+        self._dispose(data, arguments[2] if len(arguments) > 2 else None)
 
-    def _dispose(self, port: int, data: bytes, standard: Composite | None) -> None:
+    def _dispose(self, data: bytes, standard: Composite | None) -> None:
         if standard is None:
-            self.send(port, data)
+            self.send(0, data)
             return
         if standard["clone"]:
             original = self.trace
@@ -107,10 +121,7 @@ class Ubpf(Target):
             self.count_copies(1)
             self.send(standard["clone_port"], data)
             self.trace = original
-        match standard.member("output_action"):
-            case "PASS":
-                self.send(port, data)
-            case "REDIRECT":
-                self.send(standard["output_port"], data)
-            case _:
-                self.drop_as_asked(standard.type, "output_action", "by its output_action")
+        if standard.member("output_action") in ("PASS", "REDIRECT"):
+            self.send(standard["output_port"], data)
+        else:
+            self.drop_as_asked(standard.type, "output_action", "by its output_action")

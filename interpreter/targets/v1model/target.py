@@ -174,7 +174,7 @@ class V1Model(TrafficManager[Packet]):
 
     def _clone_original(self, packet: Packet, ingress_port: int) -> None:
         """The bytes that ingress got are parsed again, and the parser's metadata thrown away."""
-        if packet.clone_session in self.state.replication.sessions:
+        if self.clone_session(packet.clone_session):
             original = self._blank(packet.data, InstanceType.NORMAL)
             original.standard["ingress_port"] = ingress_port
             with self.untraced():
@@ -185,14 +185,13 @@ class V1Model(TrafficManager[Packet]):
     def _clone_current(self, packet: Packet) -> None:
         """The clone's length is what its headers, as egress left them, would deparse to."""
         data = packet.data
-        if packet.clone_session in self.state.replication.sessions:
+        if self.clone_session(packet.clone_session):
             with self.untraced():
                 data = self._deparse(packet)
         self._clone(packet, data, InstanceType.EGRESS_CLONE)
 
     def _clone(self, packet: Packet, data: bytes, kind: InstanceType) -> None:
-        for port, instance in self.clone_replicas(packet.clone_session):
-            session = self.state.replication.sessions[packet.clone_session]
+        for session, (port, instance) in self.clones(packet.clone_session):
             clone = self._blank(data, kind, packet.clone)
             clone.headers, clone.payload = copy(packet.headers), packet.payload
             clone.max_length = session.truncate or None
