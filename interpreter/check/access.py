@@ -3,10 +3,18 @@
 from __future__ import annotations
 
 from interpreter import ir
-from interpreter.check import constants, conversions, expressions, type_resolution, type_rules
-from interpreter.check.context import Context, Rejected, note, suggest
+from interpreter.check import (
+    constants,
+    conversions,
+    expressions,
+    type_limits,
+    type_resolution,
+    type_rules,
+)
+from interpreter.check.context import Context
 from interpreter.check.conversions import describe
 from interpreter.check.model import BROKEN, StructLiteral
+from interpreter.check.reporting import Rejected, note, suggest
 from interpreter.diagnostics import Span
 from interpreter.syntax import tree
 
@@ -178,7 +186,7 @@ def _require_slice_within(sliced: ir.Type, start: int, width: int, span: Span) -
     if isinstance(sliced, ir.BitsType) and start + width > sliced.width:
         top = constants.show(start + width - 1)
         raise Rejected(f"bit {top} is outside {sliced}, whose top bit is {sliced.width - 1}", span)
-    type_resolution.require_modest_width(start + width, span)
+    type_limits.require_modest_width(start + width, span)
 
 
 def require_writable(

@@ -7,7 +7,8 @@ from contextlib import suppress
 
 from interpreter import ir
 from interpreter.check import constants, expressions
-from interpreter.check.context import Context, Rejected
+from interpreter.check.context import Context
+from interpreter.check.reporting import Rejected
 from interpreter.syntax import tree
 from interpreter.syntax.annotations import body_expressions, body_pairs, body_text
 

@@ -13,10 +13,10 @@ from interpreter.check import (
     expressions,
     generics,
     signatures,
+    type_limits,
     type_resolution,
-    type_rules,
 )
-from interpreter.check.context import Context, Rejected, count, note, suggest
+from interpreter.check.context import Context
 from interpreter.check.model import (
     DONT_CARE,
     Bindings,
@@ -30,7 +30,8 @@ from interpreter.check.model import (
     Unknown,
     Untyped,
 )
-from interpreter.diagnostics import Diagnostic, Span
+from interpreter.check.reporting import Rejected, note, suggest
+from interpreter.diagnostics import Diagnostic, Span, counted
 from interpreter.syntax import tree
 
 Written = Sequence[tree.Argument]
@@ -51,7 +52,7 @@ def choose_overload(candidates: Sequence[Signature], written: Written, span: Spa
     if fitting:
         notes = [declared_here(candidates[position]) for position in fitting]
         raise Rejected(f"this call of '{name}' is ambiguous; name the arguments", span, *notes)
-    message = f"no declaration of '{name}' takes these {count(len(written), 'argument')}"
+    message = f"no declaration of '{name}' takes these {counted(len(written), 'argument')}"
     raise Rejected(message, span, *map(declared_here, candidates))
 
 
@@ -87,7 +88,7 @@ def _pair(signature: Signature, written: Written, span: Span) -> dict[str, tree.
     paired: dict[str, tree.Expression] = {}
     for position, argument in enumerate(written):
         if argument.name is None and position >= len(declared):
-            takes = count(len(declared), "argument")
+            takes = counted(len(declared), "argument")
             message = f"'{signature.name}' takes {takes}, not {len(written)}"
             raise Rejected(message, span, declared_here(signature))
         name = argument.name or declared[position]
@@ -184,7 +185,7 @@ def require_inferred(
         for unknown in generics.unsolved(context, each.parameter.type):
             unknown.solution = DONT_CARE
     for type_ in bindings.values():
-        type_rules.require_modest_size(context, type_, span)
+        type_limits.require_modest_size(context, type_, span)
         for unknown in generics.unsolved(context, type_):
             message = f"cannot infer the type '{unknown.name}' in this use of '{name}'"
             raise Rejected(f"{message}; give the type arguments in <>", span)

@@ -2,28 +2,25 @@
 
 from __future__ import annotations
 
-from collections import ChainMap
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 
 from interpreter import ir
 from interpreter.check import (
     annotating,
     arguments,
+    declarations,
     generics,
     instances,
+    object_types,
     parsers,
-    routines,
     signatures,
     statements,
-    tables,
-    type_declarations,
 )
 from interpreter.check.context import Context
 from interpreter.check.model import (
     DONT_CARE,
     BlockRef,
-    BrokenSymbol,
     ObjectKind,
     ObjectSymbol,
     Signature,
@@ -55,7 +52,7 @@ def declare(context: Context, node: tree.Parser | tree.Control) -> None:
         inner, node, node.name, parameters, marks
     )
     symbol.has_errors = context.report.failures > failures
-    type_declarations.declare_object(context, symbol)
+    object_types.declare_object(context, symbol)
 
 
 def _inside(context: Context, node: tree.Parser | tree.Control) -> Context:
@@ -107,12 +104,12 @@ def drop_extra_parameters(context: Context, instance: BlockRef, interface: ir.Ty
     signature = symbol.methods["apply"][0]
     signature = signature._replace(parameters=signature.parameters[passed:])
     defaults = arguments.gather(context, signature, symbol.bindings(instance.type), (), block.span)
-    declarations = []
+    extras = []
     for variable, given in zip(block.parameters[passed:], defaults, strict=False):
         variable.direction = ""
         value = arguments.finish(context, symbol.name, given).value
-        declarations.append(ir.Declare(variable, value, span=variable.span))
-    block.parameters, block.body = block.parameters[:passed], (*declarations, *block.body)
+        extras.append(ir.Declare(variable, value, span=variable.span))
+    block.parameters, block.body = block.parameters[:passed], (*extras, *block.body)
 
 
 def _check_block(
@@ -123,7 +120,7 @@ def _check_block(
     marks: ir.Annotations,
 ) -> ir.Parser | ir.Control:
     inner = replace(context.nested(), instances=[])
-    variables = _declare_locals(inner, node.locals)
+    variables = declarations.declare_all(inner, node.locals)
     externs = tuple(inner.instances)
     if isinstance(node, tree.Parser):
         states = parsers.check_states(inner, node)
@@ -132,25 +129,3 @@ def _check_block(
         )
     body = variables + statements.check_body(inner, node.body)
     return ir.Control(name, parameters, body, externs, annotations=marks, span=node.span)
-
-
-def _declare_locals(context: Context, nodes: Sequence[tree.Declaration]) -> ir.Block:
-    variables: list[ir.Statement] = []
-    outer_later = context.session.declared_later
-    context.session.declared_later = ChainMap({node.name: node.span for node in nodes}, outer_later)
-    for node in nodes:
-        with context.report, context.report.muting(node):
-            match node:
-                case tree.Action():
-                    routines.declare_action(context, node)
-                case tree.Table():
-                    tables.declare(context, node)
-                case tree.Instance():
-                    instances.declare_instance(context, node)
-                case tree.ValueSet():
-                    parsers.declare_value_set(context, node)
-                case _:
-                    variables.extend(statements.check_all(context, (node,)))
-        context.declare(node.name, BrokenSymbol(node.span))
-    context.session.declared_later = outer_later
-    return tuple(variables)

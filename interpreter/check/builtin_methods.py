@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from interpreter import ir
 from interpreter.check import access, constants, conversions, expressions, type_rules
-from interpreter.check.context import Context, Rejected, suggest
+from interpreter.check.context import Context
 from interpreter.check.model import Deferred, Effect
+from interpreter.check.reporting import Rejected, suggest
 from interpreter.syntax import tree
 
 SIZES = ("minSizeInBits", "minSizeInBytes", "maxSizeInBits", "maxSizeInBytes")

@@ -19,7 +19,7 @@ from interpreter.check import (
     type_resolution,
     type_rules,
 )
-from interpreter.check.context import Context, Rejected, suggest
+from interpreter.check.context import Context
 from interpreter.check.model import (
     BROKEN,
     ActionSymbol,
@@ -32,6 +32,7 @@ from interpreter.check.model import (
     TableSymbol,
     ValueSymbol,
 )
+from interpreter.check.reporting import Rejected, suggest
 from interpreter.diagnostics import Span
 from interpreter.syntax import tree
 

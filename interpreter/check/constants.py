@@ -7,7 +7,7 @@ from collections.abc import Callable, Hashable
 from dataclasses import replace
 
 from interpreter import ir
-from interpreter.check.context import Context, Rejected
+from interpreter.check.context import Context
 from interpreter.check.model import (
     BlockRef,
     Construction,
@@ -18,6 +18,7 @@ from interpreter.check.model import (
     StructLiteral,
     UntypedChoice,
 )
+from interpreter.check.reporting import Rejected
 from interpreter.diagnostics import Span
 from interpreter.syntax.limits import MAX_WIDTH
 

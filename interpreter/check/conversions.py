@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from interpreter import ir
 from interpreter.check import constants, generics, run_time_integers, type_rules
-from interpreter.check.context import Context, Rejected, count, suggest
+from interpreter.check.context import Context
 from interpreter.check.model import (
     BROKEN,
     Construction,
@@ -15,7 +15,8 @@ from interpreter.check.model import (
     Untyped,
     UntypedChoice,
 )
-from interpreter.diagnostics import Span
+from interpreter.check.reporting import Rejected, suggest
+from interpreter.diagnostics import Span, counted
 
 _BIT = ir.BitsType(1)
 
@@ -149,7 +150,7 @@ def _from_items(context: Context, value: ListLiteral, wanted: ir.Type) -> ir.Exp
     else:
         noun, labels = "element", [f"element {position}" for position in range(len(value.items))]
     if len(value.items) > len(types) or (len(value.items) < len(types) and not value.has_dots):
-        message = f"{wanted} has {count(len(types), noun)}, but this list has {len(value.items)}"
+        message = f"{wanted} has {counted(len(types), noun)}, but this list has {len(value.items)}"
         raise Rejected(message, value.span)
     given = [
         coerce(context, item, type_, f"{label} of {wanted}")

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from interpreter import ir
 from interpreter.check import constants, type_rules
-from interpreter.check.context import Context, Rejected
+from interpreter.check.context import Context
 from interpreter.check.model import Deferred
+from interpreter.check.reporting import Rejected
 
 
 def check_call(context: Context, call: ir.ExternCall) -> ir.Expression:
@@ -17,7 +18,7 @@ def check_call(context: Context, call: ir.ExternCall) -> ir.Expression:
             _check_lookahead(call)
         case "packet_out", "emit" if call.parameters:
             _check_emitted(call, call.parameters[0].type, "")
-        case "", "verify" if context.block != "parser" or context.within == "function":
+        case "", "verify" if not context.in_parser_code:
             raise Rejected("'verify' can be called only in a parser", call.span)
         case "", "static_assert" if call.parameters:
             return _static_assert(context, call)

@@ -13,7 +13,7 @@ from interpreter.check import (
     operators,
     type_resolution,
 )
-from interpreter.check.context import Context, Rejected
+from interpreter.check.context import Context
 from interpreter.check.model import (
     BROKEN,
     UNTYPED,
@@ -23,6 +23,7 @@ from interpreter.check.model import (
     StructLiteral,
     ValueSymbol,
 )
+from interpreter.check.reporting import Rejected
 from interpreter.syntax import tree
 
 _MISPLACED = {

@@ -5,8 +5,8 @@ from __future__ import annotations
 from dataclasses import replace
 
 from interpreter import ir
-from interpreter.check import type_rules
-from interpreter.check.context import Context, Rejected, count, note
+from interpreter.check import type_limits, type_rules
+from interpreter.check.context import Context
 from interpreter.check.model import (
     BROKEN,
     DONT_CARE,
@@ -20,7 +20,8 @@ from interpreter.check.model import (
     Untyped,
     UntypedChoice,
 )
-from interpreter.diagnostics import NOWHERE, Span
+from interpreter.check.reporting import Rejected, note
+from interpreter.diagnostics import NOWHERE, Span, counted
 
 
 def substitute(context: Context, type_: ir.Type, bindings: Bindings, span: Span) -> ir.Type:
@@ -55,7 +56,7 @@ def specialise_record(
     origin = Origin(generic, arguments)
     if known := context.session.records.get(origin):
         return known
-    type_rules.require_modest_size(context, ir.TupleType(arguments), span)
+    type_limits.require_modest_size(context, ir.TupleType(arguments), span)
     if any(_is_made_from(context, argument, generic) for argument in arguments):
         raise Rejected(f"'{generic.record}' cannot be a type argument of itself", span)
     name = f"{generic.record.name}<{', '.join(map(str, arguments))}>"
@@ -70,7 +71,7 @@ def specialise_record(
         fields.append(replace(field, type=type_))
     record = replace(generic.record, name=name, fields=tuple(fields))
     context.session.origins[record] = origin
-    type_rules.require_modest_size(context, record, span)
+    type_limits.require_modest_size(context, record, span)
     context.session.records[origin] = record
     return record
 
@@ -147,7 +148,7 @@ def block_mismatch(context: Context, wanted: ir.ObjectType, given: ir.ObjectType
     expected = interface.methods["apply"][0].parameters
     declared = actual.methods["apply"][0].parameters
     if any(extra.required for extra in (*expected[len(declared) :], *declared[len(expected) :])):
-        return f"{given.name} has {count(len(declared), 'parameter')}, but needs {len(expected)}"
+        return f"{given.name} has {counted(len(declared), 'parameter')}, but needs {len(expected)}"
     for model, parameter in zip(expected, declared, strict=False):
         model_type = substitute(context, model.type, interface.bindings(wanted), NOWHERE)
         own_type = substitute(context, parameter.type, actual.bindings(given), NOWHERE)

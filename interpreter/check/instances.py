@@ -7,6 +7,7 @@ from dataclasses import replace
 
 from interpreter import ir
 from interpreter.check import (
+    abstract_methods,
     annotating,
     arguments,
     blocks,
@@ -15,24 +16,22 @@ from interpreter.check import (
     expressions,
     generics,
     names,
-    routines,
     type_resolution,
 )
-from interpreter.check.context import Context, Rejected
+from interpreter.check.context import Context
 from interpreter.check.model import (
     DONT_CARE,
     UNTYPED,
     BlockRef,
-    BrokenSymbol,
     Construction,
     Given,
     ListLiteral,
     ObjectSymbol,
-    Signature,
     TypeSymbol,
     Unknown,
     ValueSymbol,
 )
+from interpreter.check.reporting import Rejected
 from interpreter.diagnostics import Span
 from interpreter.syntax import tree
 
@@ -128,7 +127,7 @@ def realise(
     instance = ir.ExternInstance(name, type_, passed, annotations=marks, span=span)
     reference = ir.InstanceRef(type_, instance, span=span)
     inner = replace(context.nested(), this=reference, prefix=f"{name}.")
-    instance.methods = _implement(inner, symbol, type_, initializer, span)
+    instance.methods = abstract_methods.implement(inner, symbol, type_, initializer, span)
     return reference
 
 
@@ -233,61 +232,3 @@ def _array(
     if isinstance(elements[0], BlockRef):
         raise Rejected("only externs can be instantiated as an array", node.span)
     return ir.Aggregate(ir.ArrayType(elements[0].type, size), tuple(elements), span=node.span)
-
-
-def _implement(
-    context: Context,
-    symbol: ObjectSymbol,
-    type_: ir.ObjectType,
-    initializer: Sequence[tree.Function | tree.Instance] | None,
-    span: Span,
-) -> dict[str, ir.Function]:
-    """The bodies of an extern instance's abstract methods (section 11.3.1)."""
-    declared = [method for overloads in symbol.methods.values() for method in overloads]
-    missing = [method for method in declared if method.abstract]
-    if initializer is not None and not missing:
-        context.report.error(f"{symbol.name} has no abstract methods to implement", span)
-    methods = {}
-    for node in initializer or ():
-        if isinstance(node, tree.Instance):
-            with context.report:
-                declare_instance(context, node)
-            context.declare(node.name, BrokenSymbol(node.span))
-            continue
-        inner = context.nested()
-        signature = routines.check_signature(inner, node)
-        methods[node.name] = routines.check_function(inner, node, signature, {})
-        candidates = [method for method in missing if method.name == node.name]
-        if not candidates:
-            message = f"{symbol.name} has no abstract method '{node.name}' left to implement"
-            context.report.error(message, node.span)
-            continue
-        fitting = [c for c in candidates if _implements(context, signature, c, symbol, type_)]
-        missing.remove((fitting or candidates)[0])
-        if not fitting:
-            message = f"'{node.name}' does not match the abstract method of {type_}"
-            context.report.error(message, node.span, arguments.declared_here(candidates[0]))
-    for method in missing:
-        if not ir.find_annotation(method.annotations, "optional"):
-            message = f"this instance must implement the abstract method '{method.name}'"
-            context.report.error(message, span, arguments.declared_here(method))
-    return methods
-
-
-def _implements(
-    context: Context, body: Signature, model: Signature, symbol: ObjectSymbol, type_: ir.ObjectType
-) -> bool:
-    if body.type_parameters or len(body.parameters) > len(model.parameters):
-        return False
-    if any(extra.required for extra in model.parameters[len(body.parameters) :]):
-        return False
-    bindings = symbol.bindings(type_) | {v: Unknown(v.name) for v in model.type_parameters}
-
-    def agree(wanted: ir.Type, given: ir.Type) -> bool:
-        wanted = generics.substitute(context, wanted, bindings, body.span)
-        return generics.unify(context, wanted, given)
-
-    return agree(model.returns, body.returns) and all(
-        wanted.direction == given.direction and agree(wanted.type, given.type)
-        for wanted, given in zip(model.parameters, body.parameters, strict=False)
-    )

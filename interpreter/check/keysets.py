@@ -7,7 +7,9 @@ from dataclasses import replace
 
 from interpreter import ir
 from interpreter.check import constants, conversions, expressions, operators
-from interpreter.check.context import Context, Rejected, count
+from interpreter.check.context import Context
+from interpreter.check.reporting import Rejected
+from interpreter.diagnostics import counted
 from interpreter.syntax import tree
 
 _ANY = ir.Pattern("any")
@@ -91,7 +93,7 @@ def _as_tuple(record: ir.Expression, key: ir.TupleType) -> ir.Expression:
 
 
 def _wrong_length(node: tree.Expression, given: int, wanted: int) -> Rejected:
-    message = f"this keyset has {count(given, 'value')} for {count(wanted, 'key')}"
+    message = f"this keyset has {counted(given, 'value')} for {counted(wanted, 'key')}"
     return Rejected(message, node.span)
 
 

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from interpreter import ir
-from interpreter.check.context import Context, Rejected, note, suggest
+from interpreter.check.context import Context
 from interpreter.check.model import BrokenSymbol, Symbol, TypeSymbol
+from interpreter.check.reporting import Rejected, note, suggest
 from interpreter.diagnostics import Span
 
 # The names that students most often use without the file that declares them.

@@ -5,10 +5,17 @@ from __future__ import annotations
 from typing import cast
 
 from interpreter import ir
-from interpreter.check import constants, conversions, run_time_integers, type_resolution, type_rules
-from interpreter.check.context import Context, Rejected
+from interpreter.check import (
+    constants,
+    conversions,
+    run_time_integers,
+    type_limits,
+    type_rules,
+)
+from interpreter.check.context import Context
 from interpreter.check.conversions import coerce, describe
 from interpreter.check.model import UNTYPED, Untyped, UntypedChoice
+from interpreter.check.reporting import Rejected
 from interpreter.diagnostics import Span
 
 _MAX_SHIFT = (1 << 31) - 1
@@ -205,7 +212,7 @@ def _concatenation(left: ir.Expression, right: ir.Expression, span: Span) -> ir.
         raise Rejected(message, span)
     low_width = right.type.width
     type_ = ir.BitsType(left.type.width + low_width, left.type.signed)
-    type_resolution.require_modest_width(type_.width, span)
+    type_limits.require_modest_width(type_.width, span)
     high, low = constants.number(left), constants.number(right)
     if high is None or low is None:
         return _node(type_, "++", left, right, span)

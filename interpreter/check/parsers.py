@@ -9,11 +9,13 @@ from interpreter.check import (
     expressions,
     keysets,
     statements,
+    storage,
     type_resolution,
     type_rules,
 )
-from interpreter.check.context import Context, Rejected, suggest
+from interpreter.check.context import Context
 from interpreter.check.model import StateSymbol, ValueSetSymbol
+from interpreter.check.reporting import Rejected, suggest
 from interpreter.diagnostics import Span
 from interpreter.syntax import tree
 
@@ -76,7 +78,7 @@ def _reachable(states: dict[str, ir.ParserState]) -> set[str]:
 
 def _state(context: Context, node: tree.State, names: set[str]) -> ir.ParserState:
     marks = annotating.check(context, node.annotations)
-    statements.forbid_hiding_parameters(context, node.statements)
+    storage.forbid_hiding_parameters(context, node.statements)
     body = statements.check_all(context, node.statements)
     transition = _go_to(ir.REJECT, node.span)
     with context.report:

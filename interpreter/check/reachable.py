@@ -5,8 +5,9 @@ from __future__ import annotations
 from collections.abc import Hashable
 
 from interpreter import ir
-from interpreter.check import constants
-from interpreter.check.context import Session, note
+from interpreter.check import constants, paths
+from interpreter.check.context import Session
+from interpreter.check.reporting import note
 from interpreter.diagnostics import Span
 
 
@@ -33,43 +34,6 @@ def check(session: Session, main: ir.PackageInstance | None, switch_in_actions: 
         tell(f"'{function.name}' can reach its end without returning a value", function.span)
 
 
-def always_returns(body: ir.Block) -> bool:
-    return any(map(_returns, body))
-
-
-def _returns(statement: ir.Statement) -> bool:
-    match statement:
-        case ir.If(branches=branches, otherwise=otherwise):
-            return always_returns(otherwise) and all(always_returns(b.body) for b in branches)
-        case ir.Switch() | ir.SwitchAlternative():
-            covered = _covers_every_value(statement) or always_returns(statement.default)
-            return covered and all(always_returns(case.body) for case in statement.cases)
-        case ir.For(condition=ir.Constant(value=True), body=body):
-            return not any(isinstance(inner, ir.Break) for inner in _statements(body))
-    return isinstance(statement, ir.Return)
-
-
-def _covers_every_value(switch: ir.Switch | ir.SwitchAlternative) -> bool:
-    type_ = switch.subject.type
-    if isinstance(switch, ir.SwitchAlternative):
-        return len(switch.cases) == len(ir.component_types(type_) or ())
-    labels = sum(len(case.labels) for case in switch.cases)
-    return isinstance(type_, ir.EnumType) and not type_.underlying and labels == len(type_.members)
-
-
-def _statements(body: ir.Block) -> list[ir.Statement]:
-    """Every statement within `body`, without following calls."""
-    found: list[ir.Statement] = []
-    pending: list[object] = list(body)
-    while pending:
-        node = pending.pop()
-        if isinstance(node, ir.Statement):
-            found.append(node)
-        if not isinstance(node, ir.Expression):
-            pending.extend(ir.children(node))
-    return found
-
-
 def _check_division(
     session: Session, operands: tuple[ir.Expression, ...], inputs: set[ir.Variable], span: Span
 ) -> None:
@@ -83,7 +47,7 @@ def _check_division(
 
 
 def _check_no_switch(session: Session, body: ir.Block) -> None:
-    for statement in _statements(body):
+    for statement in paths.statements_within(body):
         if isinstance(statement, ir.Switch):
             message = "an action cannot 'switch'; use 'if', or @command_line(\"--preferSwitch\")"
             session.report.error(message, statement.span)

@@ -7,7 +7,14 @@ from dataclasses import replace
 from itertools import pairwise
 
 from interpreter import ir
-from interpreter.check import annotating, constants, instances, reachable, signatures, statements
+from interpreter.check import (
+    annotating,
+    constants,
+    instances,
+    paths,
+    signatures,
+    statements,
+)
 from interpreter.check.context import Context
 from interpreter.check.model import (
     BROKEN,
@@ -127,7 +134,7 @@ def check_function(
     )
     _check_body(inner, function, node.body)
     has_result = context.report.failures == failures and signature.returns not in (ir.VOID, BROKEN)
-    if has_result and not reachable.always_returns(function.body):
+    if has_result and not paths.always_returns(function.body):
         context.session.unfinished_functions.append(function)
     return function
 

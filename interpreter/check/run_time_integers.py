@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 from interpreter import ir
-from interpreter.check import type_resolution
+from interpreter.check import type_limits
 
 
 def with_width(*values: ir.Expression, at_least: int = 1) -> list[ir.Expression]:
@@ -14,7 +14,7 @@ def with_width(*values: ir.Expression, at_least: int = 1) -> list[ir.Expression]
     A shift by a run-time amount has no bound, so it is exact only in the low `at_least` bits.
     """
     width = max(at_least, *map(_bits_needed, values))
-    type_resolution.require_modest_width(width, values[0].span)
+    type_limits.require_modest_width(width, values[0].span)
     return [_retyped(value, ir.BitsType(width, signed=True)) for value in values]
 
 

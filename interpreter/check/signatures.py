@@ -12,18 +12,19 @@ from interpreter.check import (
     conversions,
     expressions,
     generics,
+    storage,
     type_resolution,
     type_rules,
 )
-from interpreter.check.context import Context, Rejected, note
+from interpreter.check.context import Context
 from interpreter.check.model import (
     BROKEN,
     Construction,
     Parameter,
     TypeSymbol,
     TypeVariable,
-    ValueSymbol,
 )
+from interpreter.check.reporting import Rejected
 from interpreter.syntax import tree
 
 # "block" is a parser or control with a body, and "interface" one without.
@@ -63,8 +64,7 @@ def check_parameters(
             _check_default(context, typed)
             parameter = typed
         if earlier := parameters.get(node.name):
-            first = note("the first declaration is here", earlier.span)
-            context.report.error(f"'{node.name}' is declared twice", node.span, first)
+            context.report.declared_twice(node.name, node.span, earlier.span)
         else:
             parameters[node.name] = parameter
     return tuple(parameters.values())
@@ -123,8 +123,7 @@ def _check_default(context: Context, parameter: Parameter) -> None:
 def declare_parameter(context: Context, parameter: Parameter) -> ir.Variable:
     variable = parameter.variable()
     context.session.parameters.add(variable)
-    reference = ir.VariableRef(variable.type, variable, span=variable.span)
-    context.declare(variable.name, ValueSymbol(variable.span, reference))
+    storage.declare_local(context, variable)
     return variable
 
 

@@ -1,4 +1,4 @@
-"""Statements (section 12), and declarations of variables and constants (section 11)."""
+"""Statements (section 12)."""
 
 from __future__ import annotations
 
@@ -10,15 +10,15 @@ from interpreter import ir
 from interpreter.check import (
     access,
     annotating,
-    constants,
-    conversions,
     expressions,
+    loops,
     operators,
+    storage,
     switches,
-    type_resolution,
 )
-from interpreter.check.context import Context, Rejected, note
-from interpreter.check.model import BrokenSymbol, Deferred, Effect, ValueSymbol
+from interpreter.check.context import Context
+from interpreter.check.model import BrokenSymbol, Effect
+from interpreter.check.reporting import Rejected
 from interpreter.syntax import tree
 
 
@@ -48,21 +48,21 @@ def _check(context: Context, node: tree.Statement) -> ir.Block:
             return _call(context, call)
         case tree.Block():
             annotating.check(context, node.annotations)
-            forbid_hiding_parameters(context, node.statements)
+            storage.forbid_hiding_parameters(context, node.statements)
             return check_all(context.nested(), node.statements)
         case tree.If():
             return _if(context, node)
         case tree.Variable():
-            return (declare_variable(context, node),)
+            return (storage.declare_variable(context, node),)
         case tree.Constant():
-            declare_constant(context, node)
+            storage.declare_constant(context, node)
             return ()
         case tree.Switch():
             return switches.check(context, node)
         case tree.For():
-            return _for(context.nested(), node)
+            return loops.check_for(context.nested(), node)
         case tree.ForIn():
-            return _for_in(context.nested(), node)
+            return loops.check_for_in(context.nested(), node)
         case tree.Empty():
             return ()
         case tree.Instance():
@@ -72,67 +72,6 @@ def _check(context: Context, node: tree.Statement) -> ir.Block:
             )
             raise Rejected(message, node.span)
     return (_jump(context, node),)
-
-
-def declare_variable(context: Context, node: tree.Variable) -> ir.Declare:
-    type_ = type_resolution.resolve_complete(context, node.type)
-    if isinstance(type_, ir.ObjectType):
-        message = f"{type_} is instantiated, not declared as a variable: write '{type_}(...) "
-        raise Rejected(f"{message}{node.name};'", node.span)
-    if type_ in (ir.INTEGER, ir.STRING, ir.VOID):
-        hint = "; give it a width, as in int<32>" if type_ is ir.INTEGER else ""
-        raise Rejected(f"a variable cannot have type {type_}{hint}", node.span)
-    initial = None
-    if node.initializer is not None:
-        with context.report:
-            what = f"the initial value of '{node.name}'"
-            initial = expressions.check_as(context, node.initializer, type_, what)
-    marks = annotating.check(context, node.annotations)
-    variable = ir.Variable(node.name, type_, "", marks, node.span)
-    declare_local(context, variable)
-    return ir.Declare(variable, initial, span=node.span)
-
-
-def declare_local(context: Context, variable: ir.Variable) -> None:
-    reference = ir.VariableRef(variable.type, variable, span=variable.span)
-    context.declare(variable.name, ValueSymbol(variable.span, reference))
-
-
-def forbid_hiding_parameters(context: Context, nodes: Iterable[tree.Statement]) -> None:
-    """For a block about to be entered."""
-    for node in nodes:
-        outer = context.scope.find(node.name) if isinstance(node, tree.Declaration) else None
-        if (
-            isinstance(outer, ValueSymbol)
-            and isinstance(outer.value, ir.VariableRef)
-            and outer.value.variable in context.session.parameters
-        ):
-            message = f"'{outer.value.variable.name}' hides a parameter of the same name"
-            context.report.error(message, node.span, note("the parameter is here", outer.span))
-
-
-def declare_constant(context: Context, node: tree.Constant) -> ir.Expression:
-    type_ = type_resolution.resolve_complete(context, node.type)
-    if isinstance(type_, ir.ObjectType) or type_ is ir.VOID:
-        raise Rejected(f"a constant cannot have type {type_}", node.span)
-    what = f"the value of the constant '{node.name}'"
-    value = expressions.check_as(context, node.value, type_, what)
-    constants.require_evaluated(context, value, what)
-    if not constants.is_value(value):
-        value = Deferred(type_, span=value.span)
-    marks = annotating.check(context, node.annotations)
-    context.declare(node.name, ValueSymbol(node.span, value, marks, radix(context, node.value)))
-    return value
-
-
-def radix(context: Context, node: tree.Expression) -> int:
-    """The base in which a constant expression was written: that of its first number."""
-    while isinstance(node, tree.Binary | tree.Cast | tree.Unary):
-        node = node.left if isinstance(node, tree.Binary) else node.operand
-    if isinstance(node, tree.Name):
-        symbol = context.scope.find(node.name)
-        return symbol.base if isinstance(symbol, ValueSymbol) else 10
-    return node.base if isinstance(node, tree.Integer) else 10
 
 
 def _assignment(context: Context, node: tree.Assignment) -> ir.Statement:
@@ -172,7 +111,7 @@ def _call(context: Context, node: tree.Call) -> ir.Block:
     return () if isinstance(result, ir.Constant) else (ir.Evaluate(result, span=node.span),)
 
 
-def _condition(context: Context, node: tree.Expression) -> ir.Expression:
+def check_condition(context: Context, node: tree.Expression) -> ir.Expression:
     """A refused condition still lets the body be checked."""
     with context.report:
         return operators.truth(context, expressions.check(context, node, ir.BOOL), "a condition")
@@ -183,7 +122,7 @@ def _if(context: Context, node: tree.If) -> ir.Block:
     branches = []
     taken: ir.Block | None = None
     for branch in node.branches:
-        condition = _condition(context, branch.condition)
+        condition = check_condition(context, branch.condition)
         known = condition.value if isinstance(condition, ir.Constant) else None
         body = check_body(replace(context, dead=True) if known is False else context, branch.body)
         if taken is None and known is None:
@@ -195,49 +134,6 @@ def _if(context: Context, node: tree.If) -> ir.Block:
     return (ir.If(tuple(branches), otherwise, span=node.span),) if branches else otherwise
 
 
-def _require_loop_allowed(context: Context, node: tree.For | tree.ForIn) -> None:
-    annotating.check(context, node.annotations)
-    if context.block == "parser" and context.within != "function":
-        raise Rejected(
-            "a parser cannot have a 'for' loop; let a state go back to itself", node.span
-        )
-
-
-def _for(context: Context, node: tree.For) -> ir.Block:
-    _require_loop_allowed(context, node)
-    initial = check_all(context, node.initializers)
-    condition = _condition(context, node.condition)
-    update = check_all(context, node.updates)
-    body = check_body(replace(context, in_loop=True), node.body)
-    return (ir.For(initial, condition, update, body, span=node.span),)
-
-
-def _for_in(context: Context, node: tree.ForIn) -> ir.Block:
-    _require_loop_allowed(context, node)
-    outer = replace(context, scope=context.scope.parent or context.scope)
-    variable = declare_variable(context, node.variable).variable
-    body = check_body(replace(context, in_loop=True), node.body)
-    if isinstance(node.collection, tree.Range):
-        if not isinstance(variable.type, ir.BitsType):
-            message = f"a loop over a range counts in bit<W> or int<W>, not {variable.type}"
-            raise Rejected(message, variable.span)
-        low = expressions.check_as(
-            outer, node.collection.low, variable.type, "a bound of the range"
-        )
-        high = expressions.check_as(
-            outer, node.collection.high, variable.type, "a bound of the range"
-        )
-        return (ir.ForRange(variable, low, high, body, span=node.span),)
-    collection = expressions.check(outer, node.collection)
-    if not isinstance(collection.type, ir.ArrayType | ir.ListType):
-        wanted = ir.ListType(variable.type)
-        collection = conversions.coerce(outer, collection, wanted, "the collection of a loop")
-    elif collection.type.element != variable.type:
-        message = f"'{variable.name}' must have the elements' type, {collection.type.element}"
-        raise Rejected(f"{message}, not {variable.type}", variable.span)
-    return (ir.ForEach(variable, collection, body, span=node.span),)
-
-
 def _jump(context: Context, node: tree.Statement) -> ir.Statement:
     span = node.span
     if isinstance(node, tree.Break | tree.Continue):
@@ -245,7 +141,7 @@ def _jump(context: Context, node: tree.Statement) -> ir.Statement:
             keyword = type(node).__name__.lower()
             raise Rejected(f"'{keyword}' stands only inside a 'for' loop", span)
         return ir.Break(span=span) if isinstance(node, tree.Break) else ir.Continue(span=span)
-    if context.block == "parser" and context.within != "function":
+    if context.in_parser_code:
         keyword = type(node).__name__.lower()
         raise Rejected(f"a parser cannot '{keyword}'; use 'transition accept' or 'reject'", span)
     if isinstance(node, tree.Exit):

@@ -5,9 +5,10 @@ from __future__ import annotations
 from collections.abc import Callable
 
 from interpreter import ir
-from interpreter.check import access, calls, constants, expressions, statements
-from interpreter.check.context import Context, Rejected, note, suggest
+from interpreter.check import access, calls, constants, expressions, statements, storage
+from interpreter.check.context import Context
 from interpreter.check.model import TableSymbol
+from interpreter.check.reporting import Rejected, note, suggest
 from interpreter.diagnostics import Span
 from interpreter.syntax import tree
 
@@ -16,7 +17,7 @@ LabelReader = Callable[[tree.Expression], int | None]
 
 
 def check(context: Context, node: tree.Switch) -> ir.Block:
-    if context.block == "parser" and context.within != "function":
+    if context.in_parser_code:
         raise Rejected("a parser cannot 'switch'; use 'transition select'", node.span)
     for case, following in zip(node.cases, node.cases[1:], strict=False):
         if isinstance(case.label, tree.Default):
@@ -109,7 +110,7 @@ def _alternatives(
             type_ = access.field_type(context, union, label.name, label.span)
             variable = ir.Variable(label.name, type_, span=label.span)
             inner = context.nested()
-            statements.declare_local(inner, variable)
+            storage.declare_local(inner, variable)
             body = statements.check_body(inner, case.body)
             cases[label.name] = ir.AlternativeCase(label.name, variable, body)
     return ir.SwitchAlternative(subject, tuple(cases.values()), default, span=node.span)

@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 from interpreter import ir
 from interpreter.check import annotating, arguments, constants, names
-from interpreter.check.context import Context, Rejected, note
+from interpreter.check.context import Context
 from interpreter.check.model import ActionSymbol, Given
+from interpreter.check.reporting import Rejected, note
 from interpreter.diagnostics import Span
 from interpreter.syntax import tree
 

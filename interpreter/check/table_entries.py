@@ -6,7 +6,8 @@ from collections.abc import Mapping, Sequence
 
 from interpreter import ir
 from interpreter.check import annotating, constants, expressions, keysets
-from interpreter.check.context import Context, Rejected
+from interpreter.check.context import Context
+from interpreter.check.reporting import Rejected
 from interpreter.check.table_actions import ActionList
 from interpreter.syntax import tree
 

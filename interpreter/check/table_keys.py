@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from interpreter import ir
-from interpreter.check import annotating, expressions, names, statements, type_rules
-from interpreter.check.context import Context, Rejected, suggest
+from interpreter.check import annotating, expressions, names, storage, type_rules
+from interpreter.check.context import Context
+from interpreter.check.reporting import Rejected, suggest
 from interpreter.syntax import tree
 
 _RADIX_FORMATS = {2: "#b", 8: "#o", 10: "d", 16: "#x"}
@@ -48,7 +49,7 @@ def _name(context: Context, node: tree.Expression) -> str | None:
             return f"{value.type}.{node.name}"
         if isinstance(value.value, bool):
             return str(value.value).lower()
-        return format(value.value, _RADIX_FORMATS[statements.radix(context, node)])
+        return format(value.value, _RADIX_FORMATS[storage.radix(context, node)])
     match node:
         case tree.Name(name):
             return name

@@ -14,8 +14,9 @@ from interpreter.check import (
     table_entries,
     table_keys,
 )
-from interpreter.check.context import Context, Rejected, note, suggest
+from interpreter.check.context import Context
 from interpreter.check.model import ActionSymbol, Construction, EnclosingTableSymbol, TableSymbol
+from interpreter.check.reporting import Rejected, note, suggest
 from interpreter.check.table_actions import ActionList
 from interpreter.syntax import tree
 

@@ -1,4 +1,4 @@
-"""Declarations of types (section 7.2): records, enums, typedefs, externs and block types."""
+"""Declarations of types (section 7.2): records, enums, errors, match kinds and typedefs."""
 
 from __future__ import annotations
 
@@ -10,21 +10,20 @@ from interpreter.check import (
     constants,
     conversions,
     expressions,
-    routines,
     signatures,
-    statements,
+    storage,
+    type_limits,
     type_resolution,
     type_rules,
 )
-from interpreter.check.context import Context, Rejected, note
+from interpreter.check.context import Context
 from interpreter.check.model import (
     BROKEN,
     GenericRecord,
-    ObjectSymbol,
-    Signature,
     TypeSymbol,
     ValueSymbol,
 )
+from interpreter.check.reporting import Rejected
 from interpreter.diagnostics import Span
 from interpreter.syntax import tree
 from interpreter.syntax.annotations import body_expressions
@@ -39,8 +38,7 @@ _RECORD_TYPES: dict[str, type[ir.RecordType]] = {
 
 def _is_new(context: Context, name: str, span: Span, seen: dict[str, Span]) -> bool:
     if name in seen:
-        first = note("the first declaration is here", seen[name])
-        context.report.error(f"'{name}' is declared twice", span, first)
+        context.report.declared_twice(name, span, seen[name])
         return False
     seen[name] = span
     return True
@@ -61,7 +59,7 @@ def declare_record(context: Context, node: tree.Record) -> None:
     if node.kind == "union" and not fields:
         raise Rejected("a union needs at least one field", node.span)
     record = replace(empty, fields=fields)
-    type_rules.require_modest_size(context, record, node.span)
+    type_limits.require_modest_size(context, record, node.span)
     if variables:
         context.declare(node.name, TypeSymbol(node.span, GenericRecord(variables, record), marks))
     else:
@@ -80,7 +78,7 @@ def _check_lengths(
             for length in (body_expressions(mark) or ()) if mark.name == "length" else ():
                 with context.report:
                     expressions.check(inner, length)
-        statements.declare_local(inner, ir.Variable(field.name, field.type, span=field.span))
+        storage.declare_local(inner, ir.Variable(field.name, field.type, span=field.span))
 
 
 def _declare_type(context: Context, type_: ir.DeclaredType) -> None:
@@ -171,75 +169,5 @@ def declare_typedef(context: Context, node: tree.Typedef) -> None:
         message = f"'type' is based on bit<W>, int<W>, bool or another 'type', not on {type_}"
         raise Rejected(f"{message}; use 'typedef'", node.span)
     new_type = ir.NewType(node.name, type_, annotations=marks, span=node.span)
-    type_rules.require_modest_size(context, new_type, node.span)
+    type_limits.require_modest_size(context, new_type, node.span)
     _declare_type(context, new_type)
-
-
-def declare_object(context: Context, symbol: ObjectSymbol) -> None:
-    """Parsers, controls and packages may be overloaded by their constructors' parameters."""
-    objects = context.session.objects
-    earlier = context.scope.symbols.get(symbol.name)
-    if isinstance(earlier, ObjectSymbol) and _can_overload(earlier, symbol):
-        symbol.type_name += "'" * len(earlier.overloads)
-        earlier.overloads.append(symbol)
-    else:
-        context.declare(symbol.name, symbol)
-    objects.setdefault(symbol.type_name, symbol)
-
-
-def _can_overload(earlier: ObjectSymbol, symbol: ObjectSymbol) -> bool:
-    if earlier.kind != symbol.kind or symbol.kind == "extern":
-        return False
-    if not earlier.constructors or not symbol.constructors:
-        return False
-    others = [overload.constructors[0] for overload in earlier.overloads]
-    return routines.indistinguishable(symbol.constructors[0], others) is None
-
-
-def declare_extern(context: Context, node: tree.Extern) -> None:
-    inner = replace(context.nested(), owner=node.name)
-    variables = signatures.declare_type_parameters(inner, node.type_parameters)
-    marks = annotating.check(context, node.annotations)
-    symbol = ObjectSymbol(node.span, marks, node.name, "extern", variables)
-    for method in node.methods:
-        with context.report:
-            signature = _method(inner, node.name, method)
-            is_constructor = method.returns is None
-            overloads = (
-                symbol.constructors
-                if is_constructor
-                else symbol.methods.setdefault(method.name, [])
-            )
-            if earlier := routines.indistinguishable(signature, overloads):
-                message = f"'{method.name}' is declared twice with the same parameter names"
-                raise Rejected(message, method.span, note("the first is here", earlier.span))
-            overloads.append(signature)
-    declare_object(context, symbol)
-
-
-def _method(context: Context, extern: str, node: tree.Prototype) -> Signature:
-    if node.returns is None and node.name != extern:
-        raise Rejected(f"the method '{node.name}' needs a return type", node.span)
-    if node.returns is not None and node.name == extern:
-        raise Rejected("a constructor has no return type", node.span)
-    if node.returns is None and node.type_parameters:
-        raise Rejected("a constructor cannot have type parameters of its own", node.span)
-    signature = routines.check_signature(context.nested(), node)
-    if signature.returns in (ir.INTEGER, ir.STRING):
-        raise Rejected(f"a method cannot return {signature.returns}", node.span)
-    return signature
-
-
-def declare_block_type(context: Context, node: tree.BlockType) -> None:
-    inner = replace(context.nested(), owner=node.name)
-    variables = signatures.declare_type_parameters(inner, node.type_parameters)
-    marks = annotating.check(context, node.annotations)
-    symbol = ObjectSymbol(node.span, marks, node.name, node.kind, variables)
-    owner: signatures.Owner = "constructor" if node.kind == "package" else "interface"
-    parameters = signatures.check_parameters(inner, node.parameters, owner)
-    signature = Signature(node.name, (), parameters, ir.VOID, inner.scope, (), node.span)
-    if node.kind == "package":
-        symbol.constructors.append(signature)
-    else:
-        symbol.methods["apply"] = [signature]
-    declare_object(context, symbol)

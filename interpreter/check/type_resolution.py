@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from interpreter import ir
-from interpreter.check import constants, expressions, generics, names, type_rules
-from interpreter.check.context import Context, Rejected, count
+from interpreter.check import constants, expressions, generics, names, type_limits, type_rules
+from interpreter.check.context import Context
 from interpreter.check.model import (
     DONT_CARE,
     GenericRecord,
@@ -12,9 +12,9 @@ from interpreter.check.model import (
     TypeSymbol,
     TypeVariable,
 )
-from interpreter.diagnostics import Span
+from interpreter.check.reporting import Rejected
+from interpreter.diagnostics import Span, counted
 from interpreter.syntax import tree
-from interpreter.syntax.limits import MAX_WIDTH
 
 _BASE_TYPES = {
     "bool": ir.BOOL,
@@ -46,7 +46,7 @@ def resolve(context: Context, node: tree.Type) -> ir.Type:
             type_ = ir.ListType(_component(context, element, "list"))
         case _:
             raise AssertionError(node)
-    type_rules.require_modest_size(context, type_, node.span)
+    type_limits.require_modest_size(context, type_, node.span)
     return type_
 
 
@@ -63,14 +63,8 @@ def _sized(context: Context, node: tree.SizedType) -> ir.Type:
     if width < least:
         message = f"the width of {node.kind}<> must be at least {least}"
         raise Rejected(f"{message}, not {constants.show(width)}", node.span)
-    require_modest_width(width, node.span)
+    type_limits.require_modest_width(width, node.span)
     return ir.VarbitType(width) if node.kind == "varbit" else ir.BitsType(width, node.kind == "int")
-
-
-def require_modest_width(width: int, span: Span) -> None:
-    if width > MAX_WIDTH:
-        message = f"a width of {constants.show(width)} bits is over the limit of {MAX_WIDTH}"
-        raise Rejected(message, span)
 
 
 def _array(context: Context, node: tree.ArrayType) -> ir.ArrayType:
@@ -120,7 +114,7 @@ def type_arguments(
             raise Rejected(f"the {kind} {argument} cannot be a type argument", place.span)
         if _names_object(context, argument, node.name):
             raise Rejected(f"'{node.name}' cannot be a type argument of itself", node.span)
-    type_rules.require_modest_size(context, ir.TupleType(arguments), node.span)
+    type_limits.require_modest_size(context, ir.TupleType(arguments), node.span)
     return arguments
 
 
@@ -134,4 +128,4 @@ def require_type_argument_count(name: str, wanted: int, given: int, span: Span) 
     if not wanted and given:
         raise Rejected(f"'{name}' is not generic, so it takes no type arguments", span)
     if wanted != given:
-        raise Rejected(f"'{name}' takes {count(wanted, 'type argument')}, not {given}", span)
+        raise Rejected(f"'{name}' takes {counted(wanted, 'type argument')}, not {given}", span)

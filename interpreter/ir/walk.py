@@ -15,43 +15,47 @@ _LEAF_FIELDS = frozenset({"annotations", "constants", "errors", "name", "span", 
 def walk(root: object) -> Iterator[object]:
     """Each node under `root` once, in source order, through calls, tables and instances."""
     seen: set[int] = set()
-    pending = [root]
+    pending = _nodes_last_first([root])
     while pending:
         node = pending.pop()
-        if isinstance(node, tuple | list):
-            pending.extend(reversed(node))
-        elif isinstance(node, Mapping):
-            pending.extend(reversed(list(node.values())))
-        elif (names := _child_fields(type(node))) is not None and id(node) not in seen:  # type: ignore[arg-type]
+        if id(node) not in seen:
             seen.add(id(node))
             yield node
-            pending.extend(getattr(node, name) for name in names)
+            pending += _nodes_last_first(_parts(node))
 
 
 def children(node: object) -> list[object]:
     """The nodes directly under `node`, in source order."""
-    found = []
-    pending = [getattr(node, name) for name in _child_fields(type(node)) or ()]  # type: ignore[arg-type]
-    while pending:
-        child = pending.pop()
-        if isinstance(child, tuple | list):
-            pending.extend(reversed(child))
-        elif isinstance(child, Mapping):
-            pending.extend(reversed(list(child.values())))
-        elif _child_fields(type(child)) is not None:  # type: ignore[arg-type]
-            found.append(child)
-    return found
+    return _nodes_last_first(_parts(node))[::-1]
 
 
 def find_all(root: object, kind: type[T]) -> list[T]:
     return [node for node in walk(root) if isinstance(node, kind)]
 
 
+def _parts(node: object) -> list[object]:
+    return [getattr(node, name) for name in _child_fields(type(node)) or ()]  # type: ignore[arg-type]
+
+
+def _nodes_last_first(parts: list[object]) -> list[object]:
+    """Uses up `parts`, and looks into its sequences and mappings."""
+    nodes = []
+    while parts:
+        part = parts.pop()
+        if _child_fields(type(part)) is not None:  # type: ignore[arg-type]
+            nodes.append(part)
+        elif isinstance(part, tuple | list):
+            parts.extend(part)
+        elif isinstance(part, Mapping):
+            parts.extend(part.values())
+    return nodes
+
+
 @cache
 def _child_fields(kind: type) -> tuple[str, ...] | None:
-    """The fields that may hold nodes, last first; None if `kind` is not a node."""
+    """The fields that may hold nodes; None if `kind` is not a node."""
     if not is_dataclass(kind) or kind.__module__ == "interpreter.ir.types":
         return None
     if kind is Variable:
         return ()
-    return tuple(f.name for f in reversed(fields(kind)) if f.name not in _LEAF_FIELDS)
+    return tuple(f.name for f in fields(kind) if f.name not in _LEAF_FIELDS)

@@ -1,0 +1,77 @@
+"""The initializer block of an extern instance (section 11.3.1)."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from interpreter import ir
+from interpreter.check import (
+    arguments,
+    declarations,
+    generics,
+    routines,
+)
+from interpreter.check.context import Context
+from interpreter.check.model import (
+    ObjectSymbol,
+    Signature,
+    Unknown,
+)
+from interpreter.diagnostics import Span
+from interpreter.syntax import tree
+
+
+def implement(
+    context: Context,
+    symbol: ObjectSymbol,
+    type_: ir.ObjectType,
+    initializer: Sequence[tree.Function | tree.Instance] | None,
+    span: Span,
+) -> dict[str, ir.Function]:
+    """The bodies of the abstract methods, by name."""
+    declared = [method for overloads in symbol.methods.values() for method in overloads]
+    missing = [method for method in declared if method.abstract]
+    if initializer is not None and not missing:
+        context.report.error(f"{symbol.name} has no abstract methods to implement", span)
+    methods = {}
+    for node in initializer or ():
+        if isinstance(node, tree.Instance):
+            declarations.declare_all(context, (node,))
+            continue
+        inner = context.nested()
+        signature = routines.check_signature(inner, node)
+        methods[node.name] = routines.check_function(inner, node, signature, {})
+        candidates = [method for method in missing if method.name == node.name]
+        if not candidates:
+            message = f"{symbol.name} has no abstract method '{node.name}' left to implement"
+            context.report.error(message, node.span)
+            continue
+        fitting = [c for c in candidates if _implements(context, signature, c, symbol, type_)]
+        missing.remove((fitting or candidates)[0])
+        if not fitting:
+            message = f"'{node.name}' does not match the abstract method of {type_}"
+            context.report.error(message, node.span, arguments.declared_here(candidates[0]))
+    for method in missing:
+        if not ir.find_annotation(method.annotations, "optional"):
+            message = f"this instance must implement the abstract method '{method.name}'"
+            context.report.error(message, span, arguments.declared_here(method))
+    return methods
+
+
+def _implements(
+    context: Context, body: Signature, model: Signature, symbol: ObjectSymbol, type_: ir.ObjectType
+) -> bool:
+    if body.type_parameters or len(body.parameters) > len(model.parameters):
+        return False
+    if any(extra.required for extra in model.parameters[len(body.parameters) :]):
+        return False
+    bindings = symbol.bindings(type_) | {v: Unknown(v.name) for v in model.type_parameters}
+
+    def agree(wanted: ir.Type, given: ir.Type) -> bool:
+        wanted = generics.substitute(context, wanted, bindings, body.span)
+        return generics.unify(context, wanted, given)
+
+    return agree(model.returns, body.returns) and all(
+        wanted.direction == given.direction and agree(wanted.type, given.type)
+        for wanted, given in zip(model.parameters, body.parameters, strict=False)
+    )
