@@ -55,7 +55,7 @@ class Table:
             if key.match_kind != "selector"
         )
         self.needs_priority = any(key.match_kind not in ("exact", "lpm") for key in self.keys)
-        self.size = ir.DEFAULT_TABLE_SIZE if declaration.size is None else declaration.size
+        self.size = declaration.size or ir.DEFAULT_TABLE_SIZE  # p4c takes 0 for the default too
         self.capacity = max(min(self.size, MAX_ENTRIES), len(declaration.entries))
 
         # The target attaches these, as the table's properties ask.

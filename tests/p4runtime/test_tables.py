@@ -226,3 +226,9 @@ def test_read_filters(client):
         entry("rules", time_since_last_hit={}),
     ):
         assert client.read_refusal(bad)[0] == INVALID
+
+
+def test_a_size_of_0_is_the_default_size():
+    with harness.Switch(harness.EVERYTHING.replace(b"size = 4;", b"size = 0;")) as switch:
+        switch.primary().insert(entry("hosts", exact(1), action=run("send", 2)))
+        assert switch.state.tables["Main.hosts"].capacity == 1024
