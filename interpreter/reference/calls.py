@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from contextlib import nullcontext
 from typing import TYPE_CHECKING
 
 from interpreter import ir
 from interpreter.diagnostics import Span
-from interpreter.reference.display import show_value
+from interpreter.reference import narration
 from interpreter.reference.expressions import locate, read
 from interpreter.reference.parsers import run_states
 from interpreter.reference.signals import Returned, Signal
 from interpreter.reference.store import Place
-from interpreter.reference.values import Value, copy
+from interpreter.reference.values import Composite, Value, copy
 
 if TYPE_CHECKING:
     from interpreter.reference.evaluator import Evaluator
@@ -48,15 +49,15 @@ def invoke(
 ) -> Value:
     """Run `callee` and copy out, even when it ends in `exit` or `reject`."""
     evaluator.store.variables.update(values)
-    if evaluator.trace:
-        _note_call(evaluator, callee, span)
-    try:
-        with evaluator.within():
-            result = _run_body(evaluator, callee)
-    except Signal:
-        _copy_out(evaluator, places)
-        raise
-    _copy_out(evaluator, places)
+    trace = evaluator.trace
+    with narration.calling(trace, callee, values, span) if trace else nullcontext():
+        try:
+            with evaluator.within():
+                result = _run_body(evaluator, callee)
+        except Signal:
+            _copy_out(evaluator, places, span)
+            raise
+        _copy_out(evaluator, places, span)
     return result
 
 
@@ -86,24 +87,13 @@ def _run_body(evaluator: Evaluator, callee: ir.Routine) -> Value:
     return None
 
 
-def _copy_out(evaluator: Evaluator, places: Places) -> None:
+def _copy_out(evaluator: Evaluator, places: Places, span: Span) -> None:
     results = [copy(evaluator.store.variables[parameter]) for parameter in places]
-    for place, result in zip(places.values(), results, strict=True):
-        evaluator.store.write(place, result)
-
-
-def _note_call(evaluator: Evaluator, callee: ir.Routine, span: Span) -> None:
-    kind = type(callee).__name__.lower()
-    if not isinstance(callee, ir.Action):
-        evaluator.note("call", f"{kind} {callee.name}", span, name=callee.name)
-        return
-    shown = {
-        parameter.name: show_value(
-            parameter.name, parameter.type, evaluator.store.variables[parameter]
-        )
-        for parameter in callee.data_parameters
-    }
-    text = (
-        f"action {callee.name}({', '.join(f'{name} = {value}' for name, value in shown.items())})"
-    )
-    evaluator.note(kind, text, span, name=callee.name, arguments=shown)
+    causes = evaluator.trace.causes if evaluator.trace else None
+    for (parameter, place), result in zip(places.items(), results, strict=True):
+        # The trace has shown a struct's fields change, but a scalar only under the callee's name.
+        if causes and parameter in causes.origins and not isinstance(result, Composite):
+            evaluator.assign(place, result, span)
+            causes.origins[evaluator.subject(place)] = causes.origins[parameter]
+        else:
+            evaluator.store.write(place, result)

@@ -5,7 +5,7 @@ from functools import partial
 from ipaddress import IPv4Address, IPv6Address
 
 from interpreter import ir
-from interpreter.reference.values import Bits, Composite, Value
+from interpreter.reference.values import Bits, Composite, Key, Value
 from interpreter.state import Entry, Table
 
 # P4 has no address type, so a field's width and name must tell.
@@ -89,6 +89,10 @@ def show_expression(expression: ir.Expression, nested: bool = False) -> str:
         case ir.Call(callee=ir.Named(name=name)) | ir.ExternCall(name=name):
             return f"{short_name(name)}(...)"
     return "..."
+
+
+def join_path(name: str, key: Key) -> str:
+    return f"{name}.{key}" if isinstance(key, str) else f"{name}[{key}]"
 
 
 def short_name(name: str) -> str:

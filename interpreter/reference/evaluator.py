@@ -11,7 +11,8 @@ from contextlib import AbstractContextManager, nullcontext
 
 from interpreter import ir
 from interpreter.diagnostics import Span
-from interpreter.reference import calls, expressions, externs, statements, tables
+from interpreter.reference import calls, expressions, externs, narration, statements, tables
+from interpreter.reference.causes import ASSIGNMENT, Context, Subject
 from interpreter.reference.interface import Architecture
 from interpreter.reference.signals import Abandoned, DropCause, Exited, Rejected
 from interpreter.reference.store import Place, Store
@@ -39,6 +40,7 @@ class Evaluator:
         self.store = Store(self.undefined)
         self.invalid_reads: set[ir.Expression] = set()
         self.tolerating_invalid = False
+        self.reads: dict[ir.Expression, Value] = {}  # in a trace, since the last `if` began
         self._parser_states = self._loop_iterations = 0
 
     def run(self, block: ir.Routine, arguments: list[Value]) -> Rejected | None:
@@ -53,29 +55,36 @@ class Evaluator:
 
     def evaluate(self, expression: ir.Expression) -> Value:
         """The result may share parts with the store: copy it to keep it."""
-        return _EXPRESSIONS[type(expression)](self, expression)
+        value = _EXPRESSIONS[type(expression)](self, expression)
+        if self.trace:
+            self.reads[expression] = value
+        return value
 
     def execute(self, block: ir.Block) -> None:
         for statement in block:
             statements.RULES[type(statement)](self, statement)
 
-    def assign(self, place: Place, value: Value, span: Span, by: str = "an assignment") -> None:
+    def assign(self, place: Place, value: Value, span: Span, by: str = ASSIGNMENT) -> None:
         """A write that the trace shows."""
         old = self.store.peek(place)
         self.store.write(place, value)
         if self.trace and old is not None:
             whole, owner = place._replace(bits=None), self.store.owner(place)
-            self.trace.changed(
-                str(whole), self.store.type_at(whole), old, self.store.peek(whole), span
-            )
-            key = place.path[-1] if place.path else place.variable.name
-            self.trace.credit(owner.type if owner else None, key, by, span)
+            remark = f", but {place.parent()} is invalid" if owner and not owner.valid else ""
+            type_, new = self.store.type_at(whole), self.store.peek(whole)
+            narration.changed(self.trace, str(whole), type_, old, new, span, remark)
+            self.trace.causes.credit(self.subject(place), by, span)
+
+    def subject(self, place: Place) -> Subject:
+        """What the trace knows a place as, whatever name a parameter gives its struct."""
+        owner = self.store.owner(place)
+        return (owner.type, place.path[-1]) if owner else place.variable
 
     def note(self, kind: str, text: str, span: Span, **details: object) -> None:
         if self.trace:
             self.trace.note(kind, text, span, **details)
 
-    def within(self, context: str | None = None) -> AbstractContextManager[None]:
+    def within(self, context: Context | None = None) -> AbstractContextManager[None]:
         return self.trace.within(context) if self.trace else nullcontext()
 
     def warn(self, span: Span, message: str) -> None:

@@ -7,11 +7,10 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from interpreter import ir
-from interpreter.reference import packets
+from interpreter.reference import narration, packets
 from interpreter.reference.calls import copy_in, run_on_values
-from interpreter.reference.display import short_name, show_value
 from interpreter.reference.interface import Invocation
-from interpreter.reference.values import Composite, Value, default_value, equal
+from interpreter.reference.values import Value, default_value, equal
 
 if TYPE_CHECKING:
     from interpreter.reference.evaluator import Evaluator
@@ -55,7 +54,7 @@ def call_extern(evaluator: Evaluator, node: ir.ExternCall) -> Value:
         variables=evaluator.store.variables,
     )
     if evaluator.trace:
-        evaluator.note("extern", _show_call(call), node.span, name=name)
+        narration.called_extern(evaluator.trace, call, name)
     with evaluator.within():
         if receiver is not None and node.name in receiver.methods:
             result = run_on_values(evaluator, receiver.methods[node.name], call.values)
@@ -70,14 +69,3 @@ def call_extern(evaluator: Evaluator, node: ir.ExternCall) -> Value:
             else:
                 evaluator.store.write(place, value)
     return result
-
-
-def _show_call(call: Invocation) -> str:
-    shown = [
-        "..."
-        if parameter.direction == "out" or isinstance(value, Composite)
-        else show_value(parameter.name, parameter.type, value)
-        for parameter, value in zip(call.expression.parameters, call.values, strict=True)
-    ]
-    owner = f"{short_name(call.instance.name)}." if call.instance else ""
-    return f"{owner}{call.expression.name}({', '.join(shown)})"

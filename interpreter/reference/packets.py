@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING
 
 from interpreter import ir
 from interpreter.diagnostics import Span
-from interpreter.reference.display import show_expression
+from interpreter.reference import narration
+from interpreter.reference.display import join_path, show_expression
 from interpreter.reference.expressions import locate, read
 from interpreter.reference.signals import Abandoned, DropCause, Rejected
 from interpreter.reference.store import Place
-from interpreter.reference.trace import join_path
 from interpreter.reference.values import Bits, Composite, Value, fixed_width, serialise, unpack
 
 if TYPE_CHECKING:
@@ -59,7 +59,7 @@ def extract(evaluator: Evaluator, packet: PacketIn, call: ir.ExternCall) -> None
         )
     header = unpack(type_, bits, varbit_width)
     if evaluator.trace and isinstance(header, Composite):
-        evaluator.trace.extracted(str(place or "_"), header, packet.cursor, call.span)
+        narration.extracted(evaluator.trace, str(place or "_"), header, packet.cursor, call.span)
     packet.cursor += width
     if place is not None and destination is not None:
         evaluator.store.write(place, header)
@@ -88,7 +88,7 @@ def emit(evaluator: Evaluator, packet: PacketOut, call: ir.ExternCall) -> None:
                 append(join_path(name, key), value.type_of(key), part)
             return
         if evaluator.trace and isinstance(value, Composite) and value.valid:
-            evaluator.trace.emit(name, value, packet.bits.width, call.span)
+            narration.emitted(evaluator.trace, name, value, packet.bits.width, call.span)
         packet.bits += serialise(type_, value)
         _require_small(packet.bits.width // 8)
 
@@ -121,7 +121,7 @@ def _size(evaluator: Evaluator, packet: PacketIn, expression: ir.Expression) -> 
 def _require_bits(evaluator: Evaluator, packet: PacketIn, width: int, span: Span) -> None:
     left = 8 * len(packet.data) - packet.cursor
     if width > left:
-        detail = f"{width / 8:g} bytes are needed and {left / 8:g} are left"
+        detail = f"only {left / 8:g} of {width / 8:g} bytes are left"
         raise evaluator.reject("PacketTooShort", span, detail)
 
 

@@ -24,7 +24,7 @@ def run_states(evaluator: Evaluator, parser: ir.Parser) -> None:
             evaluator.execute(state.body)
             name = _select(evaluator, state.transition)
         if name == ir.REJECT:
-            raise evaluator.reject("NoError", state.transition.span, "by an explicit transition")
+            raise evaluator.reject("NoError", state.transition.span, "it goes to reject")
 
 
 def _select(evaluator: Evaluator, select: ir.Select) -> str:
@@ -43,6 +43,9 @@ def _select(evaluator: Evaluator, select: ir.Select) -> str:
     text = f"select {shown}: {chosen.target}" if values else f"transition {chosen.target}"
     span = chosen.span if chosen.span.line else select.span
     evaluator.note("transition", text, span, target=chosen.target)
+    if evaluator.trace and chosen.target == ir.ACCEPT:
+        because = f", on {shown}" if values else ""
+        evaluator.trace.causes.parser_end = f"the parser stopped at {span.brief}{because}"
     return chosen.target
 
 

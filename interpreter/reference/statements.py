@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any
 
 from interpreter import ir
-from interpreter.reference import operators
-from interpreter.reference.display import show_expression, show_value
+from interpreter.reference import narration, operators
+from interpreter.reference.causes import ASSIGNMENT
 from interpreter.reference.expressions import locate, read
 from interpreter.reference.signals import Broke, Continued, Exited, Returned
 from interpreter.reference.values import Value, compose, copy, default_value
@@ -23,9 +23,9 @@ def _declare(evaluator: Evaluator, node: ir.Declare) -> None:
     else:
         value = variables[variable] = copy(evaluator.evaluate(node.initial))
         if evaluator.trace:
-            evaluator.trace.changed(
-                variable.name, variable.type, default_value(variable.type), value, node.span
-            )
+            old = default_value(variable.type)
+            narration.changed(evaluator.trace, variable.name, variable.type, old, value, node.span)
+            evaluator.trace.causes.credit(variable, ASSIGNMENT, node.span)
 
 
 def _assign(evaluator: Evaluator, node: ir.Assign) -> None:
@@ -72,10 +72,14 @@ def _shift_stack(evaluator: Evaluator, node: ir.ShiftStack) -> None:
 
 def _if(evaluator: Evaluator, node: ir.If) -> None:
     body, context = node.otherwise, None
-    for branch in node.branches:
+    for position, branch in enumerate(node.branches):
+        # A condition may call code that has conditions of its own.
+        outer, evaluator.reads = evaluator.reads, {}
         taken = evaluator.evaluate(branch.condition)
+        reads, evaluator.reads = evaluator.reads, outer
         if evaluator.trace:
-            context = evaluator.trace.tested(branch.condition, taken)
+            skipped = _bodies_after(node, position) if taken else (branch.body,)
+            context = narration.tested(evaluator.trace, branch.condition, taken, reads, skipped)
         if taken:
             body = branch.body
             break
@@ -83,14 +87,15 @@ def _if(evaluator: Evaluator, node: ir.If) -> None:
         evaluator.execute(body)
 
 
+def _bodies_after(node: ir.If, position: int) -> tuple[ir.Block, ...]:
+    return *(branch.body for branch in node.branches[position + 1 :]), node.otherwise
+
+
 def _switch(evaluator: Evaluator, node: ir.Switch) -> None:
-    value = evaluator.evaluate(node.subject)
-    on_action = isinstance(node.subject, ir.Field) and node.subject.base.type is ir.APPLY_RESULT
-    if evaluator.trace and not on_action:
-        name = show_expression(node.subject)
-        text = f"switch ({name}): {show_value(name, node.subject.type, value)}"
-        evaluator.note("condition", text, node.span)
-    evaluator.execute(next((c.body for c in node.cases if value in c.labels), node.default))
+    value, trace = evaluator.evaluate(node.subject), evaluator.trace
+    body = next((case.body for case in node.cases if value in case.labels), node.default)
+    with evaluator.within(narration.switched(trace, node, value, body) if trace else None):
+        evaluator.execute(body)
 
 
 def _iterate(evaluator: Evaluator, node: ir.For | ir.ForEach | ir.ForRange) -> bool:
@@ -132,11 +137,14 @@ def _continue(_: Evaluator, node: ir.Continue) -> None:
 
 
 def _return(evaluator: Evaluator, node: ir.Return) -> None:
+    if evaluator.trace and node.value is None:
+        narration.left_early(evaluator.trace, "return", node.span)
     raise Returned(None if node.value is None else copy(evaluator.evaluate(node.value)))
 
 
 def _exit(evaluator: Evaluator, node: ir.Exit) -> None:
-    evaluator.note("exit", "exit", node.span)
+    if evaluator.trace:
+        narration.left_early(evaluator.trace, "exit", node.span)
     raise Exited
 
 

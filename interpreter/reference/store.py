@@ -6,7 +6,7 @@ from functools import reduce
 from typing import NamedTuple
 
 from interpreter import ir
-from interpreter.reference.trace import join_path
+from interpreter.reference.display import join_path
 from interpreter.reference.undefined import UndefinedValues
 from interpreter.reference.values import Composite, Key, Value, pack, wrap
 

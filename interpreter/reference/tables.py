@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from interpreter import ir
+from interpreter.reference import narration
 from interpreter.reference.calls import copy_in, invoke
 from interpreter.reference.expressions import locate
 from interpreter.reference.values import Bits, Value, compose, serialise, unpack
@@ -17,9 +18,9 @@ if TYPE_CHECKING:
 def apply_table(evaluator: Evaluator, node: ir.ApplyTable) -> Value:
     architecture, trace = evaluator.architecture, evaluator.trace
     table = architecture.state.resource(node.table, Table)
-    values, selector = _evaluate_keys(evaluator, node.table)
+    values, selector, absent = _evaluate_keys(evaluator, node.table)
     entry = table.lookup(values)
-    context = trace.looked_up(table, values, entry, node.span) if trace else None
+    context = narration.looked_up(trace, table, values, absent, entry, node.span) if trace else None
     with evaluator.within(context):
         if entry is not None and table.hit_times is not None:
             table.hit_times.store(entry.handle, architecture.state.clock.now())
@@ -31,25 +32,31 @@ def apply_table(evaluator: Evaluator, node: ir.ApplyTable) -> Value:
         if (group := table.group_of(selection)) and group.group_action:
             _run(evaluator, table, group.group_action)
         position = _run(evaluator, table, chosen) if chosen else _run_empty_group(evaluator, table)
+    if trace:
+        narration.table_ran(trace, node.table, position)
     return compose(ir.APPLY_RESULT, (entry is not None, entry is None, position))
 
 
-def _evaluate_keys(evaluator: Evaluator, table: ir.Table) -> tuple[list[int], Bits]:
-    """The values to match, and the selector's input.
+def _evaluate_keys(
+    evaluator: Evaluator, table: ir.Table
+) -> tuple[list[int], Bits, list[ir.Expression]]:
+    """The values to match, the selector's input, and the keys' fields of invalid headers.
 
     A field of an invalid header matches as zero, and is left out of the selector's input.
     """
-    values, selector = [], Bits()
+    values, selector, absent = [], Bits(), []
     for key in table.keys:
         expression = key.expression
         bits = serialise(expression.type, evaluator.evaluate(expression), skip_invalid=False)
         field = expression.base if isinstance(expression, ir.Slice) else expression
-        absent = field in evaluator.invalid_reads and evaluator.undefined.mode != "random"
+        is_absent = field in evaluator.invalid_reads and evaluator.undefined.mode != "random"
+        if is_absent:
+            absent.append(field)
         if key.match_kind != "selector":
-            values.append(0 if absent else bits.value)
-        elif not absent:
+            values.append(0 if is_absent else bits.value)
+        elif not is_absent:
             selector += bits
-    return values, selector
+    return values, selector, absent
 
 
 def _choose(

@@ -15,9 +15,13 @@ from typing import ClassVar
 
 from interpreter import ir
 from interpreter.diagnostics import NOWHERE, InputError, Span, counted
+from interpreter.reference import narration
+from interpreter.reference.causes import Context, Origin, Subject
 from interpreter.reference.evaluator import Evaluator
+from interpreter.reference.interface import Invocation
+from interpreter.reference.packets import PacketOut
 from interpreter.reference.signals import Abandoned, DropCause, Rejected
-from interpreter.reference.trace import Trace
+from interpreter.reference.trace import Branch, Trace
 from interpreter.reference.values import Value
 from interpreter.targets.engine import Engine, Frame, Outcome, Tally
 from interpreter.targets.extern_host import ExternHost
@@ -116,25 +120,41 @@ class Target(ExternHost, ABC):
 
     def run_block(self, block: ir.Routine, arguments: list[Value]) -> Rejected | None:
         """Results replace the items of `arguments`. An `out` parameter's may start as None."""
-        trace = self.trace
-        if trace is None:
+        if self.trace is None:
             return Evaluator(self).run(block, arguments)
         kind = type(block).__name__.lower()
-        trace.note("block", f"{kind} {block.name}", block.span, name=block.name)
-        with trace.within():
-            rejection = Evaluator(self, trace).run(block, arguments)
-            if rejection is not None:
-                trace.note("reject", self.describe_rejection(rejection), rejection.span)
-        return rejection
+        self.trace.note("block", f"{kind} {block.name}", block.span, name=block.name)
+        with self.trace.within():
+            return self._run_traced(self.trace, block, arguments)
 
-    def describe_rejection(self, rejection: Rejected) -> str:
-        error = self.program.errors.member_name(rejection.error)
-        return f"the parser rejects it with {error}: {rejection.detail}"
+    def _run_traced(
+        self, trace: Branch, block: ir.Routine, arguments: list[Value]
+    ) -> Rejected | None:
+        is_deparser = any(isinstance(argument, PacketOut) for argument in arguments)
+        if is_deparser:
+            trace.emitted = []
+        if isinstance(block, ir.Parser):
+            trace.causes.extracted, trace.causes.rejected = set(), False
+        rejection = Evaluator(self, trace).run(block, arguments)
+        if rejection is not None:
+            problem = f"{self.program.errors.member_name(rejection.error)}: {rejection.detail}"
+            trace.note("reject", f"the parser rejects it with {problem}", rejection.span)
+            trace.causes.parser_end = f"the parser stopped at {rejection.span.brief} with {problem}"
+            trace.causes.rejected = True
+        for parameter, value in (
+            zip(block.parameters, arguments, strict=True) if is_deparser else ()
+        ):
+            if parameter.direction in ("in", "inout"):  # the first such holds the headers
+                narration.deparsed(trace, block, parameter.name, value)
+                break
+        return rejection
 
     def send(self, port: int, data: bytes, remark: str = "") -> None:
         self.outcome.packets.append(Frame(port, data))
         if self.trace:
             text = f"sent on port {port}, {counted(len(data), 'byte')}{remark}"
+            if self.trace.left_out:
+                text += f", without {', '.join(self.trace.left_out)}: valid, but not emitted"
             self.trace.finish(
                 "sent", text, port=port, packet=data.hex(), headers=self.trace.emitted
             )
@@ -147,16 +167,30 @@ class Target(ExternHost, ABC):
             self.trace.finish("dropped", f"dropped {reason}", span, cause=cause.value)
 
     def drop_rejected(self, rejection: Rejected) -> None:
-        reason = f"at {rejection.span.brief}, where {self.describe_rejection(rejection)}"
-        self.drop(DropCause.PROGRAM, reason, rejection.span)
+        reason = self.trace.causes.parser_end if self.trace else ""
+        self.drop(DropCause.PROGRAM, f"because {reason}", rejection.span)
 
-    def drop_as_asked(self, owner: ir.Type | None, field: str, otherwise: str) -> None:
-        """The program asked for the drop through `field`: the verdict says where."""
-        origin = self.trace.origin(owner, field) if self.trace else None
-        if origin:
-            self.drop(DropCause.PROGRAM, f"because {field} was set by {origin}", origin.span)
+    def blame(self, call: Invocation) -> Origin:
+        """Where `call` stands and what led there, to give to `drop_by` later."""
+        context = self.trace.causes.context if self.trace else Context()
+        return Origin(call.expression.name, call.span, context)
+
+    def drop_by(self, origin: Origin) -> None:
+        self.drop(DropCause.PROGRAM, f"by {origin}", origin.span)
+
+    def origin(self, subject: Subject) -> Origin | None:
+        """What last set a variable, or a `(struct type, field)`. Only a trace knows."""
+        return self.trace.causes.origins.get(subject) if self.trace else None
+
+    def drop_as_asked(self, subject: tuple[ir.Type, str] | ir.Variable, if_unset: str) -> None:
+        """A field or a variable drops the packet: the verdict says what gave it its value."""
+        target = subject if isinstance(subject, ir.Variable) else subject[1]
+        if origin := self.origin(subject):
+            name = target if isinstance(target, str) else target.name
+            self.drop(DropCause.PROGRAM, f"because {name} was set by {origin}", origin.span)
         else:
-            self.drop(DropCause.PROGRAM, otherwise)
+            reasons = self.trace.causes.why_unset(target) if self.trace else ""
+            self.drop(DropCause.PROGRAM, if_unset + reasons)
 
     @contextmanager
     def untraced(self) -> Iterator[None]:

@@ -8,6 +8,8 @@ from dataclasses import dataclass
 from typing import Generic, TypeVar
 
 from interpreter import ir
+from interpreter.diagnostics import NOWHERE
+from interpreter.reference.causes import Origin
 from interpreter.reference.signals import Abandoned, DropCause
 from interpreter.reference.trace import Branch
 from interpreter.state import CloneSession, Replica
@@ -100,13 +102,15 @@ class TrafficManager(Target, Generic[P]):
             packet.trace.finish("queued", f"waiting for port {port}, behind {depth} packets")
         self.trace = outer
 
-    def group_replicas(self, group: int) -> tuple[Replica, ...]:
+    def group_replicas(self, group: int, origin: Origin | None) -> tuple[Replica, ...]:
         """The current packet is replaced by a copy for each, or dropped if there are none."""
         replicas = self.state.replication.replicas(group)
         if not replicas:
             known = group in self.state.replication.groups
             problem = "has no ports" if known else "has not been created"
-            self.drop(DropCause.NO_REPLICAS, f"because multicast group {group} {problem}")
+            chosen = f"; it was chosen by {origin}" if origin else ""
+            reason = f"because multicast group {group} {problem}{chosen}"
+            self.drop(DropCause.NO_REPLICAS, reason, origin.span if origin else NOWHERE)
             return ()
         self._spend(len(replicas))
         self.count_copies(len(replicas) - 1)
@@ -146,10 +150,17 @@ class TrafficManager(Target, Generic[P]):
         if self.trace:
             self.trace.finish("replaced", how)
 
-    def descend(self, copy: P, title: str, generations: int = 1) -> None:
-        """Make `copy` a descendant of the current packet."""
-        copy.generation = self.packet.generation + generations
+    def descend(self, copy: P, title: str) -> None:
+        """Make `copy`, which has metadata of its own, a descendant of the current packet."""
+        copy.generation = self.packet.generation + 1
         copy.trace = self.trace and self.trace.fork(title, copy.data)
+
+    def replicate(self, replica: P, title: str) -> None:
+        """Make `replica` a multicast copy of the current packet, with all of its history."""
+        replica.generation = self.packet.generation
+        if self.trace:
+            replica.trace = self.trace.fork(title, replica.data)
+            replica.trace.causes = self.trace.causes.copy()
 
     def _require_young(self) -> None:
         if self.packet.generation >= MAX_GENERATIONS:

@@ -54,5 +54,5 @@ class EbpfFilter(Target):
         if arguments[1]:
             self.send(port, data)
         else:
-            verdict = filter_.parameters[1].name
-            self.drop_as_asked(None, verdict, f"because nothing set {verdict}")
+            verdict = filter_.parameters[1]
+            self.drop_as_asked(verdict, f"because nothing set {verdict.name}")

@@ -70,7 +70,7 @@ class Psa(TrafficManager[Packet]):
             self._clone(decided["clone_session_id"], packet.data, "CLONE_I2E", clone_meta)
         if decided["drop"]:
             self.drop_as_asked(
-                decided.type, "drop", "because ingress sent it nowhere: drop starts true"
+                (decided.type, "drop"), "because drop starts true and nothing cleared it"
             )
         elif decided["resubmit"]:
             again = Packet(
@@ -114,7 +114,7 @@ class Psa(TrafficManager[Packet]):
         if decided["clone"]:
             self._clone(decided["clone_session_id"], data, "CLONE_E2E", clone_meta)
         if decided["drop"]:
-            self.drop_as_asked(decided.type, "drop", "by egress")
+            self.drop_as_asked((decided.type, "drop"), "by egress")
         elif packet.egress_port == PORT_RECIRCULATE:
             again = Packet(
                 data=data,
@@ -172,7 +172,8 @@ class Psa(TrafficManager[Packet]):
         if not decided["multicast_group"]:
             self._enqueue(packet, decided["egress_port"], decided["class_of_service"])
             return
-        for port, instance in self.group_replicas(decided["multicast_group"]):
+        origin = self.origin((decided.type, "multicast_group"))
+        for port, instance in self.group_replicas(decided["multicast_group"], origin):
             replica = Packet(
                 data=packet.data,
                 path="NORMAL_MULTICAST",
@@ -180,7 +181,7 @@ class Psa(TrafficManager[Packet]):
                 leftover=copy(packet.leftover),
                 instance=instance,
             )
-            self.descend(replica, f"multicast to port {port}, instance {instance}", generations=0)
+            self.replicate(replica, f"multicast to port {port}, instance {instance}")
             self._enqueue(replica, self._port_id(port), decided["class_of_service"])
 
     def _clone(self, session_id: int, data: bytes, path: str, bridged: Value) -> None:

@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 from interpreter import ir
-from interpreter.diagnostics import Span
+from interpreter.reference.causes import Origin
 from interpreter.reference.interface import Invocation
 from interpreter.reference.packets import PacketIn, PacketOut
-from interpreter.reference.signals import DropCause
 from interpreter.reference.values import default_value
 from interpreter.targets.extern_host import Externs
 from interpreter.targets.options import TargetOptions
@@ -14,7 +13,7 @@ from interpreter.targets.target import Target
 
 
 def drop(target: ThreeStage, call: Invocation) -> None:
-    target.dropped_at = call.span
+    target.dropped_by = target.blame(call)
 
 
 class ThreeStage(Target):
@@ -28,13 +27,13 @@ class ThreeStage(Target):
         self.parser, self.pipeline, self.deparser = self.blocks(3, 2, 2)
         self.metadata_type = self.parser.parameters[2].type
         self.require_fields(self.metadata_type, "ingress_port", "packet_length", "egress_port")
-        self.dropped_at: Span | None = None
+        self.dropped_by: Origin | None = None
 
     def receive(self, port: int, data: bytes) -> None:
         metadata = default_value(self.metadata_type)
         metadata.set_number("ingress_port", port)
         metadata.set_number("packet_length", len(data))
-        self.dropped_at = None
+        self.dropped_by = None
 
         reader = PacketIn(data)
         arguments = [reader, None, metadata]
@@ -45,8 +44,8 @@ class ThreeStage(Target):
         arguments = arguments[1:]
         self.run_block(self.pipeline, arguments)
         headers, metadata = arguments
-        if self.dropped_at:
-            self.drop(DropCause.PROGRAM, f"by drop at {self.dropped_at.brief}", self.dropped_at)
+        if self.dropped_by:
+            self.drop_by(self.dropped_by)
             return
 
         writer = PacketOut()

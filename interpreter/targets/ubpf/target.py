@@ -6,10 +6,9 @@ A packet leaves by `output_port`, which starts as 0. One that the parser rejects
 from __future__ import annotations
 
 from interpreter import ir
-from interpreter.diagnostics import Span
+from interpreter.reference.causes import Origin
 from interpreter.reference.interface import Invocation
 from interpreter.reference.packets import PacketIn, PacketOut
-from interpreter.reference.signals import DropCause
 from interpreter.reference.values import Composite, Value, default_value, pack, unpack
 from interpreter.state import RegisterArray
 from interpreter.targets import arrays, layout
@@ -24,7 +23,7 @@ EXTERNS: Externs[Ubpf] = Externs()
 
 @EXTERNS.add("mark_to_drop", "mark_to_pass")
 def mark(target: Ubpf, call: Invocation) -> None:
-    target.dropped_at = call.span if call.expression.name == "mark_to_drop" else None
+    target.dropped_by = target.blame(call) if call.expression.name == "mark_to_drop" else None
 
 
 @EXTERNS.add("truncate")
@@ -75,7 +74,7 @@ class Ubpf(Target):
     def __init__(self, program: ir.Program, options: TargetOptions | None = None) -> None:
         super().__init__(program, options)
         self._blocks = self.blocks(None, None, 2)
-        self.dropped_at: Span | None = None
+        self.dropped_by: Origin | None = None
         self.max_length: int | None = None
         self.sparse: dict[ir.ExternInstance | None, arrays.SparseIndex] = {
             instance: arrays.SparseIndex(layout.add_register(self.state, instance))
@@ -85,7 +84,7 @@ class Ubpf(Target):
 
     def receive(self, port: int, data: bytes) -> None:
         parser, pipeline, deparser = self._blocks
-        self.dropped_at = self.max_length = None
+        self.dropped_by = self.max_length = None
         # The model's first version has no standard metadata.
         metadata = [default_value(parameter.type) for parameter in parser.parameters[2:]]
         for standard in metadata[1:]:
@@ -101,9 +100,8 @@ class Ubpf(Target):
             return
         arguments = arguments[1:]
         self.run_block(pipeline, arguments)
-        if self.dropped_at:
-            reason = f"by mark_to_drop at {self.dropped_at.brief}"
-            self.drop(DropCause.PROGRAM, reason, self.dropped_at)
+        if self.dropped_by:
+            self.drop_by(self.dropped_by)
             return
 
         writer = PacketOut()
@@ -124,4 +122,4 @@ class Ubpf(Target):
         if standard.member("output_action") in ("PASS", "REDIRECT"):
             self.send(standard["output_port"], data)
         else:
-            self.drop_as_asked(standard.type, "output_action", "by its output_action")
+            self.drop_as_asked((standard.type, "output_action"), "by its output_action")

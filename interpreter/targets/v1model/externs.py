@@ -47,7 +47,8 @@ def mark_to_drop(target: V1Model, call: Invocation) -> None:
     ]:
         standard["egress_spec"], standard["mcast_grp"] = target.options.drop_port, 0
     if target.trace:
-        target.trace.credit(target.standard_type, "egress_spec", "mark_to_drop", call.span)
+        for subject in ((target.standard_type, "egress_spec"), "mark_to_drop"):
+            target.trace.causes.credit(subject, "mark_to_drop", call.span)
 
 
 @EXTERNS.add("clone", "clone3", "clone_preserving_field_list")

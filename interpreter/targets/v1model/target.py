@@ -8,7 +8,6 @@ from functools import reduce
 from operator import getitem
 
 from interpreter import ir
-from interpreter.diagnostics import NOWHERE
 from interpreter.reference.packets import PacketIn, PacketOut
 from interpreter.reference.signals import DropCause
 from interpreter.reference.values import Value, copy, default_value, wrap
@@ -16,7 +15,7 @@ from interpreter.state import Table
 from interpreter.targets.engine import Engine
 from interpreter.targets.options import TargetOptions
 from interpreter.targets.traffic_manager import TrafficManager
-from interpreter.targets.v1model import layout
+from interpreter.targets.v1model import layout, verdicts
 from interpreter.targets.v1model.externs import EXTERNS, NUMBERS
 from interpreter.targets.v1model.packet import InstanceType, Packet
 
@@ -74,7 +73,7 @@ class V1Model(TrafficManager[Packet]):
         elif standard["mcast_grp"]:
             self._multicast(packet)
         elif standard["egress_spec"] == self.options.drop_port:
-            self._drop_marked()
+            self.drop(DropCause.PROGRAM, *verdicts.marked_drop(self))
         else:
             standard["instance_type"] = int(InstanceType.NORMAL)
             self._enqueue(packet, standard["egress_spec"])
@@ -88,13 +87,17 @@ class V1Model(TrafficManager[Packet]):
         standard.set_number("enq_qdepth", packet.enqueue_depth)
         standard.set_number("deq_timedelta", now // 1000 - packet.enqueued_at // 1000)
         standard.set_number("deq_qdepth", queue_depth)
-        packet.clone = None
+        packet.clone = packet.resubmit = packet.digest = None
+        steered = self.origin((self.standard_type, "egress_spec"))
         self._run_control(self.egress_control, packet)
+        if self.trace and (packet.resubmit or packet.digest):
+            ignored = "resubmit" if packet.resubmit else "digest"
+            self.trace.note("warning", f"{ignored} does nothing in egress")
 
         if packet.clone:
             self._clone_current(packet)
         if packet.standard["egress_spec"] == self.options.drop_port:
-            self._drop_marked()
+            self.drop(DropCause.PROGRAM, *verdicts.marked_drop(self))
             return
         self._run_control(self.update, packet)
         data = self._deparse(packet)
@@ -102,7 +105,8 @@ class V1Model(TrafficManager[Packet]):
             again = self._blank(data, InstanceType.RECIRCULATED, packet.recirculate)
             self.go_round(again, f"recirculated at {packet.recirculate.span.brief}")
         else:
-            self.send(packet.egress_port, data[: packet.max_length], self._remark(packet, data))
+            remarks = verdicts.surprises(self, packet, len(data), steered)
+            self.send(packet.egress_port, data[: packet.max_length], remarks)
 
     def table_applied(self, table: Table, handle: int) -> Sequence[tuple[ir.Expression, Value]]:
         length, assignments = len(self.packet.data), []
@@ -159,7 +163,8 @@ class V1Model(TrafficManager[Packet]):
         return writer.followed_by(packet.payload)
 
     def _multicast(self, packet: Packet) -> None:
-        for port, instance in self.group_replicas(packet.standard["mcast_grp"]):
+        origin = self.origin((self.standard_type, "mcast_grp"))
+        for port, instance in self.group_replicas(packet.standard["mcast_grp"], origin):
             replica = Packet(
                 data=packet.data,
                 meta=copy(packet.meta),
@@ -169,7 +174,7 @@ class V1Model(TrafficManager[Packet]):
             )
             replica.standard["instance_type"] = int(InstanceType.REPLICATED)
             replica.standard["egress_rid"] = instance
-            self.descend(replica, f"multicast to port {port}, egress_rid {instance}", generations=0)
+            self.replicate(replica, f"multicast to port {port}, egress_rid {instance}")
             self._enqueue(replica, port)
 
     def _clone_original(self, packet: Packet, ingress_port: int) -> None:
@@ -205,26 +210,3 @@ class V1Model(TrafficManager[Packet]):
 
     def _enqueue(self, packet: Packet, port: int) -> None:
         self.enqueue(packet, port, packet.standard["priority"])
-
-    def _drop_marked(self) -> None:
-        drop_port = self.options.drop_port
-        origin = self.trace.origin(self.standard_type, "egress_spec") if self.trace else None
-        if origin is None:
-            reason = f"because nothing set egress_spec, and {drop_port} is the drop port"
-        elif origin.extern == "mark_to_drop":
-            reason = f"by {origin}"
-        else:
-            reason = f"because egress_spec was set to the drop port, {drop_port}, by {origin}"
-        self.drop(DropCause.PROGRAM, reason, origin.span if origin else NOWHERE)
-
-    def _remark(self, packet: Packet, data: bytes) -> str:
-        """What a reader of the verdict would not expect."""
-        if self.trace is None:
-            return ""
-        if packet.max_length is not None and packet.max_length < len(data):
-            return f", truncated from {len(data)}"
-        unicast = packet.standard["instance_type"] == InstanceType.NORMAL
-        if unicast and not self.trace.origin(self.standard_type, "egress_spec"):
-            misses = f" ({'; '.join(self.trace.misses)})" if self.trace.misses else ""
-            return f", because nothing set egress_spec{misses}"
-        return ""
