@@ -36,27 +36,34 @@ def load_file(path: str | os.PathLike[str], options: SourceOptions | None = None
 
 def load_config(data: bytes, name: str = "<device config>") -> LoadedProgram:
     """A config that came over the network: it can include only the built-in headers."""
-    from interpreter.syntax import SourceOptions
-
-    return load_text(decode_text(data), name, SourceOptions(host_files=False))
+    text = decode_text(data)
+    return _load_json(text, name) if _is_json(text) else _load_sealed(text, name)
 
 
 def load_text(text: str, name: str, options: SourceOptions | None = None) -> LoadedProgram:
+    return _load_json(text, name) if _is_json(text) else _load_source(text, name, options)
+
+
+def _is_json(text: str) -> bool:
+    return text.lstrip().startswith("{")
+
+
+def _load_json(text: str, name: str) -> LoadedProgram:
     # Each form imports only its own reader, for the sake of start-up time.
-    if not text.lstrip().startswith("{"):
-        return _load_source(text, name, options)
     from interpreter.device_config import embedded_source
 
     document = _parse_json(text, name)
     if (embedded := embedded_source(document, name)) is not None:
-        from interpreter.syntax import SourceOptions
-
-        source_name, source, extensions = embedded
-        sealed = SourceOptions(host_files=False, extensions=frozenset(extensions))
-        return _load_source(source, source_name, sealed)
+        return _load_sealed(embedded.text, embedded.name, embedded.extensions)
     from interpreter.bmv2 import raise_json
 
     return LoadedProgram(raise_json(document, name), name, text, is_bmv2_json=True)
+
+
+def _load_sealed(text: str, name: str, extensions: frozenset[str] = frozenset()) -> LoadedProgram:
+    from interpreter.syntax import SourceOptions
+
+    return _load_source(text, name, SourceOptions(host_files=False, extensions=extensions))
 
 
 def _load_source(text: str, name: str, options: SourceOptions | None) -> LoadedProgram:

@@ -20,7 +20,7 @@ from interpreter.targets.options import TargetOptions
 from interpreter.textfile import normalise_text, read_text
 from switch.entries import apply_entries, load_entries
 from switch.explain import render_trace
-from switch.runtime_cli import run_command
+from switch.runtime_cli.interpreter import run_command
 
 Path = str | os.PathLike[str]
 

@@ -4,10 +4,8 @@ from __future__ import annotations
 
 import logging
 import os
-import re
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
-from ipaddress import ip_address
+from collections.abc import Callable, Sequence
+from typing import TypeVar
 
 from interpreter.diagnostics import did_you_mean
 from interpreter.state import (
@@ -25,14 +23,16 @@ from interpreter.state import (
     find_named,
 )
 from interpreter.textfile import normalise_text, read_text
+from switch.addresses import any_address
 from switch.located_json import Node, choose_from, is_comment_key, parse_json
+
+T = TypeVar("T")
 
 log = logging.getLogger(__name__)
 
 # The tutorials' own controller needs these to find the program. Here it is already loaded.
 _PROGRAM_KEYS = ("target", "p4info", "bmv2_json")
 _ENTRY_KEYS = ("table", "match", "priority", "default_action", "action_name", "action_params")
-_MAC_ADDRESS = re.compile(r"([0-9a-fA-F]{2}:){5}[0-9a-fA-F]{2}")
 _PAIRS = {"lpm": "[value, prefix length]", "range": "[low, high]"}
 
 
@@ -44,7 +44,7 @@ def apply_entries(state: State, text: str, name: str) -> None:
     """Apply all of a file in one transaction, or raise InputError and apply none of it."""
     text = normalise_text(text)
     if not (text.lstrip().startswith(("{", "[")) or name.lower().endswith(".json")):
-        from switch.runtime_cli import apply_commands
+        from switch.runtime_cli.interpreter import apply_commands
 
         apply_commands(state, text, name)
         return
@@ -58,14 +58,15 @@ def apply_entries(state: State, text: str, name: str) -> None:
     with state.transaction():
         for key, add in sections.items():
             for item in section.elements() if (section := root.get(key)) else ():
-                with _blaming(item):
+                try:
                     add(state, item)
+                except StateError as error:
+                    raise item.error(error.message) from None
 
 
 def _add_table_entry(state: State, item: Node) -> None:
     _check_keys(item, _ENTRY_KEYS)
-    with _blaming(table_name := item.field("table")):
-        table = find_named(state.tables, table_name.string(), "table")
+    table = _look_up(item.field("table"), lambda name: find_named(state.tables, name, "table"))
     call = _action_call(table, item)
     match, priority = item.get("match"), item.get("priority")
     if (is_default := item.get("default_action")) and is_default.boolean():
@@ -74,24 +75,23 @@ def _add_table_entry(state: State, item: Node) -> None:
         table.set_default(call)
     else:
         rank = priority.integer(0, MAX_PRIORITY) if priority else 0
-        table.insert(Entry(_match(table, item), call, rank))
+        table.insert(Entry(_match(table, item, match), call, rank))
 
 
 def _action_call(table: Table, item: Node) -> ActionCall:
-    with _blaming(action_name := item.field("action_name")):
-        action = table.action_named(action_name.string())
+    action = _look_up(item.field("action_name"), table.action_named)
     arguments = item.get("action_params")
     names = [parameter.name for parameter in action.parameters]
     given = _named_values(arguments, names, f"action {action.name} has no parameter")
-    if missing := [name for name in names if name not in given]:
+    if len(given) < len(names):
+        missing = [name for name in names if name not in given]
         problem = f"action {action.name} needs a value for {', '.join(missing)}"
         raise (arguments or item).error(problem)
     data = [_value(given[name], width, name) for name, width, _ in action.parameters]
     return ActionCall(action, tuple(data))
 
 
-def _match(table: Table, item: Node) -> Match:
-    fields = item.get("match")
+def _match(table: Table, item: Node, fields: Node | None) -> Match:
     names = [key.name for key in table.keys]
     given = _named_values(fields, names, f"table {table.name} has no key")
     match = []
@@ -138,11 +138,10 @@ def _value(node: Node, width: int, name: str) -> int:
 
 def _parse_text_value(node: Node, width: int, name: str) -> int | None:
     text = node.string().strip()
-    with suppress(ValueError):
-        return int(text, 0)
     try:
-        is_mac = _MAC_ADDRESS.fullmatch(text)
-        octets = bytes.fromhex(text.replace(":", "")) if is_mac else ip_address(text).packed
+        if "." not in text and ":" not in text:
+            return int(text, 0)
+        octets = any_address(text)
     except ValueError:
         return None
     if len(octets) != (width + 7) // 8:
@@ -183,9 +182,10 @@ def _named_values(node: Node | None, names: Sequence[str], complaint: str) -> di
 
 def _check_keys(node: Node, known: Sequence[str]) -> None:
     """The tutorials ignore other keys, so only one that looks like a slip is refused."""
-    for key, value in node.items():
+    for key in node.names():
         if key in known or is_comment_key(key):
             continue
+        value = node.field(key)
         if did_you_mean(key, [name for name in known if name not in node.value]):
             raise value.key_error(f"unknown key '{key}'{choose_from(key, known)}")
         # Finding a place takes a pass over the file, and every entry may have this key.
@@ -194,9 +194,8 @@ def _check_keys(node: Node, known: Sequence[str]) -> None:
             log.warning("%s: the key '%s' is ignored%s", value.span, key, choose_from(key, known))
 
 
-@contextmanager
-def _blaming(node: Node) -> Iterator[None]:
+def _look_up(name: Node, find: Callable[[str], T]) -> T:
     try:
-        yield
+        return find(name.string())
     except StateError as error:
-        raise node.error(error.message) from None
+        raise name.error(error.message) from None

@@ -102,6 +102,9 @@ class Node:
             subject = f"this item of {subject}"
         return self.error(f"{subject} must be {what}, not {describe_value(self.value)}")
 
+    def names(self) -> Collection[str]:
+        return self._object().keys()
+
     def items(self) -> Iterator[tuple[str, Node]]:
         for key in self._object():
             yield key, self._child(key)
@@ -150,9 +153,11 @@ class Node:
         return name
 
     def _object(self) -> dict[str, Any]:
+        if type(self.value) is dict:
+            return self.value
         if isinstance(self.value, _RepeatedKey):
             raise self._child(self.value.key).key_error(f"'{self.value.key}' is given twice")
-        return self._typed(dict, "an object")
+        raise self.expected("an object")
 
     def _typed(self, kind: type[T], what: str) -> T:
         if not isinstance(self.value, kind):

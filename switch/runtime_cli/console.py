@@ -17,6 +17,7 @@ BANNER = "Control utility for runtime P4 table manipulation"
 
 _HISTORY_LINES = 1000
 _SENDS_A_FILE = ("load_new_config_file",)
+_ABBREVIATIONS = {"?": "help", "!": "shell"}
 _LEAVES = ("EOF", "exit", "quit")
 
 # A request for `SwitchControl.answer`, however it gets there.
@@ -36,12 +37,15 @@ def run_console(ask: Ask) -> bool:
 
 
 def run_line(ask: Ask, line: str) -> bool:
+    line = line.strip()
+    if abbreviated := _ABBREVIATIONS.get(line[:1]):
+        line = f"{abbreviated} {line[1:]}"
     name, *arguments = line.split() or [""]
     if name == "shell":
         sys.stdout.flush()
-        command = line.strip().removeprefix(name)
+        command = line.removeprefix(name)
         return subprocess.run(command, shell=True, stdin=subprocess.DEVNULL).returncode == 0
-    request = {"line": line.replace("?", "help ", 1) if name.startswith("?") else line}
+    request = {"line": line}
     if name in _SENDS_A_FILE and arguments:
         try:
             request["document"] = read_text(arguments[0])

@@ -12,11 +12,8 @@ from interpreter.device_config import write_device_config
 from interpreter.diagnostics import InputError
 from interpreter.state.snapshot import export_state
 from switch.daemon.settings import PortSpec
-from switch.runtime_cli.completion import complete
 from switch.runtime_cli.errors import CommandError, OperationError
-from switch.runtime_cli.interpreter import run_forgivingly
 from switch.runtime_cli.operations import multicast
-from switch.runtime_cli.registry import Session
 
 if TYPE_CHECKING:
     from interpreter.pipeline import Pipeline
@@ -57,6 +54,11 @@ class SwitchControl:
         {"complete": line} gives {"choices"}. {"line", "document"} gives {"output", "notes",
         "ok", "document"}; a document is the text of the file that the command names.
         """
+        # Imported late, for the sake of start-up time.
+        from switch.runtime_cli.completion import complete
+        from switch.runtime_cli.interpreter import run_forgivingly
+        from switch.runtime_cli.registry import Session
+
         pipeline = self._controlled()
         state = pipeline.state if pipeline else None
         if "complete" in request:

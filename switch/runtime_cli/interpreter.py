@@ -11,20 +11,20 @@ from switch.runtime_cli.commands import (  # noqa: F401 (they register themselve
     tables,
 )
 from switch.runtime_cli.errors import CommandError
-from switch.runtime_cli.registry import COMMANDS, Command, Session
+from switch.runtime_cli.registry import COMMANDS, Session
 
-__all__ = ["COMMANDS", "apply_commands", "run_command", "run_forgivingly", "words_of"]
+__all__ = ["COMMANDS", "apply_commands", "run_command", "run_forgivingly"]
 
 _COMMENT_MARKS = ("#", "//")
 
 
 def apply_commands(state: State, text: str, name: str) -> None:
     """Run a file of commands: all of them or, if one is refused, none."""
-    session = Session(state, quiet=True)
+    session = Session(state, batch=True)
     with state.transaction():
         for number, line in enumerate(text.split("\n"), 1):
             try:
-                _run(session, words_of(line))
+                _run(session, _words_of(line))
             except InputError as error:
                 start = len(line) - len(line.lstrip())
                 span = Span(name, number, start + 1, len(line.strip()), line)
@@ -36,7 +36,7 @@ def run_command(state: State, line: str, span: Span = NOWHERE) -> str:
     """Run one command, and give what it prints."""
     session = Session(state)
     try:
-        _run(session, words_of(line))
+        _run(session, _words_of(line))
     except InputError as error:
         raise InputError(error.message, span) from None
     return "".join(f"{printed}\n" for printed in session.output)
@@ -45,7 +45,7 @@ def run_command(state: State, line: str, span: Span = NOWHERE) -> str:
 def run_forgivingly(session: Session, line: str) -> bool:
     """Print a refusal as bmv2 does, with the reason as a note. Tells whether all went well."""
     try:
-        _run(session, words_of(line))
+        _run(session, _words_of(line))
     except CommandError as error:
         session.say(error.line)
         if error.message not in error.line:
@@ -57,7 +57,7 @@ def run_forgivingly(session: Session, line: str) -> bool:
     return False
 
 
-def words_of(line: str) -> list[str]:
+def _words_of(line: str) -> list[str]:
     """The words before any comment."""
     words = line.split()
     if "#" in line or "//" in line:
@@ -75,18 +75,10 @@ def _run(session: Session, words: list[str]) -> None:
     if command is None:
         problem = f"unknown command '{name}'{did_you_mean(name, COMMANDS)}"
         raise CommandError(problem, f"*** Unknown syntax: {' '.join(words)}")
-    _check_count(command, len(arguments))
-    if command.in_transaction:
+    if len(arguments) < command.fewest or len(arguments) > command.most:
+        raise CommandError(f"wrong number of arguments; write: {command.usage}")
+    if command.in_transaction and not session.batch:
         with session.state.transaction():
             command.handler(session, *arguments)
     else:
         command.handler(session, *arguments)
-
-
-def _check_count(command: Command, count: int) -> None:
-    if command.fewest <= count and (command.most is None or count <= command.most):
-        return
-    line = f"Error: Wrong number of args, expected {command.most} but got {count}"
-    if count < command.fewest != command.most:
-        line = "Error: Insufficient number of args"
-    raise CommandError(f"wrong number of arguments; write: {command.usage}", line)

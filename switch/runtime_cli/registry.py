@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from inspect import Parameter, signature
 from typing import TYPE_CHECKING
 
 from interpreter.state import ActionProfile, State, Table
+from switch.runtime_cli.entry_syntax import EntrySyntax
 from switch.runtime_cli.errors import CommandError, named
 
 if TYPE_CHECKING:
@@ -19,16 +21,16 @@ class Session:
     """`output` is what bmv2's CLI prints; `notes` go to the standard error stream.
 
     `document` carries a file's text to a command or from it, since only the client touches files.
-    A `quiet` session need not describe what it writes.
+    A `batch` session runs inside one transaction, and need not describe what it writes.
     """
 
     running_state: State | None
     running_switch: SwitchControl | None = None
-    quiet: bool = False
+    batch: bool = False
     document: str | None = None
     output: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
-    _tables: dict[str, Table] = field(default_factory=dict)
+    _syntaxes: dict[str, EntrySyntax] = field(default_factory=dict)
 
     @property
     def state(self) -> State:
@@ -46,9 +48,12 @@ class Session:
         self.output += lines
 
     def table(self, name: str) -> Table:
-        if name not in self._tables:
-            self._tables[name] = named(self.state.tables, name, "table")
-        return self._tables[name]
+        return self.syntax(name).table
+
+    def syntax(self, table: str) -> EntrySyntax:
+        if table not in self._syntaxes:
+            self._syntaxes[table] = EntrySyntax(named(self.state.tables, table, "table"))
+        return self._syntaxes[table]
 
     def profile(self, name: str) -> ActionProfile:
         return named(self.state.profiles, name, "action profile")
@@ -66,7 +71,7 @@ class Command:
     summary: str
     handler: Handler
     fewest: int
-    most: int | None
+    most: int
     in_transaction: bool
 
     @property
@@ -86,7 +91,7 @@ def command(
         words = list(signature(handler).parameters.values())[1:]
         single = [word for word in words if word.kind is not Parameter.VAR_POSITIONAL]
         fewest = sum(word.default is Parameter.empty for word in single)
-        most = len(single) if single == words else None
+        most = len(single) if single == words else sys.maxsize
         name = handler.__name__
         COMMANDS[name] = Command(name, arguments, summary, handler, fewest, most, in_transaction)
         return handler

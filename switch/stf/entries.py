@@ -22,7 +22,7 @@ from interpreter.state import (
     Table,
     find_named,
 )
-from switch.runtime_cli.values import parse_value
+from switch.runtime_cli.values import value_reader
 from switch.stf.reader import Fields, SetAction
 
 T = TypeVar("T")
@@ -67,7 +67,7 @@ def find_loosely(collection: Mapping[str, T], name: str, kind: str) -> T:
 def parse_number(word: str, width: int, type_: ir.Type) -> int:
     """As the runtime CLI writes values, but a decimal may have leading zeros."""
     try:
-        return parse_value((word.lstrip("0") or "0") if word.isdigit() else word, width, type_)
+        return value_reader(width, type_)((word.lstrip("0") or "0") if word.isdigit() else word)
     except ValueError as error:
         raise InputError(f"bad value '{word[:60]}': {error}") from None
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from interpreter.diagnostics import InputError, Span, did_you_mean
 from interpreter.reference.packets import MAX_PACKET_BYTES
-from switch.runtime_cli import COMMANDS as CLI_COMMANDS
+from switch.runtime_cli.interpreter import COMMANDS as CLI_COMMANDS
 
 MAX_LINE_LENGTH = 4 * MAX_PACKET_BYTES
 

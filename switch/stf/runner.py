@@ -16,7 +16,7 @@ from interpreter.state import CounterArray, ManualClock, RegisterArray
 from interpreter.targets.engine import Outcome
 from interpreter.targets.options import TargetOptions
 from switch.explain import render_trace
-from switch.runtime_cli import run_command
+from switch.runtime_cli.interpreter import run_command
 from switch.stf import reader
 from switch.stf.differences import describe_difference, matches
 from switch.stf.entries import find_loosely, parse_number, set_action

@@ -9,7 +9,7 @@ from interpreter.device_config import write_device_config
 from interpreter.diagnostics import InputError
 from interpreter.load import load_config
 from interpreter.pipeline import Pipeline
-from switch.runtime_cli import run_command
+from switch.runtime_cli.interpreter import run_command
 
 FORMAT_1 = Path(__file__).with_name("data") / "device_config_1.json"
 

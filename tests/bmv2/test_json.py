@@ -9,7 +9,7 @@ import pytest
 from interpreter.bmv2 import raise_json
 from interpreter.diagnostics import InputError
 from interpreter.state import CRC16
-from switch.runtime_cli import apply_commands, run_command
+from switch.runtime_cli.interpreter import apply_commands, run_command
 from tests.bmv2.documents import (
     action,
     document,

@@ -4,14 +4,16 @@ from pathlib import Path
 
 import pytest
 
+from interpreter import ir
 from interpreter.diagnostics import InputError
 from interpreter.pipeline import Pipeline
 from interpreter.state import ManualClock
 from interpreter.targets.options import TargetOptions
-from switch.runtime_cli import apply_commands
+from switch.addresses import any_address
 from switch.runtime_cli.completion import complete
-from switch.runtime_cli.interpreter import run_forgivingly
+from switch.runtime_cli.interpreter import apply_commands, run_forgivingly
 from switch.runtime_cli.registry import COMMANDS, Session
+from switch.runtime_cli.values import value_reader
 
 _SECTIONS = Path(__file__).with_name("data").joinpath("transcripts.txt").read_text().split("## ")
 TRANSCRIPTS = dict(section.strip().split("\n", 1) for section in _SECTIONS[1:])
@@ -54,9 +56,31 @@ def test_a_file_lands_whole_or_not_at_all(state):
     with pytest.raises(InputError) as caught:
         apply_commands(state, text, "s1.txt")
     assert str(caught.value).startswith(
-        "s1.txt:4:3: error: action In.forward takes 1 arguments (port), not 0"
+        "s1.txt:4:3: error: action In.forward takes 1 argument (port), not 0"
     )
     assert not state.tables["In.routes"].entries
+
+
+@pytest.mark.parametrize(
+    ("word", "width", "value"),
+    [
+        ("10.0.0.1", 32, 0x0A000001),
+        ("010.000.0.1", 32, 0x0A000001),
+        ("0:0:a:0:01:FF", 48, 0x0A0001FF),
+        ("00:00:0a:00:01:FF", 48, 0x0A0001FF),
+        ("1::2:3:4:5", 128, 0x0001_0000_0000_0000_0002_0003_0004_0005),
+        ("::ffff:10.0.0.1", 128, 0xFFFF0A000001),
+    ],
+)
+def test_addresses(word, width, value):
+    assert value_reader(width, ir.BitsType(width))(word) == value
+    assert any_address(word) == value.to_bytes(width // 8)
+
+
+@pytest.mark.parametrize("word", ["10.1", "1.2.3.256", "1.2.3.4\0", "1:2:3:4:5:100", "1::2::3"])
+def test_near_misses_are_not_addresses(word):
+    with pytest.raises(ValueError, match="this is not"):
+        any_address(word)
 
 
 @pytest.mark.parametrize("junk", ["", "-1", "9" * 5000, "²", "0x", "1:1", "=>", "|", str(1 << 64)])

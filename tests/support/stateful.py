@@ -8,7 +8,7 @@ from interpreter.pipeline import Pipeline
 from interpreter.state import ManualClock
 from interpreter.targets.options import TargetOptions
 from switch.entries import load_entries
-from switch.runtime_cli import run_command
+from switch.runtime_cli.interpreter import run_command
 
 PROGRAM = Path(__file__).parents[1] / "daemon" / "everything.p4"
 COMMANDS = PROGRAM.with_suffix(".txt")

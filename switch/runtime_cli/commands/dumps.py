@@ -15,10 +15,10 @@ from interpreter.state import (
     Selection,
     Table,
 )
-from switch.runtime_cli.commands.tables import show_match, take_priority
+from switch.runtime_cli.commands.tables import show_match
 from switch.runtime_cli.operations import profiles, tables
 from switch.runtime_cli.registry import Session, command
-from switch.runtime_cli.values import integer, parse_match, stored_data
+from switch.runtime_cli.values import integer, stored_data
 
 RULE, STARS = "=" * 10, "*" * 10
 
@@ -137,6 +137,6 @@ def table_dump_entry(session: Session, name: str, handle: str) -> None:
 
 @command("TABLE KEY... [PRIORITY]", "show the entry that has a key")
 def table_dump_entry_from_key(session: Session, name: str, *rest: str) -> None:
-    table = session.table(name)
-    keys, priority = take_priority(table, rest)
-    _say_entry(session, table, tables.entry_with_key(table, parse_match(table, keys), priority))
+    table, syntax = session.table(name), session.syntax(name)
+    keys, _, priority = syntax.split(rest)
+    _say_entry(session, table, tables.entry_with_key(table, syntax.match(keys), priority))

@@ -41,13 +41,13 @@ def counter_reset(session: Session, name: str) -> None:
 
 def _rates(words: Sequence[str]) -> list[externs.Rate]:
     if len(words) != 2:
-        raise CommandError(f"Invalid number of rates, expected 2 but got {len(words)}")
+        raise CommandError(f"a meter takes 2 rates, not {len(words)}; write: {_RATES}")
     try:
         pairs = [word.split(":") for word in words]
         return [externs.Rate(float(rate), int(burst)) for rate, burst in pairs]
     except ValueError:
         problem = "write each rate as UNITS_PER_MICROSECOND:BURST, such as 0.001:10"
-        raise CommandError(problem, "Error: Error while parsing rates") from None
+        raise CommandError(problem) from None
 
 
 @command(f"METER INDEX {_RATES}", "set a meter's rates, in packets or bytes a microsecond")
@@ -126,10 +126,7 @@ def pvs_clear(session: Session, name: str) -> None:
 def _set_crc(session: Session, width: int, name: str, words: Sequence[str]) -> None:
     crc = named(session.state.crcs, name, f"crc{width}_custom")
     if len(words) != 5:
-        raise CommandError(
-            f"wrong number of arguments; write: set_crc{width}_parameters {_CRC}",
-            f"Error: Wrong number of args, expected 6 but got {len(words) + 1}",
-        )
+        raise CommandError(f"wrong number of arguments; write: set_crc{width}_parameters {_CRC}")
     polynomial, initial, final_xor = (integer(word, "CRC parameter") for word in words[:3])
     reflections = truth(words[3]), truth(words[4])
     externs.configure_crc(crc, CrcParameters(width, polynomial, initial, final_xor, *reflections))

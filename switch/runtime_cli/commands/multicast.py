@@ -16,7 +16,7 @@ _HIGHEST_MAPPED = (1 << 16) - 1
 
 _group = partial(integer, what="multicast group id")
 _node = partial(integer, what="node handle")
-_mirror = partial(integer, what="mirror_id")
+_mirror = partial(integer, what="session")
 
 
 def _numbers(words: Sequence[str], what: str) -> list[int]:
@@ -24,9 +24,9 @@ def _numbers(words: Sequence[str], what: str) -> list[int]:
     seen = set()
     for number in numbers:
         if not 0 <= number <= _HIGHEST_MAPPED:
-            raise CommandError(f"'{number}' is not a valid {what} number")
+            raise CommandError(f"a {what} is from 0 to {_HIGHEST_MAPPED}, not {number}")
         if number in seen:
-            raise CommandError(f"Found duplicate {what} number '{number}'")
+            raise CommandError(f"{what} {number} is listed twice")
         seen.add(number)
     return sorted(numbers)
 
@@ -108,7 +108,7 @@ def mc_dump(session: Session) -> None:
 
 @command("SESSION PORT", "send a clone session's packets to a port")
 def mirroring_add(session: Session, mirror: str, port: str) -> None:
-    multicast.add_mirror(session.state, _mirror(mirror), integer(port, "egress_port"), None)
+    multicast.add_mirror(session.state, _mirror(mirror), integer(port, "port"), None)
 
 
 @command("SESSION GROUP", "send a clone session's packets to a multicast group")
@@ -129,7 +129,7 @@ def mirroring_get(session: Session, mirror: str) -> None:
 
 def _queues(port: str | None, priority: str | None) -> tuple[int | None, int | None]:
     return (
-        None if port is None else integer(port, "egress_port"),
+        None if port is None else integer(port, "port"),
         None if priority is None else integer(priority, "priority"),
     )
 
@@ -138,11 +138,11 @@ def _queues(port: str | None, priority: str | None) -> tuple[int | None, int | N
 def set_queue_depth(
     session: Session, depth: str, port: str | None = None, priority: str | None = None
 ) -> None:
-    session.state.ports.set_depth(integer(depth, "nb_pkts"), *_queues(port, priority))
+    session.state.ports.set_depth(integer(depth, "depth"), *_queues(port, priority))
 
 
 @command("PACKETS_A_SECOND [PORT [PRIORITY]]", "limit the rate of egress queues")
 def set_queue_rate(
     session: Session, rate: str, port: str | None = None, priority: str | None = None
 ) -> None:
-    session.state.ports.set_rate(QueueRate(integer(rate, "rate_pps")), *_queues(port, priority))
+    session.state.ports.set_rate(QueueRate(integer(rate, "rate")), *_queues(port, priority))

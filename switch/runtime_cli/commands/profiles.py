@@ -4,11 +4,11 @@ from dataclasses import replace
 from functools import partial
 
 from switch.runtime_cli.commands.dumps import say_group, say_member, say_profile
-from switch.runtime_cli.commands.tables import ARROW
+from switch.runtime_cli.entry_syntax import CallSyntax, without_arrow
 from switch.runtime_cli.errors import CommandError
 from switch.runtime_cli.operations import profiles
 from switch.runtime_cli.registry import COMMANDS, Handler, Session, command
-from switch.runtime_cli.values import integer, parse_call
+from switch.runtime_cli.values import integer
 
 _member = partial(integer, what="member handle")
 _group = partial(integer, what="group handle")
@@ -17,7 +17,7 @@ _group = partial(integer, what="group handle")
 @command("PROFILE ACTION ARGUMENT...", "add a member")
 def act_prof_create_member(session: Session, name: str, action: str, *arguments: str) -> None:
     profile = session.profile(name)
-    call = parse_call(profiles.action_named(profile, action), arguments)
+    call = CallSyntax(profiles.action_named(profile, action)).read(arguments)
     session.say(f"Member has been created with handle {profiles.add_member(profile, call)}")
 
 
@@ -25,8 +25,8 @@ def act_prof_create_member(session: Session, name: str, action: str, *arguments:
 def act_prof_modify_member(
     session: Session, name: str, action: str, member: str, *rest: str
 ) -> None:
-    profile, arguments = session.profile(name), rest[1:] if rest[:1] == (ARROW,) else rest
-    call = parse_call(profiles.action_named(profile, action), arguments)
+    profile = session.profile(name)
+    call = CallSyntax(profiles.action_named(profile, action)).read(without_arrow(rest))
     profiles.modify_member(profile, _member(member), call)
 
 
@@ -74,10 +74,7 @@ def act_prof_dump_group(session: Session, name: str, group: str) -> None:
 def _through_table(handler: Handler, session: Session, name: str, *rest: str) -> None:
     profile = session.table(name).profile
     if profile is None:
-        raise CommandError(
-            f"table {name} has no action profile",
-            "Error: Cannot run this command on non-indirect table",
-        )
+        raise CommandError(f"table {name} has no action profile")
     handler(session, profile.name, *rest)
 
 

@@ -13,12 +13,12 @@ switch_command = partial(command, in_transaction=False)
 
 @switch_command("INTERFACE PORT [CAPTURE_DIRECTORY]", "attach a network interface")
 def port_add(session: Session, interface: str, port: str, capture: str = "") -> None:
-    session.switch.add_port(interface, integer(port, "port_num"), capture)
+    session.switch.add_port(interface, integer(port, "port"), capture)
 
 
 @switch_command("PORT", "detach a port")
 def port_remove(session: Session, port: str) -> None:
-    session.switch.remove_port(integer(port, "port_num"))
+    session.switch.remove_port(integer(port, "port"))
 
 
 @switch_command("", "list the ports")

@@ -1,54 +1,19 @@
 """Commands that write to tables."""
 
-from collections.abc import Sequence
-
 from interpreter.control_sections import key_match_type, table_match_type
 from interpreter.state import (
     ActionCall,
-    ActionSchema,
+    Entry,
     FieldMatch,
     GroupRef,
     KeySchema,
     MemberRef,
-    Table,
 )
+from switch.runtime_cli.entry_syntax import ARROW, Words, without_arrow
 from switch.runtime_cli.errors import CommandError
 from switch.runtime_cli.operations import tables
 from switch.runtime_cli.registry import Session, command
-from switch.runtime_cli.values import as_bytes, integer, parse_call, parse_match
-
-ARROW = "=>"
-
-
-def take_priority(table: Table, words: Sequence[str]) -> tuple[Sequence[str], int]:
-    """The words without the priority that ends them, if the table has priorities, and it."""
-    if not table.needs_priority:
-        return words, 0
-    if words and words[-1].isdecimal():
-        return words[:-1], integer(words[-1], "priority")
-    raise _no_priority(table)
-
-
-def _no_priority(table: Table) -> CommandError:
-    return CommandError(
-        f"table {table.name} has a ternary, range or optional key, so end the line with a priority",
-        "Error: Table is ternary, but could not extract a valid priority from args",
-    )
-
-
-def _split_at_arrow(words: Sequence[str]) -> tuple[Sequence[str], Sequence[str]]:
-    if ARROW not in words:
-        return words, ()
-    position = words.index(ARROW)
-    return words[:position], words[position + 1 :]
-
-
-def _action(table: Table, action_name: str) -> ActionSchema:
-    try:
-        return tables.action_named(table, action_name)
-    except CommandError as error:
-        line = f"Error: Table {table.name} has no action {action_name}"
-        raise CommandError(error.message, line) from None
+from switch.runtime_cli.values import as_bytes, integer
 
 
 def show_match(key: KeySchema, match: FieldMatch, separator: str | None = None) -> str:
@@ -73,29 +38,30 @@ def _say_call(session: Session, action_name: str, call: ActionCall) -> None:
 
 @command("TABLE ACTION KEY... => ARGUMENT... [PRIORITY]", "add an entry")
 def table_add(session: Session, table_name: str, action_name: str, *rest: str) -> None:
-    table = session.table(table_name)
-    words, priority = take_priority(table, rest)
-    keys, arguments = _split_at_arrow(words)
-    match = parse_match(table, keys)
-    action = _action(table, action_name)
-    if table.needs_priority and len(arguments) + 1 == len(action.parameters):
-        raise _no_priority(table)  # the last argument has been taken for it
-    call = parse_call(action, arguments)
-    if not session.quiet:
-        shown = (
-            f"{key_match_type(key).upper()}-{show_match(key, part, ':')}"
-            for key, part in zip(table.keys, match, strict=True)
-        )
-        session.say(f"Adding entry to {table_match_type(table)} match table {table_name}")
-        session.say(f"{'match key:':20} " + "\t".join(shown))
-        _say_call(session, action_name, call)
+    syntax = session.syntax(table_name)
+    table, action = syntax.table, syntax.action(action_name)
+    keys, arguments, priority = syntax.split(rest)
+    match = syntax.match(keys)
+    if table.needs_priority and len(arguments) + 1 == len(action.action.parameters):
+        raise syntax.no_priority()  # the last argument has been taken for it
+    call = action.read(arguments)
+    if session.batch:
+        table.insert(Entry(match, call, tables.stored_priority(table, priority)))
+        return
+    shown = (
+        f"{key_match_type(key).upper()}-{show_match(key, part, ':')}"
+        for key, part in zip(table.keys, match, strict=True)
+    )
+    session.say(f"Adding entry to {table_match_type(table)} match table {table_name}")
+    session.say(f"{'match key:':20} " + "\t".join(shown))
+    _say_call(session, action_name, call)
     session.say(f"Entry has been added with handle {tables.add(table, match, call, priority)}")
 
 
 @command("TABLE ACTION HANDLE [=>] ARGUMENT...", "change an entry's action")
 def table_modify(session: Session, name: str, action_name: str, handle: str, *rest: str) -> None:
     table, number = session.table(name), integer(handle, "entry handle")
-    call = parse_call(_action(table, action_name), rest[1:] if rest[:1] == (ARROW,) else rest)
+    call = session.syntax(name).action(action_name).read(without_arrow(rest))
     session.say(f"Modifying entry {number} for {table_match_type(table)} match table {name}")
     tables.modify(table, number, call)
 
@@ -114,11 +80,10 @@ def table_clear(session: Session, name: str) -> None:
 
 @command("TABLE ACTION ARGUMENT...", "set the action for a miss")
 def table_set_default(session: Session, name: str, action_name: str, *arguments: str) -> None:
-    table = session.table(name)
-    call = parse_call(_action(table, action_name), arguments)
+    call = session.syntax(name).action(action_name).read(without_arrow(arguments))
     session.say(f"Setting default action of {name}")
     _say_call(session, action_name, call)
-    tables.set_default(table, call)
+    tables.set_default(session.table(name), call)
 
 
 @command("TABLE", "restore the program's default action")
@@ -135,17 +100,14 @@ def table_set_timeout(session: Session, name: str, handle: str, timeout: str) ->
 
 
 def _add_indirect(
-    session: Session, name: str, rest: Sequence[str], kind: type[MemberRef | GroupRef]
+    session: Session, name: str, rest: Words, kind: type[MemberRef | GroupRef]
 ) -> None:
-    table = session.table(name)
-    words, priority = take_priority(table, rest)
-    keys, handles = _split_at_arrow(words)
+    table, syntax = session.table(name), session.syntax(name)
+    keys, handles, priority = syntax.split(rest)
     if len(handles) != 1:
-        raise CommandError(
-            f"expected one handle after '{ARROW}'{', then a priority' * table.needs_priority}",
-            "Error: Invalid arguments, could not find handle",
-        )
-    match, action = parse_match(table, keys), kind(integer(handles[0], "handle"))
+        then = ", then a priority" * table.needs_priority
+        raise CommandError(f"expected one handle after '{ARROW}'{then}")
+    match, action = syntax.match(keys), kind(integer(handles[0], "handle"))
     session.say(f"Adding entry to indirect match table {table.name}")
     session.say(f"Entry has been added with handle {tables.add(table, match, action, priority)}")
 
