@@ -1,7 +1,8 @@
 """STF's `add` and `setdefault`, as writes to the state.
 
 p4c has two dialects. Its bmv2 runner matches keys and arguments by name. Its eBPF and uBPF
-runners take them in order, zero any that are left out, and spell dots as underscores.
+runners fill C structs: arguments go in order, whatever is left out is zero, and dots are spelt
+as underscores.
 """
 
 from __future__ import annotations
@@ -20,6 +21,7 @@ from interpreter.state import (
     MemberRef,
     State,
     Table,
+    constant_bits,
     find_named,
 )
 from switch.runtime_cli.values import value_reader
@@ -77,10 +79,13 @@ def _add_entry(
 ) -> Entry:
     if table.needs_priority and command.priority is None and not positional:
         raise InputError(f"table {table.name} needs a priority after its name; the largest wins")
-    words = _line_up([key.name for key in table.keys], command.keys or (), positional, "key")
-    if positional and all(name.startswith("key.") for name, _ in command.keys or ()):
+    names, given = [key.name for key in table.keys], command.keys or ()
+    if positional and all(name.startswith("key.") for name, _ in given):
+        words = _line_up(names, _named_as_in_p4(names, given), positional, "key")
         words = list(map(_from_trie_order, table.keys, words))
-    match = tuple(map(_field_match, table.keys, words))
+    else:
+        words = _line_up(names, given, positional, "key")
+    match = tuple(map(_within_static_mask, table.keys, map(_field_match, table.keys, words)))
     # STF's priorities start at 0, and the state's at 1.
     entry = Entry(match, call, (command.priority or 0) + 1 if table.needs_priority else 0)
     with state.transaction():
@@ -95,7 +100,7 @@ def _add_entry(
 
 def _line_up(names: Sequence[str], given: Fields, positional: bool, kind: str) -> list[str | None]:
     """The word given for each of `names`."""
-    if positional and len(given) <= len(names) and not any(name in names for name, _ in given):
+    if positional and len(given) <= len(names) and not all(name in names for name, _ in given):
         return [*(word for _, word in given), *[None] * (len(names) - len(given))]
     positions = {name: position for position, name in enumerate(names)}
     for position, name in enumerate(names):
@@ -107,6 +112,13 @@ def _line_up(names: Sequence[str], given: Fields, positional: bool, kind: str) -
         spelt = re.sub(r"\$valid\$?$", "$valid$", re.sub(r"\$(\d+)", r"[\1]", name))
         words[find_named(positions, spelt, kind)] = word
     return words
+
+
+def _named_as_in_p4(names: Sequence[str], given: Fields) -> Fields:
+    """The key's C struct has `field0`, `field1`... in eBPF, and the keys' own names in uBPF."""
+    members = {f"key.field{position}": name for position, name in enumerate(names)}
+    members |= {f"key.{name.replace('.', '_')}": name for name in names}
+    return tuple((members.get(name, name), word) for name, word in given)
 
 
 def _from_trie_order(key: KeySchema, word: str | None) -> str | None:
@@ -141,6 +153,14 @@ def _field_match(key: KeySchema, word: str | None) -> FieldMatch:
     else:
         return key.equal_to(number(word))
     return value & mask, mask
+
+
+def _within_static_mask(key: KeySchema, match: FieldMatch) -> FieldMatch:
+    """bmv2 masks the entries of a key `field & CONSTANT`, as it does the packets."""
+    match key.declaration.expression:
+        case ir.Binary(operator="&", right=ir.Constant() as mask) if key.match_kind != "range":
+            return match[0] & (constant_bits(mask) | ~key.full_mask), match[1]
+    return match
 
 
 def _written_bits(key: KeySchema, digits: re.Match[str]) -> int:

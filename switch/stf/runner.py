@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import operator
 from collections import defaultdict
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from itertools import zip_longest
 
 from interpreter import ir
@@ -12,16 +12,17 @@ from interpreter.diagnostics import Diagnostic, InputError, Span, counted
 from interpreter.load import LoadedProgram
 from interpreter.pipeline import EngineName, Pipeline
 from interpreter.reference.trace import Json, Trace
-from interpreter.state import CounterArray, ManualClock, RegisterArray
+from interpreter.state import CounterArray, ManualClock, Refusal, RegisterArray, StateError
 from interpreter.targets.engine import Outcome
 from interpreter.targets.options import TargetOptions
-from switch.explain import render_trace
 from switch.runtime_cli.interpreter import run_command
 from switch.stf import reader
 from switch.stf.differences import describe_difference, matches
 from switch.stf.entries import find_loosely, parse_number, set_action
+from switch.stf.report import Failure, Report
 
 _POSITIONAL_TARGETS = ("ebpf", "ubpf")
+_WELL_FORMED_BUT_REFUSED = (Refusal.ALREADY_EXISTS, Refusal.FULL, Refusal.FORBIDDEN)
 _RELATIONS = {
     "==": operator.eq,
     "!=": operator.ne,
@@ -30,45 +31,6 @@ _RELATIONS = {
     ">": operator.gt,
     ">=": operator.ge,
 }
-_MOST_FAILURES_EXPLAINED = 3
-
-
-@dataclass(frozen=True)
-class Failure:
-    diagnostic: Diagnostic
-    details: tuple[str, ...] = ()
-    trace: Json | None = None
-
-    def render(self, with_trace: bool = True) -> str:
-        lines = [self.diagnostic.render(), *(f"  {line}" for line in self.details)]
-        if self.trace and with_trace:
-            lines += ["", render_trace(self.trace), ""]
-        return "\n".join(lines)
-
-
-@dataclass
-class Report:
-    """`output` is what runtime CLI commands printed."""
-
-    packets_sent: int = 0
-    checks: int = 0
-    failures: list[Failure] = field(default_factory=list)
-    warnings: list[Diagnostic] = field(default_factory=list)
-    output: list[str] = field(default_factory=list)
-
-    @property
-    def passed(self) -> bool:
-        return not self.failures
-
-    def render(self) -> str:
-        lines = [*self.output, *(warning.render() for warning in self.warnings)]
-        for position, failure in enumerate(self.failures):
-            lines.append(failure.render(with_trace=position < _MOST_FAILURES_EXPLAINED))
-        counts = f"{counted(self.packets_sent, 'packet')} in, {counted(self.checks, 'check')}"
-        lines.append(
-            f"PASS: {counts}" if self.passed else f"FAIL: {len(self.failures)} failed; {counts}"
-        )
-        return "\n".join(lines)
 
 
 def run_stf(
@@ -85,14 +47,14 @@ def run_stf(
     report = _Run(loaded, engine, options, traced=False).execute(commands)
     if not (report.packets_sent or report.checks):
         message = "the test sends no packet and checks nothing"
-        report.warnings.append(Diagnostic("warning", message, Span(name)))
+        report.warn(message, Span(name))
     if report.passed:
         return report
     traced = _Run(loaded, "reference", options, traced=True).execute(commands)
     if [f.diagnostic for f in traced.failures] == [f.diagnostic for f in report.failures]:
         return traced
     message = "the reference engine gives another result: this is a bug in Petrel"
-    report.warnings.append(Diagnostic("warning", message, Span(name)))
+    report.warn(message, Span(name))
     return report
 
 
@@ -112,7 +74,7 @@ class _Run:
         self._traced = traced
         self._report = Report()
         self._sent: list[_Sent] = []
-        self._received: dict[int, list[tuple[bytes, Span]]] = defaultdict(list)
+        self._received: dict[int, list[tuple[bytes, _Sent]]] = defaultdict(list)
         self._expected: dict[int, list[reader.Expect]] = defaultdict(list)
         self._labels: dict[str, int] = {}
         self._last_outputs = 0
@@ -134,20 +96,17 @@ class _Run:
             message = (
                 f"the test never names port {port}, where {counted(len(packets), 'packet')} left"
             )
-            self._report.warnings.append(Diagnostic("warning", message, packets[0][1]))
+            self._report.warn(message, packets[0][1].command.span)
         return self._report
 
     def _execute(self, command: reader.Command) -> None:
-        state = self._pipeline.state
         match command:
             case reader.Send():
                 self._send(command)
             case reader.Expect(port=port):
                 self._expected[port].append(command)
-            case reader.SetAction(label=label):
-                entry = set_action(state, command, self._positional)
-                if entry and label:
-                    self._labels[label] = entry.handle
+            case reader.SetAction():
+                self._set_action(command)
             case reader.Check():
                 self._check(command)
             case reader.Wait(nanoseconds=nanoseconds):
@@ -162,9 +121,27 @@ class _Run:
                     )
             case reader.RemoveAll():
                 message = "'remove all' does nothing, as in p4c's runners; use table_clear"
-                self._report.warnings.append(Diagnostic("warning", message, command.span))
+                self._report.warn(message, command.span)
             case reader.CliLine(text=text):
-                self._report.output += run_command(state, text, command.span).splitlines()
+                try:
+                    self._report.output += run_command(self._pipeline.state, text).splitlines()
+                except InputError as error:
+                    self._skip(command, error)
+
+    def _set_action(self, command: reader.SetAction) -> None:
+        try:
+            entry = set_action(self._pipeline.state, command, self._positional)
+        except StateError as error:
+            if error.reason not in _WELL_FORMED_BUT_REFUSED:
+                raise
+            self._skip(command, error)
+        else:
+            if entry and command.label:
+                self._labels[command.label] = entry.handle
+
+    def _skip(self, command: reader.Command, refusal: InputError) -> None:
+        """p4c's runner never looks at the switch's answer, so its tests may hold such lines."""
+        self._report.warn(f"this line has no effect: {refusal.message}", command.span)
 
     def _send(self, command: reader.Send) -> None:
         self._pipeline.require_port(command.port)
@@ -177,7 +154,7 @@ class _Run:
 
     def _collect(self, outcome: Outcome) -> None:
         for port, data in outcome.packets:
-            self._received[port].append((data, self._sent[-1].command.span))
+            self._received[port].append((data, self._sent[-1]))
         for failure in outcome.failures:
             cause = Diagnostic("note", "on this packet", self._sent[-1].command.span)
             trace = self._sent[-1].trace
@@ -197,12 +174,8 @@ class _Run:
             actual, width, type_ = cells.read(index), cells.width, cells.element
         else:
             unit = command.unit or "packets"
-            actual, width, type_, what = (
-                getattr(cells.read(index), unit),
-                64,
-                word,
-                f"{what} {unit}",
-            )
+            actual, width, type_ = getattr(cells.read(index), unit), word.width, word
+            what = f"{what} {unit}"
         if command.relation is None or command.value is None:
             self._report.output.append(f"{what} = {actual}")
             return
@@ -221,25 +194,23 @@ class _Run:
                     self._nearest_trace(expected.span),
                 )
                 continue
-            data, cause = received
-            trace, verdict = self._origin(port, data)
+            data, latest = received
             if expected is None:
-                self._fail(
-                    f"an unexpected packet left on port {port}",
-                    cause,
-                    trace,
-                    (f"got {data.hex()}",),
-                )
+                problem = f"an unexpected packet left on port {port}"
+                trace, _ = self._origin(port, data, latest)
+                self._fail(problem, latest.command.span, trace, (f"got {data.hex()}",))
             elif not matches(expected, data):
+                trace, verdict = self._origin(port, data, latest)
                 details = tuple(describe_difference(expected, data, verdict))
                 self._fail(f"the packet on port {port} differs", expected.span, trace, details)
 
-    def _origin(self, port: int, data: bytes) -> tuple[Trace | None, Json]:
-        """The trace in which this packet was sent, and the verdict that sent it."""
-        for trace in filter(None, (sent.trace for sent in self._sent)):
-            for verdict in filter(None, (branch.verdict for branch in trace.branches)):
+    def _origin(self, port: int, data: bytes, latest: _Sent) -> tuple[Trace | None, Json]:
+        """The trace and verdict that sent a packet: `latest`'s, unless it waited in a queue."""
+        for sent in (latest, *self._sent) if self._traced else ():
+            for branch in sent.trace.branches if sent.trace else ():
+                verdict = branch.verdict or {}
                 if verdict.get("port") == port and verdict.get("packet") == data.hex():
-                    return trace, verdict
+                    return sent.trace, verdict
         return None, {}
 
     def _nearest_trace(self, span: Span) -> Trace | None:

@@ -82,6 +82,42 @@ def test_output_on_a_port_that_the_test_never_names_is_a_warning():
 
 
 @pytest.mark.parametrize(
+    ("line", "reason"),
+    [("add routes a:1 mark(v:2)", "already exists"), ("register_read lost 0", "no register")],
+)
+def test_a_line_that_the_switch_refuses_is_a_warning(line, reason):
+    report = run(f"add routes a:1 mark(v:1)\n{line}\npacket 0 0100\nexpect 1 0101")
+    (warning,) = report.warnings
+    assert report.passed and warning.span.line == 2
+    assert warning.message.startswith("this line has no effect: ") and reason in warning.message
+
+
+def test_an_entry_is_masked_as_its_key_is():
+    table = """action mark() { h.d.b = 1; }
+        table t { key = { h.d.a & 0x0f: exact @name("low"); } actions = { mark; } }"""
+    loaded = load_text(source("t.apply();", ingress_locals=table), "p.p4")
+    assert run_stf(loaded, "add t low:0x35 mark()\npacket 0 7500\nexpect 1 7501", "t.stf").passed
+
+
+@pytest.mark.parametrize(
+    "keys", ["key.field1:2", "key.field1:2 key.field0:0", "key.h_d_b:2", "x:0 y:2", "h.d.b:2"]
+)
+def test_ebpf_keys_go_by_their_place_in_the_c_struct(keys):
+    program = """#include <ebpf_model.p4>
+        header D { bit<8> a; bit<8> b; } struct H { D d; }
+        parser P(packet_in p, out H h) { state start { p.extract(h.d); transition accept; } }
+        control pipe(inout H h, out bool keep) {
+            action allow(bit<8> unused, bit<8> v) { keep = v == 1; }
+            table t { key = { h.d.a: exact; h.d.b: exact; } actions = { allow; }
+                implementation = hash_table(4); }
+            apply { keep = false; t.apply(); }
+        }
+        ebpfFilter(P(), pipe()) main;"""
+    test = f"packet 0 0002\npacket 0 0200\nexpect 0 0002\nadd pipe_t {keys} pipe_allow(u:0, v:1)"
+    assert run_stf(load_text(program, "p.p4"), test, "t.stf").passed
+
+
+@pytest.mark.parametrize(
     ("line", "message"),
     [
         ("pakcet 0 00", "'pakcet' is not an STF command; did you mean 'packet'?"),
