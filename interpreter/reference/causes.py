@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 from interpreter import ir
 from interpreter.diagnostics import Span
+from interpreter.reference.display import at
 
 # A field of any struct of one type, a variable, or any name that a target chooses.
 Subject = tuple[ir.Type, str | int] | ir.Variable | str
@@ -43,7 +44,7 @@ class Origin(NamedTuple):
     context: Context = Context()
 
     def __str__(self) -> str:
-        return f"{self.by} at {self.span.brief}{self.context}"
+        return f"{self.by}{at(self.span)}{self.context}"
 
 
 @dataclass

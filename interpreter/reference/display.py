@@ -5,6 +5,7 @@ from functools import partial
 from ipaddress import IPv4Address, IPv6Address
 
 from interpreter import ir
+from interpreter.diagnostics import Span
 from interpreter.reference.values import Bits, Composite, Key, Value
 from interpreter.state import Entry, Table
 
@@ -89,6 +90,11 @@ def show_expression(expression: ir.Expression, nested: bool = False) -> str:
         case ir.Call(callee=ir.Named(name=name)) | ir.ExternCall(name=name):
             return f"{short_name(name)}(...)"
     return "..."
+
+
+def at(span: Span) -> str:
+    """` at basic.p4:97`, or nothing where bmv2 JSON has kept no place."""
+    return f" at {span.brief}" if span.line else ""
 
 
 def join_path(name: str, key: Key) -> str:

@@ -10,6 +10,7 @@ from interpreter import ir
 from interpreter.diagnostics import Span
 from interpreter.reference.causes import Context
 from interpreter.reference.display import (
+    at,
     join_path,
     short_name,
     show_entry,
@@ -57,7 +58,7 @@ def tested(
     trace.note("condition", text, condition.span, result=bool(result))
 
     decider = _decider(condition, reads)
-    reason = f"{show_expression(decider)} is {_word(reads[decider])} at {condition.span.brief}"
+    reason = f"{show_expression(decider)} is {_word(reads[decider])}{at(condition.span)}"
     match decider:
         case ir.IsValid(header=header) if not reads[decider]:
             reason += trace.causes.why_invalid(show_expression(header), header.type)
@@ -76,7 +77,7 @@ def switched(trace: Branch, node: ir.Switch, value: Value, taken: ir.Block) -> C
         name = show_expression(subject)
         shown = show_value(name, subject.type, value)
         trace.note("condition", f"switch ({name}): {shown}", node.span)
-        reason = f"{name} is {shown} at {node.span.brief}"
+        reason = f"{name} is {shown}{at(node.span)}"
     bodies = (*(case.body for case in node.cases), node.default)
     trace.causes.skip(reason, tuple(body for body in bodies if body is not taken))
     return trace.causes.context._replace(condition=reason)
@@ -84,7 +85,7 @@ def switched(trace: Branch, node: ir.Switch, value: Value, taken: ir.Block) -> C
 
 def left_early(trace: Branch, keyword: str, span: Span) -> None:
     trace.note("exit", keyword, span)
-    trace.causes.skip(f"{keyword} at {span.brief}{trace.causes.context}", None)
+    trace.causes.skip(f"{keyword}{at(span)}{trace.causes.context}", None)
 
 
 def looked_up(
@@ -190,6 +191,8 @@ def emitted(trace: Branch, name: str, header: Composite, offset: int, span: Span
 
 def deparsed(trace: Branch, deparser: ir.Routine, name: str, headers: Value) -> None:
     """Note the valid headers that the deparser, which calls them `name`, has not emitted."""
+    if not deparser.span.line:
+        return  # bmv2 JSON, which keeps local variables among the headers
     valid = dict(_valid_headers(name, headers))
     # A control within the deparser may have emitted some under names of its own.
     renamed = Counter(_shape(layout) for layout in trace.emitted if layout["header"] not in valid)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from interpreter import ir
-from interpreter.reference.display import show_expression, show_value
+from interpreter.reference.display import at, show_expression, show_value
 from interpreter.reference.values import Value, pack
 from interpreter.state import ValueSet
 
@@ -45,7 +45,7 @@ def _select(evaluator: Evaluator, select: ir.Select) -> str:
     evaluator.note("transition", text, span, target=chosen.target)
     if evaluator.trace and chosen.target == ir.ACCEPT:
         because = f", on {shown}" if values else ""
-        evaluator.trace.causes.parser_end = f"the parser stopped at {span.brief}{because}"
+        evaluator.trace.causes.parser_end = f"the parser stopped{at(span)}{because}"
     return chosen.target
 
 

@@ -10,7 +10,7 @@ from interpreter.reference import narration, operators
 from interpreter.reference.causes import ASSIGNMENT
 from interpreter.reference.expressions import locate, read
 from interpreter.reference.signals import Broke, Continued, Exited, Returned
-from interpreter.reference.values import Value, compose, copy, default_value
+from interpreter.reference.values import Composite, Value, compose, copy, default_value
 
 if TYPE_CHECKING:
     from interpreter.reference.evaluator import Evaluator
@@ -32,6 +32,10 @@ def _assign(evaluator: Evaluator, node: ir.Assign) -> None:
     place = locate(evaluator, node.target)
     if node.operator is None:
         value = copy(evaluator.evaluate(node.value))
+        if isinstance(value, Composite) and not value.valid:
+            # As in bmv2, an invalid header only invalidates: stale fields stay where they are.
+            value = copy(evaluator.store.peek(place)) or value
+            value.valid = False
     else:
         old = read(evaluator, place, node.target)
         operand = evaluator.evaluate(node.value)

@@ -17,6 +17,7 @@ from interpreter import ir
 from interpreter.diagnostics import NOWHERE, InputError, Span, counted
 from interpreter.reference import narration
 from interpreter.reference.causes import Context, Origin, Subject
+from interpreter.reference.display import at
 from interpreter.reference.evaluator import Evaluator
 from interpreter.reference.interface import Invocation
 from interpreter.reference.packets import PacketOut
@@ -139,7 +140,7 @@ class Target(ExternHost, ABC):
         if rejection is not None:
             problem = f"{self.program.errors.member_name(rejection.error)}: {rejection.detail}"
             trace.note("reject", f"the parser rejects it with {problem}", rejection.span)
-            trace.causes.parser_end = f"the parser stopped at {rejection.span.brief} with {problem}"
+            trace.causes.parser_end = f"the parser stopped{at(rejection.span)} with {problem}"
             trace.causes.rejected = True
         for parameter, value in (
             zip(block.parameters, arguments, strict=True) if is_deparser else ()
@@ -211,5 +212,4 @@ class Target(ExternHost, ABC):
         except Abandoned as failure:
             if failure.cause is not DropCause.ASSERTION:
                 self.warn_once(failure.span, f"a packet was dropped because {failure.reason}")
-            place = f" at {failure.span.brief}" if failure.span.line else ""
-            self.drop(failure.cause, f"because {failure.reason}{place}", failure.span)
+            self.drop(failure.cause, f"because {failure.reason}{at(failure.span)}", failure.span)

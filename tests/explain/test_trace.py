@@ -140,7 +140,7 @@ UNPARSED = "(h.x was never extracted: the parser stopped at L)"
         ),
         (
             {"ingress": "sm.egress_port = 1;"},
-            UNSTEERED + "setting egress_port, at L, does nothing",
+            UNSTEERED + "setting egress_port at L does nothing",
         ),
         (
             {
@@ -294,3 +294,11 @@ def test_every_copy_is_a_branch():
 )
 def test_addresses_print_as_addresses(name, width, value, text):
     assert show_number(name, width, value) == text
+
+
+def test_a_verdict_does_without_the_places_that_json_lacks(corpus):
+    switch = petrel.load(corpus / "bmv2" / "parser-inline-test13.json", engine="reference")
+    assert verdicts(switch, "0102ff") == [
+        "sent on port 10, 1 byte "
+        "(the parser stopped with PacketTooShort: only 1 of 2 bytes are left)"
+    ]

@@ -65,6 +65,7 @@ STACKS = [
     ("h.s.pop_front(7);", "0000"),
     ("h.s[h.d.a + 1].v = 7;", "00000107"),
     ("h.s[2] = h.s[0]; h.s[0].setInvalid();", "00000201"),
+    ("h.s[0] = h.s[2]; h.d.a = h.s[0].v;", "010002"),
     ("h.s[0].setInvalid(); h.s[0].setValid();", "00000002"),
     ("h.s[0].setInvalid(); h.d.a = h.s[0] == h.s[2] ? 8w1 : 8w0;", "010002"),
     ("for (x_t x in h.s) { if (x.isValid()) h.d.a += x.v; }", "03000102"),

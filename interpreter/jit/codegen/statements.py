@@ -9,7 +9,7 @@ from interpreter import ir
 from interpreter.jit.codegen import operators
 from interpreter.jit.codegen.context import Status
 from interpreter.jit.codegen.expressions import locate, locate_cell
-from interpreter.jit.codegen.layout import CURSOR_SIZE, Operand, is_packet, is_signed
+from interpreter.jit.codegen.layout import CURSOR_SIZE, Operand, is_header, is_packet, is_signed
 from interpreter.jit.emitter import Loop, integer
 
 if TYPE_CHECKING:
@@ -31,6 +31,9 @@ def _initialise(scope: Scope, variable: ir.Variable, value: Operand) -> None:
 
 
 def _assign(scope: Scope, node: ir.Assign) -> None:
+    if is_header(node.target.type):
+        _assign_header(scope, node)
+        return
     place = locate(scope, node.target)
     if node.operator is None:
         value = scope.evaluate(node.value)
@@ -40,6 +43,17 @@ def _assign(scope: Scope, node: ir.Assign) -> None:
             scope.emit, node.operator, node.target.type, old, operand, node.value.type
         )
     place.write(scope.values, value)
+
+
+def _assign_header(scope: Scope, node: ir.Assign) -> None:
+    """An invalid header only invalidates."""
+    values, target = scope.values, locate_cell(scope, node.target)
+    source = scope.evaluate(node.value)
+    valid = values.is_valid(target.type, source)
+    with scope.emit.when(valid):
+        values.store(target.type, target.address, source)
+    values.set_valid(target.address, valid)
+    target.displace_siblings(values)
 
 
 def _set_validity(scope: Scope, node: ir.SetValidity) -> None:

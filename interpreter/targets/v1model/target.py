@@ -8,6 +8,7 @@ from functools import reduce
 from operator import getitem
 
 from interpreter import ir
+from interpreter.reference.display import at
 from interpreter.reference.packets import PacketIn, PacketOut
 from interpreter.reference.signals import DropCause
 from interpreter.reference.values import Value, copy, default_value, wrap
@@ -69,7 +70,7 @@ class V1Model(TrafficManager[Packet]):
         standard = packet.standard
         if packet.resubmit:
             again = self._blank(packet.data, InstanceType.RESUBMITTED, packet.resubmit)
-            self.go_round(again, f"resubmitted at {packet.resubmit.span.brief}")
+            self.go_round(again, f"resubmitted{at(packet.resubmit.span)}")
         elif standard["mcast_grp"]:
             self._multicast(packet)
         elif standard["egress_spec"] == self.options.drop_port:
@@ -103,7 +104,7 @@ class V1Model(TrafficManager[Packet]):
         data = self._deparse(packet)
         if packet.recirculate:
             again = self._blank(data, InstanceType.RECIRCULATED, packet.recirculate)
-            self.go_round(again, f"recirculated at {packet.recirculate.span.brief}")
+            self.go_round(again, f"recirculated{at(packet.recirculate.span)}")
         else:
             remarks = verdicts.surprises(self, packet, len(data), steered)
             self.send(packet.egress_port, data[: packet.max_length], remarks)

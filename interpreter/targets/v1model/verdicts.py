@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from interpreter.diagnostics import NOWHERE, Span
 from interpreter.reference.causes import Origin
+from interpreter.reference.display import at
 from interpreter.targets.v1model.packet import InstanceType, Packet
 
 if TYPE_CHECKING:
@@ -34,19 +35,15 @@ def surprises(target: V1Model, packet: Packet, length: int, steered: Origin | No
         remarks.append(f"because {_nothing_steered(target)}")
     if marked := target.origin("mark_to_drop"):
         undone = latest if latest != marked else target.origin((target.standard_type, "mcast_grp"))
-        where = f" at {undone.span.brief}" if undone else ""
-        remarks.append(f"although mark_to_drop ran at {marked.span.brief}: it was undone{where}")
+        where = f"{at(undone.span)}" if undone else ""
+        remarks.append(f"although mark_to_drop ran{at(marked.span)}: it was undone{where}")
     elif latest is not None and latest is not steered:
-        remarks.append(
-            f"although egress_spec is set at {latest.span.brief}: egress cannot redirect"
-        )
+        remarks.append(f"although egress_spec is set{at(latest.span)}: egress cannot redirect")
     return "".join(f", {remark}" for remark in remarks)
 
 
 def _nothing_steered(target: V1Model) -> str:
     if mistaken := target.origin((target.standard_type, "egress_port")):
-        return (
-            f"nothing set egress_spec: setting egress_port, at {mistaken.span.brief}, does nothing"
-        )
+        return f"nothing set egress_spec: setting egress_port{at(mistaken.span)} does nothing"
     reasons = target.trace.causes.why_unset("egress_spec") if target.trace else ""
     return f"nothing set egress_spec{reasons}"
