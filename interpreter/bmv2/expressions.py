@@ -23,6 +23,13 @@ def number(scope: Scope, node: Node) -> Number:
     return _as_number(translate(scope, node), node)
 
 
+def constant(scope: Scope, node: Node, limit: int) -> int:
+    value = number(scope, node).constant
+    if value is None or not 0 <= value < limit:
+        raise node.error(f"expected a constant from 0 to {limit - 1}")
+    return value
+
+
 def bits(scope: Scope, node: Node, type_: ir.BitsType) -> ir.Expression:
     return numbers.lower(number(scope, node), type_)
 

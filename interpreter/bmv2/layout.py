@@ -64,7 +64,7 @@ class Layout:
             problem = f"a packet header must be whole bytes, but '{header_type}' has {width} bits"
             raise self._declarations[str(header_type)].error(problem)
 
-    def _header_type(self, reference: Node) -> ir.HeaderType:
+    def header_type(self, reference: Node) -> ir.HeaderType:
         declaration = reference.named_in(self._declarations, "header type")
         name = reference.text()
         if name not in self._header_types:
@@ -74,7 +74,7 @@ class Layout:
 
     def _union_type(self, declaration: Node) -> ir.HeaderUnionType:
         members = (member.exactly(2) for member in declaration["headers"].items())
-        fields = (ir.FieldDeclaration(name.text(), self._header_type(of)) for name, of in members)
+        fields = (ir.FieldDeclaration(name.text(), self.header_type(of)) for name, of in members)
         return ir.HeaderUnionType(declaration["name"].text(), tuple(fields))
 
     def _place_headers(self, root: Node) -> ir.StructType:
@@ -89,12 +89,12 @@ class Layout:
 
         def place_header(reference: Node, type_: ir.Type, path: Path) -> None:
             header = reference.numbered_in(headers, "header")
-            if self._header_type(header["header_type"]) is not type_:
+            if self.header_type(header["header_type"]) is not type_:
                 raise reference.error(f"header '{header['name'].text()}' is not of type {type_}")
             header_paths[header["name"].text()] = path
 
         for name, stack in root["header_stacks"].by_name().items():
-            element, ids = self._header_type(stack["header_type"]), stack["header_ids"].items()
+            element, ids = self.header_type(stack["header_type"]), stack["header_ids"].items()
             self.stacks[name] = add(stack, ir.ArrayType(element, len(ids)))
             for index, reference in enumerate(ids):
                 place_header(reference, element, (*self.stacks[name], index))
@@ -116,7 +116,7 @@ class Layout:
                 place_header(reference, member.type, (*self.unions[name], member.name))
         for name, header in root["headers"].by_name().items():
             if name not in header_paths and not header["metadata"].flag():
-                header_paths[name] = add(header, self._header_type(header["header_type"]))
+                header_paths[name] = add(header, self.header_type(header["header_type"]))
             declaration = header["header_type"].named_in(self._declarations, "header type")
             field_types = _field_types(declaration)
             self.headers[name] = Header(name, declaration, field_types, header_paths.get(name))

@@ -4,8 +4,9 @@ from functools import partial
 
 from interpreter import ir
 from interpreter.bmv2 import expressions, numbers
+from interpreter.bmv2.assignments import assign, store_field
 from interpreter.bmv2.document import Node
-from interpreter.bmv2.primitives import assign, finish, raise_primitive
+from interpreter.bmv2.primitives import finish, raise_primitive
 from interpreter.bmv2.scope import PACKET, Scope, member, next_element
 from interpreter.bmv2.tables import masked_pattern
 from interpreter.bmv2.v1model import BIT32, call, in_, out
@@ -34,16 +35,16 @@ def _state(scope: Scope, node: Node, names: dict[str, str]) -> ir.ParserState:
         body += _operation(scope, operation)
     keys = tuple(_key(scope, key) for key in node["transition_key"].items())
     body += scope.take_prelude()
-    cases = []
+    # bmv2 takes the default last, wherever it stands. With none it stops, and without an error.
+    cases, otherwise = [], ir.ACCEPT
     for transition in node["transitions"].items():
         following = transition["next_state"]
         target = following.named_in(names, "parser state") if following else ir.ACCEPT
-        cases.append(ir.SelectCase(_keyset(scope, transition, keys), target, node.span))
-        if _is_default(transition) or not keys:
-            break
-    else:
-        # bmv2 stops parsing, with no error, when nothing matches.
-        cases.append(ir.SelectCase((ir.Pattern("any"),) * len(keys), ir.ACCEPT, node.span))
+        if _is_default(transition):
+            otherwise = target
+        elif keys:
+            cases.append(ir.SelectCase(_keyset(scope, transition, keys), target, node.span))
+    cases.append(ir.SelectCase((ir.Pattern("any"),) * len(keys), otherwise, node.span))
     select = ir.Select(keys, tuple(cases), node.span)
     return ir.ParserState(names[node["name"].text()], tuple(body), select, span=node.span)
 
@@ -62,14 +63,15 @@ def _is_default(transition: Node) -> bool:
 def _keyset(
     scope: Scope, transition: Node, keys: tuple[ir.Expression, ...]
 ) -> tuple[ir.Pattern, ...] | ir.ValueSet:
-    if _is_default(transition):
-        return (ir.Pattern("any"),) * len(keys)
-    masks = _split(transition["mask"].hex() if transition["mask"] else -1, keys)
+    mask = transition["mask"]
     if transition["type"].value == "parse_vset":
-        for mask, key in zip(masks, keys, strict=True):
-            if masked_pattern(0, mask, key.type).kind != "value":
-                raise transition["mask"].error("a mask on a value set is not supported")
+        # Some releases of p4c write a mask of zero here, and mean none.
+        if mask.value and mask.hex():
+            for part, key in zip(_split(mask.hex(), keys), keys, strict=True):
+                if masked_pattern(0, part, key.type).kind != "value":
+                    raise mask.error("a mask on a value set is not supported")
         return _value_set(scope, transition["value"], keys)
+    masks = _split(mask.hex() if mask else -1, keys)
     values = _split(transition["value"].hex(), keys)
     return tuple(map(masked_pattern, values, masks, (key.type for key in keys)))
 
@@ -104,14 +106,14 @@ def _operation(scope: Scope, node: Node) -> ir.Block:
         case "set":
             statements = assign(scope, *parameters.exactly(2))
         case "extract":
-            statements = (_extract(scope, *parameters.exactly(1)),)
+            statements = _extract(scope, *parameters.exactly(1))
         case "extract_VL":
-            statements = (_extract(scope, *parameters.exactly(2)),)
+            statements = _extract(scope, *parameters.exactly(2))
         case "verify":
             statements = (_verify(scope, *parameters.exactly(2)),)
         case "advance" | "shift" as operation:
             (amount,) = parameters.exactly(1)
-            distance = expressions.number(scope, amount)
+            distance = _number(scope, amount)
             if operation == "shift":
                 distance = numbers.operate("*", distance, numbers.constant(8))
             size = in_("sizeInBits", numbers.lower(distance, BIT32))
@@ -121,14 +123,35 @@ def _operation(scope: Scope, node: Node) -> ir.Block:
     return finish(scope, statements, node.span)
 
 
+def _number(scope: Scope, node: Node) -> numbers.Number:
+    """The operand of `shift`, and the error of an old `verify`, are bare integers."""
+    if isinstance(node.value, int):
+        return numbers.constant(node.integer())
+    return expressions.number(scope, node)
+
+
 def _verify(scope: Scope, check: Node, error: Node) -> ir.Statement:
-    signal = numbers.convert(expressions.bits(scope, error, BIT32), scope.objects.layout.errors)
+    code = numbers.lower(_number(scope, error), BIT32)
+    signal = numbers.convert(code, scope.objects.layout.errors)
     holds = expressions.condition(scope, check)
     return call("verify", in_("check", holds), in_("toSignal", signal))
 
 
-def _extract(scope: Scope, target: Node, length: Node | None = None) -> ir.Statement:
-    header = _extracted_header(scope, target)
+def _extract(scope: Scope, target: Node, length: Node | None = None) -> ir.Block:
+    if target["type"].value != "regular" or scope.header(target["value"]).path is not None:
+        return (_extract_call(scope, _extracted_header(scope, target), target, length),)
+    # p4c declares a header inside the user's metadata as metadata.
+    name = target["value"]
+    type_ = scope.objects.layout.header_type(scope.header(name).declaration["name"])
+    header = scope.temporary(type_, ir.Default(type_))
+    values = (ir.Field(field.type, header, field.name) for field in type_.fields)
+    copies = map(partial(store_field, user=target), scope.fields_of(name), values)
+    return (_extract_call(scope, header, target, length), *copies)
+
+
+def _extract_call(
+    scope: Scope, header: ir.Expression, target: Node, length: Node | None
+) -> ir.Statement:
     if not isinstance(header.type, ir.HeaderType):
         raise target.error(f"cannot extract a value of type {header.type}")
     scope.objects.layout.require_whole_bytes(header.type)

@@ -5,9 +5,10 @@ import re
 from interpreter import ir
 from interpreter.bmv2 import numbers, v1model
 from interpreter.bmv2.actions import action_data, raise_action
+from interpreter.bmv2.assignments import unsigned_result
 from interpreter.bmv2.document import Node
 from interpreter.bmv2.objects import action_profile, reference
-from interpreter.bmv2.primitives import finish, unsigned_result
+from interpreter.bmv2.primitives import finish
 from interpreter.bmv2.scope import VALID_FIELD, Scope
 
 _MATCH_KINDS = {kind: kind for kind in ("exact", "lpm", "ternary", "range")}

@@ -146,9 +146,9 @@ def test_transitions_pad_each_key_to_whole_bytes(engine):
     keys = [typed("lookahead", [0, 4]), typed("lookahead", [4, 10])]
     transitions = [
         {"value": "0x0a0300", "mask": "0x0f0300", "next_state": "accept"},
-        {"type": "parse_vset", "value": "extra", "next_state": "accept"},
+        {"type": "parse_vset", "value": "extra", "mask": 0, "next_state": "accept"},
     ]
-    skipping = state("accept", [primitive("shift", 1), primitive("advance", 8)])
+    skipping = state("accept", [{"op": "shift", "parameters": [1]}, primitive("advance", 8)])
     source = document(
         parsers=[parser(state("first", [], keys, transitions), skipping)],
         parse_vsets=[{"name": "extra", "compressed_bitwidth": 14}],
@@ -158,6 +158,32 @@ def test_transitions_pad_each_key_to_whole_bytes(engine):
     assert outputs(pipeline, "acff77") == [(0, "77")]
     assert outputs(pipeline, "100477") == [(0, "77")]
     assert outputs(pipeline, "a8ff77") == [(0, "a8ff77")]
+
+
+def test_the_default_transition_is_tried_last(engine):
+    transitions = [{"value": "default"}, {"value": "0x01", "next_state": "skip"}]
+    first = state("start", [], [typed("lookahead", [0, 8])], transitions)
+    source = document(parsers=[parser(first, state("skip", [primitive("advance", 8)]))])
+    pipeline = load(source, engine)
+    assert outputs(pipeline, "0177") + outputs(pipeline, "0277") == [(0, "77"), (0, "0277")]
+
+
+def test_an_older_verify_gives_its_error_as_a_bare_number(engine):
+    verify = {"op": "verify", "parameters": [op("==", "h.a", 0), 9]}
+    source = document(
+        [primitive("assign", "h.b", "standard_metadata.parser_error")],
+        parsers=[parser(state("start", [extract("h"), verify]))],
+        errors=[["NoError", 0], ["Mine", 9]],
+    )
+    assert outputs(load(source, engine), "01000000") == [(0, "01090000")]
+
+
+def test_metadata_can_be_extracted(engine):
+    source = document(
+        [primitive("assign", "h.a", "m.lost")],
+        parsers=[parser(state("start", [extract("m"), extract("h")]))],
+    )
+    assert outputs(load(source, engine), "aabb01020304") == [(0, "bb020304")]
 
 
 def test_an_older_header_computes_its_own_length(engine):
