@@ -2,6 +2,7 @@
 
 One small function per construct stands in `expressions`, `statements`, `calls`, `parsers`,
 `tables`, `externs` and `packets`; this class holds what they share and picks among them.
+In a traced run they tell `narration` what they do.
 Section numbers are those of P4_16 1.2.5.
 """
 

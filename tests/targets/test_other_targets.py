@@ -253,6 +253,11 @@ def test_a_target_without_a_jit_says_so(caplog):
     ("text", "message"),
     [
         ("const bit<8> x = 1;", "has no 'main'"),
+        (
+            "control C(in bit a, in bit b); control I(in bit a, in bit b) { apply {} }"
+            "package ubpf(C a, C b, C c); ubpf(I(), I(), I()) main;",
+            "not the package that the ubpf target declares",
+        ),
         ("package Mine(); Mine() main;", "no target runs the package 'Mine'"),
         (
             "package Switch(); Switch() main;",

@@ -73,7 +73,11 @@ class Ubpf(Target):
 
     def __init__(self, program: ir.Program, options: TargetOptions | None = None) -> None:
         super().__init__(program, options)
-        self._blocks = self.blocks(None, None, 2)
+        # The model's first version has no standard metadata.
+        is_first = len(self.blocks(None, None, 2)[0].parameters) == 3
+        self._blocks = self.blocks(3, 2, 2) if is_first else self.blocks(4, 3, 2)
+        for standard in self._blocks[0].parameters[3:]:
+            self.require_fields(standard.type, "input_port", "output_action", "output_port")
         self.dropped_by: Origin | None = None
         self.max_length: int | None = None
         self.sparse: dict[ir.ExternInstance | None, arrays.SparseIndex] = {
@@ -85,7 +89,6 @@ class Ubpf(Target):
     def receive(self, port: int, data: bytes) -> None:
         parser, pipeline, deparser = self._blocks
         self.dropped_by = self.max_length = None
-        # The model's first version has no standard metadata.
         metadata = [default_value(parameter.type) for parameter in parser.parameters[2:]]
         for standard in metadata[1:]:
             standard.set_number("input_port", port)
