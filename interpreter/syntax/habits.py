@@ -1,5 +1,6 @@
 """Syntax errors that come from another language, or from putting a thing in the wrong block."""
 
+import re
 import unicodedata
 
 from interpreter.diagnostics import Diagnostic
@@ -20,6 +21,7 @@ _FOREIGN_WORDS = {
 _WORD_OPERATORS = {"and": "&&", "or": "||", "not": "!"}
 _PROPERTIES = {"keys": "key", "reads": "key", "action": "actions", "entry": "entries"}
 _BLOCK_WORDS = ("parser", "control", "action", "table", "header", "struct", "state", "apply")
+_TYPES_AT_TOP_LEVEL = "a type is declared at the top level, outside any parser or control"
 # For a word, the blocks in which it is a mistake and not just the sign of a missing brace.
 _MISPLACED = {
     "table": (("apply", "parser", ""), "a table is declared in a control, before 'apply'"),
@@ -29,8 +31,37 @@ _MISPLACED = {
     "exit": (("state",), "a parser state cannot 'exit'; use 'transition reject;'"),
     "switch": (("state",), "a parser state has no 'switch'; use 'transition select'"),
     "for": (("state",), "a parser state has no 'for'; it can 'transition' to itself"),
+    "header": (("control", "parser", "apply"), _TYPES_AT_TOP_LEVEL),
+    "struct": (("control", "parser", "apply"), _TYPES_AT_TOP_LEVEL),
+    "enum": (("control", "parser", "apply"), _TYPES_AT_TOP_LEVEL),
+    "typedef": (("control", "parser", "apply"), _TYPES_AT_TOP_LEVEL),
+    "void": (("control", "parser"), "a function is declared at the top level; or use an 'action'"),
     "if": (("control",), "a control's statements go inside its 'apply { ... }'"),
 }
+_LONGEST_SHAPE = 40
+_TYPE = r"(x|bool|(bit|int) < 0 >)"
+# For the blocks in which it is a slip, a statement as `_shape` spells it.
+_SHAPES = (
+    ("header struct", rf"{_TYPE} x \$ =", "a field cannot have an initial value"),
+    (
+        "header struct",
+        r"(x \$|\$ x) (bit|int|bool)",
+        "the type comes before the name: 'bit<8> ttl;'",
+    ),
+    ("", rf"{_TYPE} x \$ ,", "declare each name by itself, with its own type and ';'"),
+    ("", r"const \$ x =", "a constant needs a type, as in 'const bit<16> NAME = 1;'"),
+    ("header struct", r"(bit|int) \$ \(", "a width is written in angle brackets: 'bit<8>'"),
+    ("", r".*(=|,) \$ (bit|int) < 0 > \(", "a cast is written '(bit<8>) value'"),
+    ("control", r"x <.* x \$ \(", "the arguments come before the name: 'Type(arguments) name;'"),
+    ("apply action state", r"x( \. \w+)* \$ ;", "this does nothing; a call needs '()'"),
+    ("apply action state", r"x( \. \w+)* \$ ==", "'==' compares; assign with '='"),
+    (
+        "apply action",
+        r"[^?=(]* : .*\) \$ ;",
+        "what a switch label runs goes in braces: 'LABEL: { }'",
+    ),
+    ("state", r".* : \$ transition", "a select case names its state without 'transition'"),
+)
 
 
 def known_habit(tokens: list[Token], position: int) -> Diagnostic | None:
@@ -51,8 +82,11 @@ def known_habit(tokens: list[Token], position: int) -> Diagnostic | None:
     if previous.kind == STRING and "\n" in previous.text:
         message = "this string runs on past the end of its line; is a '\"' missing?"
         return Diagnostic("error", message, previous.span)
-    reason = _bad_token(previous, token, tokens[position + 1]) or _misplaced(
-        tokens, start, position
+    blocks = _open_blocks(tokens[:position])
+    reason = (
+        _bad_token(previous, token, tokens[position + 1])
+        or _bad_shape(tokens, start, position, blocks[-1][0] if blocks else "")
+        or _misplaced(tokens, start, position, blocks)
     )
     return Diagnostic("error", reason, token.span) if reason else None
 
@@ -69,12 +103,14 @@ def _bad_token(previous: Token, token: Token, following: Token) -> str | None:
         return f"the character U+{ord(token.text[0]):04X} ({name}) is not part of P4; retype it"
     if token.kind == "'":
         return "strings take double quotes"
+    if token.kind == "else" and previous.kind == ";":
+        return "this 'else' has no 'if': remove a ';' after '}', or put braces around the branch"
     if token.kind == "#":
         return "a '#' directive must start its line; comments start with //"
     if token.kind == INTEGER and previous.kind == ".":
         return "P4 has no fractions or dotted addresses; write 10.0.1.1 as 0x0a000101"
     is_joined = touches(previous, token) and touches(token, following)
-    if token.kind == ":" and previous.kind == INTEGER and is_joined:
+    if token.kind == ":" and is_joined and re.fullmatch("[0-9a-fA-F]{1,4}", previous.text):
         return "P4 has no addresses with colons; write 08:00:00:00:01:11 as 0x080000000111"
     if "++" in (token.kind, previous.kind) or (token.kind == "-" and following.kind == "-"):
         return "P4 has no 'x++' or 'x--'; write 'x = x + 1' or 'x = x - 1'"
@@ -84,14 +120,32 @@ def _bad_token(previous: Token, token: Token, following: Token) -> str | None:
     return None
 
 
-def _misplaced(tokens: list[Token], start: int, position: int) -> str | None:
+def _bad_shape(tokens: list[Token], start: int, position: int, block: str) -> str | None:
+    if position - start > _LONGEST_SHAPE:
+        return None
+    shape = f"{_shape(tokens[start:position])} $ {_shape(tokens[position : position + 5])}".lstrip()
+    for blocks, pattern, reason in _SHAPES:
+        if (not blocks or block in blocks.split()) and re.match(pattern, shape):
+            return reason
+    return None
+
+
+def _shape(tokens: list[Token]) -> str:
+    """Each name as `x` and each number as `0`. The caller puts `$` where the parser stopped."""
+    return " ".join({IDENTIFIER: "x", INTEGER: "0"}.get(token.kind, token.kind) for token in tokens)
+
+
+def _misplaced(
+    tokens: list[Token], start: int, position: int, blocks: list[tuple[str, Token]]
+) -> str | None:
     token = tokens[position]
-    blocks = _open_blocks(tokens[:position])
     block, head = blocks[-1] if blocks else ("", token)
     if token.kind in _MISPLACED and start == position:
         wrong_in, reason = _MISPLACED[token.kind]
         if block in wrong_in and (not blocks or token.span.column > head.span.column):
             return reason
+    if block == "state" and token.kind == "transition" and _is_conditional(tokens, start, position):
+        return "'transition' cannot be inside an 'if'; use 'transition select'"
     if block == "control" and tokens[start].kind == IDENTIFIER and _is_statement(tokens, start):
         return _MISPLACED["if"][1]
     if token.kind == "}" and start == position:
@@ -104,6 +158,15 @@ def _misplaced(tokens: list[Token], start: int, position: int) -> str | None:
     if not blocks and token.kind in (";", "=") and _is_variable(tokens[start:position]):
         return "a variable cannot be global: make it 'const', or declare it in a parser or control"
     return None
+
+
+def _is_conditional(tokens: list[Token], start: int, position: int) -> bool:
+    """Whether the token is the body of an `if`, or starts a statement in the block of one."""
+    if start < position:
+        return tokens[start].text in ("if", "else") and tokens[position - 1].kind in (")", "else")
+    while tokens[position].kind not in ("{", "}"):
+        position -= 1
+    return tokens[position].kind == "{" and tokens[position - 1].kind in (")", "else")
 
 
 def _is_statement(tokens: list[Token], start: int) -> bool:

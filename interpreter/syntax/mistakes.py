@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -43,7 +45,21 @@ class _Change(NamedTuple):
 def diagnose(
     tokens: list[Token], terminals: list[str], scopes: Scopes, options: SourceOptions
 ) -> Diagnosis:
-    return _Mistake(tokens, terminals, scopes, options).diagnose()
+    error, repaired = _Mistake(tokens, terminals, scopes, options).diagnose()
+    token = tokens[len(terminals)]
+    if error.span == token.span and (macro := _macro_behind(token)):
+        # No edit of the tokens is the edit that the macro's definition needs.
+        message = f"{error.message} (the macro '{macro}' puts {_describe(token)} here)"
+        return Diagnosis(replace(error, message=message))
+    return Diagnosis(error, repaired)
+
+
+def _macro_behind(token: Token) -> str | None:
+    """What a macro brings has the place of the macro's name."""
+    span = token.span
+    written = span.source_line[span.column - 1 :][: span.length]
+    is_other = written.isidentifier() and written != token.text and token.kind != END
+    return written if is_other else None
 
 
 class _Mistake:
@@ -221,35 +237,43 @@ class _Mistake:
             what = "a reserved word and cannot be a name" if is_word else "already a type's name"
             if not is_word and self._tokens[position - 1].kind != "extern":
                 what = "a type, but a value is needed here"
-                if self._tokens[position + 1].kind in (",", ")"):
+                if self._tokens[position + 1].kind in (",", ")") and self._is_block(token.text):
                     what += f"; for an instance of a parser or control, write '{token.text}()'"
-            return Diagnosis(self._error_about(token, f"'{token.text}' is {what}"))
+            return Diagnosis(_error_about(token, f"'{token.text}' is {what}"))
         message = f"expected '{wanted}' instead of '{token.text}'"
         if token.kind == IDENTIFIER:
             message = f"unknown word '{token.text}'; did you mean '{wanted}'?"
         repaired = self._edited(position, 1, Token(wanted, wanted, token.span))
-        return Diagnosis(self._error_about(token, message), repaired)
+        return Diagnosis(_error_about(token, message), repaired)
+
+    def _is_block(self, name: str) -> bool:
+        return any(
+            word.kind in ("parser", "control") and token.text == name
+            for word, token in pairwise(self._tokens)
+        )
 
     def _unknown_type(self, token: Token) -> Diagnosis:
         name = token.text
         if name in self._scopes.is_type:
             message = f"'{name}' is not a type here: it names a variable, parameter or instance"
-            return Diagnosis(self._error_about(token, message))
+            return Diagnosis(_error_about(token, message))
         if later := self._later_declaration(name):
             advice = f": it is declared on line {later.line}, and must come before its first use"
         elif file := builtin_file_declaring(name, self._options):
             # Every other name from that file is missing too, so one error is enough.
             message = f"unknown type '{name}'; add '#include <{file}>' at the top"
-            return Diagnosis(self._error_about(token, message))
+            return Diagnosis(_error_about(token, message))
         else:
             known = [known for known, is_type in self._scopes.is_type.items() if is_type]
             advice = did_you_mean(name, known)
+            if from_c := re.fullmatch(r"(u?)int(\d+)(_t)?", name):
+                advice = f"; write '{'bit' if from_c[1] else 'int'}<{from_c[2]}>'"
         # Wherever it starts a declaration, so that it is reported once.
         repaired = list(self._tokens)
         for position, (other, following) in enumerate(pairwise(self._tokens)):
             if other is token or (other[:2] == token[:2] and following.kind == IDENTIFIER):
                 repaired[position] = other._replace(kind=TYPE_IDENTIFIER)
-        return Diagnosis(self._error_about(token, f"unknown type '{name}'{advice}"), repaired)
+        return Diagnosis(_error_about(token, f"unknown type '{name}'{advice}"), repaired)
 
     def _later_declaration(self, name: str) -> Span | None:
         words = ("header", "header_union", "struct", "enum", "parser", "control", "extern")
@@ -258,9 +282,6 @@ class _Mistake:
             if token.text == name and self._tokens[position - 1].kind in words:
                 return token.span
         return None
-
-    def _error_about(self, token: Token, message: str) -> Diagnostic:
-        return Diagnostic("error", message, token.span)
 
     def _unexpected(self) -> Diagnostic:
         expected = [name for name, terminal in _CLASSES if self._fits(terminal)][:2]
@@ -281,6 +302,10 @@ class _Mistake:
             *others, last = expected
             message += f"; expected {', '.join(others)}{' or ' if others else ''}{last}"
         return Diagnostic("error", message, self._token.span)
+
+
+def _error_about(token: Token, message: str) -> Diagnostic:
+    return Diagnostic("error", message, token.span)
 
 
 def _nearest_keyword(name: str) -> str:

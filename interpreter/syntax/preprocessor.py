@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 from interpreter.diagnostics import Diagnostic, InputError, Span, did_you_mean
 from interpreter.syntax.includes import SourceFile, find_include
-from interpreter.syntax.limits import MAX_INCLUDE_DEPTH, MAX_INCLUDES, MAX_TOKENS
+from interpreter.syntax.limits import MAX_CHARACTERS, MAX_INCLUDE_DEPTH, MAX_INCLUDES, MAX_TOKENS
 from interpreter.syntax.macros import Macro, Macros, quote, too_many_tokens
 from interpreter.syntax.options import SourceOptions
 from interpreter.syntax.scanner import (
@@ -63,6 +63,9 @@ class Preprocessor:
         return self._output
 
     def _read(self, text: str, file: SourceFile) -> None:
+        if len(text) > MAX_CHARACTERS:
+            message = f"this file is longer than the limit of {MAX_CHARACTERS:,} characters"
+            raise InputError(message, Span(file.name, 1))
         self._open_files.append(file)
         scanner = Scanner(text, file.name)
         conditionals: list[_Conditional] = []

@@ -84,8 +84,9 @@ def doubling(first, step):
         ("".join(f"#define A{n + 1} A{n}\n" for n in range(999)) + "A999", "nests deeper"),
         ("const bit a = 99999999999w1;", "this width is above the limit"),
         ("const bit a = " + "9" * 5000 + ";", "this number is longer than the limit"),
+        (";" * (limits.MAX_CHARACTERS + 1), "this file is longer than the limit"),
     ],
-    ids=["doubling", "empty", "arguments", "joining", "deep", "width", "digits"],
+    ids=["doubling", "empty", "arguments", "joining", "deep", "width", "digits", "length"],
 )
 def test_runaways_are_refused(text, message):
     (error,) = syntax_errors(text)

@@ -192,6 +192,17 @@ class DeclarationBuilder(StatementBuilder):
         self.scopes.close()
         return head
 
+    def with_body(
+        self,
+        kind: type[tree.Parser | tree.Control],
+        head: tree.BlockType,
+        constructor: Parameters | None,
+        *body: Any,
+    ) -> Node:
+        self.scopes.close()
+        signature = (head.name, head.type_parameters, head.parameters, constructor or ())
+        return kind(*signature, *body, span=head.span, annotations=head.annotations)
+
     # Parsers
 
     def parser(
@@ -202,11 +213,7 @@ class DeclarationBuilder(StatementBuilder):
         locals_: list[Declaration],
         states: list[tree.State],
     ) -> Node:
-        self.scopes.close()
-        signature = (head.name, head.type_parameters, head.parameters, constructor or ())
-        return tree.Parser(
-            *signature, tuple(locals_), tuple(states), span=head.span, annotations=head.annotations
-        )
+        return self.with_body(tree.Parser, head, constructor, tuple(locals_), tuple(states))
 
     def value_set(
         self, span: Span, notes: Annotations, element: Type, size: Expression, name: Token
@@ -240,11 +247,7 @@ class DeclarationBuilder(StatementBuilder):
         locals_: list[Declaration],
         body: tree.Block,
     ) -> Node:
-        self.scopes.close()
-        signature = (head.name, head.type_parameters, head.parameters, constructor or ())
-        return tree.Control(
-            *signature, tuple(locals_), body, span=head.span, annotations=head.annotations
-        )
+        return self.with_body(tree.Control, head, constructor, tuple(locals_), body)
 
     def table(self, span: Span, notes: Annotations, name: Token, properties: list[Any]) -> Node:
         return self.declare_value(tree.Table(name.text, tuple(properties)), name, notes)
