@@ -14,6 +14,7 @@ from interpreter.check import (
 from interpreter.check.context import Context
 from interpreter.check.model import (
     ObjectSymbol,
+    Overload,
     Signature,
     Unknown,
 )
@@ -41,6 +42,7 @@ def implement(
         inner = context.nested()
         signature = routines.check_signature(inner, node)
         methods[node.name] = routines.check_function(inner, node, signature, {})
+        routines.add_overload(context, Overload(signature, node, methods[node.name]))
         candidates = [method for method in missing if method.name == node.name]
         if not candidates:
             message = f"{symbol.name} has no abstract method '{node.name}' left to implement"
@@ -52,7 +54,7 @@ def implement(
             message = f"'{node.name}' does not match the abstract method of {type_}"
             context.report.error(message, node.span, arguments.declared_here(candidates[0]))
     for method in missing:
-        if not ir.find_annotation(method.annotations, "optional"):
+        if initializer is None or not ir.find_annotation(method.annotations, "optional"):
             message = f"this instance must implement the abstract method '{method.name}'"
             context.report.error(message, span, arguments.declared_here(method))
     return methods

@@ -7,6 +7,7 @@ from interpreter.check import (
     constants,
     conversions,
     expressions,
+    names,
     type_limits,
     type_resolution,
     type_rules,
@@ -15,7 +16,7 @@ from interpreter.check.context import Context
 from interpreter.check.conversions import describe
 from interpreter.check.model import BROKEN, StructLiteral
 from interpreter.check.reporting import Rejected, note, suggest
-from interpreter.diagnostics import Span
+from interpreter.diagnostics import Diagnostic, Span
 from interpreter.syntax import tree
 
 _INDEX = ir.BitsType(32)
@@ -29,12 +30,11 @@ def member(context: Context, node: tree.Member) -> ir.Expression:
 
 def select_member(context: Context, base: ir.Expression, node: tree.Member) -> ir.Expression:
     name, span, record = node.name, node.span, base.type
-    if (
-        isinstance(base, StructLiteral)
-        and name in base.fields
-        and constants.is_known(context, base)
-    ):
-        return base.fields[name]
+    if isinstance(base, StructLiteral) and not base.has_dots:
+        if name in base.fields and constants.is_known(context, base):
+            return base.fields[name]
+        base = _as_struct(context, base)
+        record = base.type
     if isinstance(record, ir.ArrayType):
         return _stack_member(context, base, record, node)
     if isinstance(record, ir.ObjectType):
@@ -51,6 +51,16 @@ def select_member(context: Context, base: ir.Expression, node: tree.Member) -> i
     return ir.Field(type_, base, name, span=span)
 
 
+def _as_struct(context: Context, literal: StructLiteral) -> ir.Expression:
+    """`{ a = x }.a` needs no name for its type."""
+    values = {name: conversions.settle(context, value) for name, value in literal.fields.items()}
+    fields = tuple(ir.FieldDeclaration(name, value.type) for name, value in values.items())
+    if not all(type_rules.is_storable(field.type) for field in fields):
+        raise Rejected("give this struct expression a type with a cast", literal.span)
+    type_ = ir.StructType("this struct expression", fields)
+    return ir.Aggregate(type_, tuple(values.values()), span=literal.span)
+
+
 def field_type(context: Context, record: ir.RecordType, name: str, span: Span) -> ir.Type:
     type_ = record.field_types.get(name)
     if type_ is BROKEN:
@@ -60,13 +70,8 @@ def field_type(context: Context, record: ir.RecordType, name: str, span: Span) -
     message = f"{record} has no field '{name}'"
     if name in _HEADER_METHODS and type_rules.is_header_like(record):
         raise Rejected(f"'{name}' is a method: write '{name}()'", span)
-    inside = [
-        field.name
-        for field in record.fields
-        if isinstance(field.type, ir.RecordType) and name in field.type.field_types
-    ]
-    if inside:
-        raise Rejected(f"{message}; did you mean '{inside[0]}.{name}'?", span)
+    if path := names.field_path(record, name):
+        raise Rejected(f"{message}; did you mean '{path}'?", span)
     owners = [
         other
         for other in context.session.types
@@ -120,6 +125,8 @@ def index(context: Context, node: tree.Index) -> ir.Expression:
     position = conversions.underlying(expressions.check(context, node.index))
     if not isinstance(base.type, ir.ArrayType | ir.TupleType):
         hint = "; one bit is written [n:n]" if isinstance(base.type, ir.BitsType) else ""
+        if isinstance(base.type, ir.ObjectType):
+            hint = f"; call a method: {', '.join(context.session.objects[base.type.name].methods)}"
         raise Rejected(f"{base.type} cannot be indexed{hint}", node.span)
     if not constants.is_numeric(position.type):
         raise Rejected(f"an index must be a number, not {describe(position)}", position.span)
@@ -190,7 +197,7 @@ def _require_slice_within(sliced: ir.Type, start: int, width: int, span: Span) -
 
 
 def require_writable(
-    context: Context, node: tree.Expression, target: ir.Expression, what: str
+    context: Context, node: tree.Expression, target: ir.Expression, what: str, *notes: Diagnostic
 ) -> None:
     """`node` is consulted too, because folding may have made `true ? a : b` look like `a`."""
     fault = _read_only_reason(context, target)
@@ -199,7 +206,7 @@ def require_writable(
     if fault is None and not isinstance(node, tree.Name):
         fault = "this is a computed value"
     if fault:
-        raise Rejected(f"{what} must be writable, but {fault}", target.span)
+        raise Rejected(f"{what} must be writable, but {fault}", target.span, *notes)
 
 
 def _read_only_reason(context: Context, target: ir.Expression) -> str | None:

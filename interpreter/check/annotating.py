@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 from interpreter import ir
-from interpreter.check import constants, expressions
+from interpreter.check import constants, conversions, expressions
 from interpreter.check.context import Context
 from interpreter.check.reporting import Rejected
 from interpreter.syntax import tree
@@ -14,7 +14,7 @@ from interpreter.syntax.annotations import body_expressions, body_pairs, body_te
 
 _NO_ARGUMENT = frozenset(
     {"atomic", "defaultonly", "hidden", "likely", "noSideEffects", "optional", "pure"}
-    | {"tableonly", "unlikely"}
+    | {"disable_optimization", "nounroll", "tableonly", "unlikely", "unroll"}
 )
 _ONE_STRING = frozenset({"deprecated", "name", "noWarn"})
 # Only P4Info and back ends read these, so a wrong argument is no error in the language.
@@ -66,10 +66,12 @@ def _pairs(
 
 def _value(context: Context, node: tree.Annotation, item: tree.Expression) -> ir.AnnotationValue:
     value = expressions.check(context, item)
-    is_enum = isinstance(value.type, ir.EnumType)
-    if isinstance(value, ir.Constant) and not (is_enum and node.structured):
+    if node.structured and value.type not in (ir.INTEGER, ir.STRING, ir.BOOL):
+        message = f"@{node.name}[...] takes values of type int, string and bool"
+        raise Rejected(f"{message}, not {conversions.describe(value)}", node.span)
+    if isinstance(value, ir.Constant):
         return value.value
-    if context.abstract and not is_enum and constants.is_known(context, value):
+    if context.abstract and constants.is_known(context, value):
         return "" if value.type is ir.STRING else 0
     message = f"@{node.name} takes numbers, strings and bools that are known at compile time"
     raise Rejected(message, node.span)

@@ -148,7 +148,7 @@ def _check_written(
     value = expressions.check(context, node, parameter.type)
     if "out" in parameter.direction:
         what = f"the '{parameter.direction}' argument '{parameter.name}' of '{signature.name}'"
-        access.require_writable(context, node, value, what)
+        access.require_writable(context, node, value, what, declared_here(signature))
         value = access.writable(value)
     return Given(parameter, value, node.span)
 
@@ -211,7 +211,7 @@ def finish(context: Context, name: str, given: Given, run_time_data: bool = Fals
     if type_ is DONT_CARE:
         message = f"the type of parameter '{parameter.name}' of '{name}' was left as '_'"
         raise Rejected(message, given.span)
-    if fault := signatures.direction_fault(context, parameter.direction, type_):
+    if fault := signatures.direction_fault(parameter.direction, type_):
         raise Rejected(f"parameter '{parameter.name}' of '{name}': {fault}", given.span)
     if value is not None:
         what = f"argument '{parameter.name}' of '{name}'"

@@ -26,7 +26,9 @@ def check(
     methods = _METHODS.get(type(receiver.type), ())
     if name not in methods:
         hint = suggest(name, (*methods, *SIZES))
-        if name in _METHODS[ir.HeaderType]:
+        if isinstance(receiver.type, ir.RecordType) and name in receiver.type.field_types:
+            hint = "; it is a field, so drop the '()'"
+        elif name in _METHODS[ir.HeaderType]:
             hint = "; only a header has it"
         raise Rejected(f"{receiver.type} has no method '{name}'{hint}", callee.span)
     if name == "isValid":
@@ -37,6 +39,8 @@ def check(
     access.require_writable(context, callee.base, receiver, f"the receiver of '{name}'")
     if isinstance(receiver.type, ir.ArrayType):
         access.require_stack(receiver.type, name, span)
+        if context.in_parser_code:
+            raise Rejected(f"'{name}' cannot be used in a parser; do that in a control", span)
         positions = min(_shift_count(context, node, name), receiver.type.size)
         shift = ir.ShiftStack(receiver, positions, name == "push_front", span=span)
         return Effect(ir.VOID, shift, span=span)

@@ -103,6 +103,8 @@ def _bind(
         kind = context.session.kind_of(each.parameter.type)
         if kind not in ("", "extern"):
             raise Rejected(f"a {kind} can be passed only to a constructor", each.span)
+        if each.parameter.type is ir.APPLY_RESULT:
+            raise Rejected("the result of a table cannot be passed; pass its '.hit'", each.span)
     given = [_with_instance(context, each) for each in given]
     if returns is BROKEN:
         raise Rejected
@@ -170,9 +172,7 @@ def _call_extern(
 
 
 def table_named(context: Context, node: tree.Expression) -> TableSymbol | None:
-    if not isinstance(node, tree.Name):
-        return None
-    symbol = (context.session.globals if node.top_level else context.scope).find(node.name)
+    symbol = names.find(context, node) if isinstance(node, tree.Name) else None
     return symbol if isinstance(symbol, TableSymbol) else None
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import MutableMapping
 from dataclasses import dataclass, field, replace
 from typing import Literal
@@ -41,6 +42,8 @@ class Session:
         # Top-level routines as they were first checked, less the blocks that have an instance.
         self.uninstantiated: dict[int, ir.Routine] = {}
         self.instance_count = 0
+        # How often each parser or control was given to a package with arguments of its own.
+        self.copies: Counter[str] = Counter()
         # The longest chain of calls that starts in each routine, and in the one being checked.
         self.call_depths: dict[ir.Routine, int] = {}
         self.deepest_call = 0
@@ -79,6 +82,11 @@ class Context:
 
     def nested(self) -> Context:
         return replace(self, scope=Scope(self.scope))
+
+    def only_if(self, condition: ir.Expression, outcome: bool) -> Context:
+        """A context for code that runs only when `condition` has this outcome."""
+        never = isinstance(condition, ir.Constant) and condition.value != outcome
+        return replace(self, dead=True) if never else self
 
     def at_top_level(self) -> Context:
         """A context for the body of a top-level declaration that is being specialised."""

@@ -75,6 +75,8 @@ def mismatch(context: Context, value: ir.Expression, wanted: ir.Type, what: str)
         message += f": the {difference} differ, and P4 converts only with a cast such as ({wanted})"
     elif wanted is ir.BOOL and constants.is_numeric(given):
         message += ": a number is not a condition; compare it, as in 'x != 0'"
+    elif wanted is ir.BOOL and (given is ir.APPLY_RESULT or type_rules.is_header_like(given)):
+        message += f"; did you mean '{'.hit' if given is ir.APPLY_RESULT else '.isValid()'}'?"
     elif _can_cast(given, wanted) and wanted is not ir.INTEGER:
         message += f": that needs the cast ({wanted})"
     return Rejected(message, value.span)
@@ -211,7 +213,7 @@ def _can_cast(given: ir.Type, wanted: ir.Type) -> bool:
     if isinstance(given, ir.NewType) and wanted == given.underlying:
         return True
     if isinstance(wanted, ir.NewType):
-        return given in (wanted.underlying, ir.representation(wanted))
+        return given == wanted.underlying
     if isinstance(given, ir.EnumType):
         target = wanted.underlying if isinstance(wanted, ir.EnumType) else wanted
         return given.underlying is not None and target in (given.underlying, ir.INTEGER)

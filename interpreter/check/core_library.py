@@ -15,7 +15,7 @@ def check_call(context: Context, call: ir.ExternCall) -> ir.Expression:
         case "packet_in", "extract" if call.parameters:
             _check_extract(call)
         case "packet_in", "lookahead":
-            _check_lookahead(call)
+            _check_lookahead(context, call)
         case "packet_out", "emit" if call.parameters:
             _check_emitted(call, call.parameters[0].type, "")
         case "", "verify" if not context.in_parser_code:
@@ -43,9 +43,10 @@ def _check_extract(call: ir.ExternCall) -> None:
         raise Rejected(message, call.span)
 
 
-def _check_lookahead(call: ir.ExternCall) -> None:
+def _check_lookahead(context: Context, call: ir.ExternCall) -> None:
     variable = type_rules.contains(call.type, (ir.VarbitType, ir.HeaderUnionType))
-    if variable or not type_rules.is_storable(call.type):
+    sizeless = type_rules.serialised_size(call.type, largest=True) is None
+    if variable or (sizeless and not type_rules.is_generic(context, call.type)):
         raise Rejected(f"'lookahead' needs a type of fixed width, not {call.type}", call.span)
 
 

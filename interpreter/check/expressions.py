@@ -17,10 +17,14 @@ from interpreter.check.context import Context
 from interpreter.check.model import (
     BROKEN,
     UNTYPED,
+    ActionSymbol,
     DefaultLiteral,
     InvalidLiteral,
     ListLiteral,
     StructLiteral,
+    Symbol,
+    TableSymbol,
+    ValueSetSymbol,
     ValueSymbol,
 )
 from interpreter.check.reporting import Rejected
@@ -32,6 +36,11 @@ _MISPLACED = {
     tree.Mask: "'&&&' stands only in a keyset",
     tree.Range: "'..' stands only in a keyset or a 'for' loop",
     tree.TupleKeyset: "a list of keys in parentheses stands only in a keyset",
+}
+_ADVICE: dict[type[Symbol], str] = {
+    ActionSymbol: "; it is run by '{}();'",
+    TableSymbol: "; it is used by '{}.apply()'",
+    ValueSetSymbol: "; it can only be the whole keyset of a select case",
 }
 
 
@@ -48,8 +57,10 @@ def check(context: Context, node: tree.Expression, hint: ir.Type | None = None) 
         case tree.Call():
             return calls.check(context, node, hint)
         case tree.Binary(symbol, left, right):
-            operands = check(context, left), check(context, right)
-            return operators.binary(context, symbol, *operands, span)
+            first = check(context, left)
+            if symbol in ("&&", "||"):
+                context = context.only_if(first, symbol == "&&")
+            return operators.binary(context, symbol, first, check(context, right), span)
         case tree.Boolean(truth):
             return ir.Constant(ir.BOOL, truth, span=span)
         case tree.String(text):
@@ -72,8 +83,9 @@ def check(context: Context, node: tree.Expression, hint: ir.Type | None = None) 
             return operators.unary(context, symbol, check(context, operand), span)
         case tree.Conditional(condition, if_true, if_false):
             tested = check(context, condition)
-            branches = check(context, if_true, hint), check(context, if_false, hint)
-            return operators.conditional(context, tested, *branches, span)
+            first = check(context.only_if(tested, True), if_true, hint)
+            second = check(context.only_if(tested, False), if_false, hint)
+            return operators.conditional(context, tested, first, second, span)
         case tree.ListExpression():
             return _list(context, node)
         case tree.StructExpression():
@@ -102,7 +114,8 @@ def check_settled(context: Context, node: tree.Expression) -> ir.Expression:
 def _name(context: Context, node: tree.Name) -> ir.Expression:
     symbol = names.lookup(context, node.name, node.top_level, node.span, ValueSymbol)
     if not isinstance(symbol, ValueSymbol):
-        raise Rejected(f"'{node.name}' is {symbol.what}, not a value", node.span)
+        advice = _ADVICE.get(type(symbol), "").format(node.name)
+        raise Rejected(f"'{node.name}' is {symbol.what}, not a value{advice}", node.span)
     if symbol.value.type is BROKEN:
         raise Rejected
     return constants.relocated(symbol.value, node.span)

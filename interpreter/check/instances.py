@@ -16,6 +16,7 @@ from interpreter.check import (
     expressions,
     generics,
     names,
+    signatures,
     type_resolution,
 )
 from interpreter.check.context import Context
@@ -28,6 +29,7 @@ from interpreter.check.model import (
     ListLiteral,
     ObjectSymbol,
     TypeSymbol,
+    TypeVariable,
     Unknown,
     ValueSymbol,
 )
@@ -112,6 +114,7 @@ def realise(
     arguments.require_inferred(context, symbol.name, bindings, construction.arguments, span)
     type_ = generics.substitute(context, construction.type, {}, span)
     assert isinstance(type_, ir.ObjectType)
+    _check_type_arguments(context, symbol, type_, span)
     values = _argument_values(context, construction, name)
     if symbol.declaration is not None:
         block = blocks.instantiate(context, symbol, type_, values, name, marks, span)
@@ -131,11 +134,34 @@ def realise(
     return reference
 
 
+def _check_type_arguments(
+    context: Context, symbol: ObjectSymbol, type_: ir.ObjectType, span: Span
+) -> None:
+    """Inferred ones must be as good as written ones, and must leave each method well formed.
+
+    p4c passes over an `in int`, so that is refused only where the method is called.
+    """
+    for argument in type_.arguments:
+        type_resolution.require_type_argument(context, argument, span)
+    bindings = symbol.bindings(type_)
+    for method in (method for overloads in symbol.methods.values() for method in overloads):
+        for parameter in method.parameters:
+            bound = isinstance(parameter.type, TypeVariable) and bindings.get(parameter.type)
+            if not bound or (bound is ir.INTEGER and parameter.direction == "in"):
+                continue
+            if fault := signatures.direction_fault(parameter.direction, bound):
+                message = f"parameter '{parameter.name}' of '{method.name}' in {type_}: {fault}"
+                raise Rejected(message, span, arguments.declared_here(method))
+
+
 def _require_match(context: Context, symbol: ObjectSymbol, given: Given) -> None:
     """A block of the wrong type is a better thing to report than what it left uninferred."""
     value, wanted = given.value, given.parameter.type
     if value is None or not isinstance(value.type, ir.ObjectType):
         return
+    kind = context.session.kind_of(value.type)
+    if symbol.kind == "extern" and kind != "extern":
+        raise Rejected(f"a {kind} cannot be passed to an extern", given.span)
     if not generics.unify(context, wanted, value.type):
         what = f"argument '{given.parameter.name}' of '{symbol.name}'"
         raise conversions.mismatch(context, value, wanted, what)
@@ -186,9 +212,18 @@ def _realise_within(
     if not isinstance(value, Construction):
         return value
     if owner.kind == "package" and value.symbol.declaration is not None:
-        # As p4c names them: the blocks of a package go by the names of their types.
-        name = context.qualified(value.symbol.name, ())
+        name = context.qualified(_name_in_package(context, value), ())
     return realise(context, value, name)
+
+
+def _name_in_package(context: Context, block: Construction) -> str:
+    """p4c names it by its type, and numbers the copies that it makes to bind arguments."""
+    symbol = block.symbol
+    if not block.arguments and not symbol.type_parameters:
+        return symbol.name
+    copies = context.session.copies
+    copies[symbol.name] += 1
+    return f"{symbol.name}_{copies[symbol.name] - 1}"
 
 
 def declare_instance(context: Context, node: tree.Instance) -> None:

@@ -6,13 +6,19 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from interpreter import ir
-from interpreter.check import constants, conversions, expressions, operators
+from interpreter.check import constants, conversions, expressions, operators, type_rules
 from interpreter.check.context import Context
 from interpreter.check.reporting import Rejected
 from interpreter.diagnostics import counted
 from interpreter.syntax import tree
 
 _ANY = ir.Pattern("any")
+
+
+def can_match(context: Context, type_: ir.Type) -> bool:
+    """Whether a select or a table can choose by a value of this type."""
+    scalar = type_rules.is_scalar(type_) and type_ is not context.session.match_kinds
+    return scalar or type_rules.is_open(type_)
 
 
 def scalar_types(type_: ir.Type) -> list[ir.Type]:
@@ -58,7 +64,7 @@ def _patterns(context: Context, node: tree.Expression, key: ir.Type) -> list[ir.
     if isinstance(node, tree.DontCare | tree.Default):
         return [_ANY] * len(scalar_types(key))
     if isinstance(key, ir.TupleType):
-        items = node.items if isinstance(node, tree.TupleKeyset | tree.ListExpression) else None
+        items = _items(node)
         if items is not None and len(items) == len(key.elements):
             pairs = zip(items, key.elements, strict=True)
             return [pattern for pair in pairs for pattern in _patterns(context, *pair)]
@@ -82,6 +88,13 @@ def _patterns(context: Context, node: tree.Expression, key: ir.Type) -> list[ir.
     if isinstance(key, ir.TupleType) and isinstance(value.type, ir.RecordType):
         value = _as_tuple(value, key)
     return [ir.Pattern("value", (scalar,)) for scalar in scalars(_as_key(context, value, key))]
+
+
+def _items(node: tree.Expression) -> Sequence[tree.Expression] | None:
+    """As in p4c, the fields of a struct expression match the keys in the order written."""
+    if isinstance(node, tree.StructExpression) and not node.has_dots:
+        return [field.value for field in node.fields]
+    return node.items if isinstance(node, tree.TupleKeyset | tree.ListExpression) else None
 
 
 def _as_tuple(record: ir.Expression, key: ir.TupleType) -> ir.Expression:
@@ -119,7 +132,7 @@ def _operands(
     if not isinstance(key, ir.NewType):
         values = operators.matched_numbers(context, symbol, *values, first.span)
     operands = tuple(_as_key(context, value, key) for value in values)
-    if not context.abstract:
+    if symbol == ".." and not context.abstract:
         for operand in operands:
             constants.require_known(context, operand, f"an operand of '{symbol}'")
     low, high = map(constants.number, operands)

@@ -55,6 +55,9 @@ def check_for_in(context: Context, node: tree.ForIn) -> ir.Block:
         wanted = ir.ListType(variable.type)
         collection = conversions.coerce(outer, collection, wanted, "the collection of a loop")
     elif collection.type.element != variable.type:
-        message = f"'{variable.name}' must have the elements' type, {collection.type.element}"
-        raise Rejected(f"{message}, not {variable.type}", variable.span)
+        # p4c casts each element as if the cast were written.
+        element = ir.Variable(variable.name, collection.type.element, span=variable.span)
+        each = ir.VariableRef(element.type, element, span=variable.span)
+        value = conversions.cast(context, each, variable.type, variable.span)
+        variable, body = element, (ir.Declare(variable, value, span=variable.span), *body)
     return (ir.ForEach(variable, collection, body, span=node.span),)

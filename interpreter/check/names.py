@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 from interpreter import ir
 from interpreter.check.context import Context
-from interpreter.check.model import BrokenSymbol, Symbol, TypeSymbol
+from interpreter.check.model import BrokenSymbol, Symbol, TypeSymbol, ValueSymbol
 from interpreter.check.reporting import Rejected, note, suggest
 from interpreter.diagnostics import Span
+from interpreter.syntax import tree
 
 # The names that students most often use without the file that declares them.
 _INCLUDE_FILES = {
@@ -15,6 +18,10 @@ _INCLUDE_FILES = {
     "HashAlgorithm CloneType CounterType MeterType clone clone_preserving_field_list digest "
     "random register counter meter direct_counter direct_meter range optional selector log_msg",
 }
+
+
+def find(context: Context, node: tree.Name) -> Symbol | None:
+    return (context.session.globals if node.top_level else context.scope).find(node.name)
 
 
 def lookup(
@@ -47,7 +54,40 @@ def _not_declared(context: Context, name: str, span: Span, similar: list[str]) -
     if later := context.session.declared_later.get(name):
         message = f"'{name}' is used before its declaration"
         return Rejected(message, span, note("it is declared here; move this up", later))
+    if name == "apply":
+        return Rejected("a table is applied as 'TABLE.apply();'", span)
     for file, declared in _INCLUDE_FILES.items():
         if name in declared.split():
             return Rejected(f"'{name}' is not declared; is '#include <{file}>' missing?", span)
-    return Rejected(f"'{name}' is not declared{suggest(name, similar)}", span)
+    if path := next(_paths_to(context, name), None):
+        return Rejected(f"'{name}' is not declared; did you mean '{path}'?", span)
+    return Rejected(f"'{name}' is not declared{suggest(name, [*similar, 'true', 'false'])}", span)
+
+
+def _paths_to(context: Context, name: str) -> Iterator[str]:
+    """The members, methods and fields of this name, innermost first: `hdr.ipv4.ttl` for `ttl`."""
+    for owner, symbol in context.scope.visible():
+        if isinstance(symbol, TypeSymbol):
+            if isinstance(symbol.type, ir.EnumType) and name in symbol.type.members:
+                yield f"{owner}.{name}"
+        elif isinstance(symbol, ValueSymbol):
+            type_ = symbol.value.type
+            if isinstance(type_, ir.ObjectType):
+                if name in context.session.objects[type_.name].methods:
+                    yield f"{owner}.{name}"
+            elif path := field_path(type_, name):
+                yield f"{owner}.{path}"
+    if name in context.session.errors.members:
+        yield f"error.{name}"
+
+
+def field_path(type_: ir.Type, name: str) -> str | None:
+    """The way to a field of this name in a record, or in one of its fields."""
+    if not isinstance(type_, ir.RecordType):
+        return None
+    if name in type_.field_types:
+        return name
+    for field in type_.fields:
+        if isinstance(field.type, ir.RecordType) and name in field.type.field_types:
+            return f"{field.name}.{name}"
+    return None

@@ -57,6 +57,8 @@ def declare_extern(context: Context, node: tree.Extern) -> None:
             if earlier := routines.indistinguishable(signature, overloads):
                 message = f"'{method.name}' is declared twice with the same parameter names"
                 raise Rejected(message, method.span, note("the first is here", earlier.span))
+            if method.abstract and any(each.abstract for each in overloads):
+                raise Rejected(f"the abstract method '{method.name}' is overloaded", method.span)
             overloads.append(signature)
     declare_object(context, symbol)
 

@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 from interpreter import ir
 from interpreter.check import (
     annotating,
     constants,
     expressions,
     keysets,
+    names,
     statements,
     storage,
     type_resolution,
-    type_rules,
 )
 from interpreter.check.context import Context
 from interpreter.check.model import StateSymbol, ValueSetSymbol
@@ -24,10 +26,10 @@ _FINAL_STATES = (ir.ACCEPT, ir.REJECT)
 
 def declare_value_set(context: Context, node: tree.ValueSet) -> None:
     element = type_resolution.resolve_complete(context, node.element)
-    if not all(map(_can_select_on, keysets.scalar_types(element))):
+    if not all(keysets.can_match(context, each) for each in keysets.scalar_types(element)):
         raise Rejected(f"a value set cannot have elements of type {element}", node.span)
     written = expressions.check(context, node.size)
-    size = constants.instance_integer(context, written, "the size of a value set") or 0
+    size = constants.integer(written, "the size of a value set")
     if size < 0:
         raise Rejected("the size of a value set cannot be negative", written.span)
     marks = annotating.check(context, node.annotations)
@@ -36,20 +38,16 @@ def declare_value_set(context: Context, node: tree.ValueSet) -> None:
     context.declare(node.name, ValueSetSymbol(value_set))
 
 
-def _can_select_on(type_: ir.Type) -> bool:
-    return type_rules.is_scalar(type_) or type_rules.is_open(type_)
-
-
 def check_states(context: Context, node: tree.Parser) -> dict[str, ir.ParserState]:
-    for state in node.states:
-        if state.name in _FINAL_STATES:
-            message = f"the state '{state.name}' is built in, and cannot be declared"
-            context.report.error(message, state.span)
-        else:
-            context.declare(state.name, StateSymbol(state.span))
+    for declared in (*node.locals, *node.states):
+        if declared.name in _FINAL_STATES:
+            message = f"the state '{declared.name}' is built in, and cannot be declared"
+            context.report.error(message, declared.span)
+        elif isinstance(declared, tree.State):
+            context.declare(declared.name, StateSymbol(declared.span))
     failures = context.report.failures
-    names = {*_FINAL_STATES, *(state.name for state in node.states)}
-    states = {state.name: _state(context.nested(), state, names) for state in node.states}
+    targets = {*_FINAL_STATES, *(state.name for state in node.states)}
+    states = {state.name: _state(context.nested(), state, targets) for state in node.states}
     if "start" not in states:
         context.report.error(f"the parser '{node.name}' needs a state named 'start'", node.span)
         return states
@@ -70,22 +68,22 @@ def _reachable(states: dict[str, ir.ParserState]) -> set[str]:
     found, pending = {"start"}, ["start"]
     while pending:
         if state := states.get(pending.pop()):
-            targets = {case.target for case in state.transition.cases} - found
-            found |= targets
-            pending.extend(targets)
+            following = {case.target for case in state.transition.cases} - found
+            found |= following
+            pending.extend(following)
     return found
 
 
-def _state(context: Context, node: tree.State, names: set[str]) -> ir.ParserState:
+def _state(context: Context, node: tree.State, targets: set[str]) -> ir.ParserState:
     marks = annotating.check(context, node.annotations)
     storage.forbid_hiding_parameters(context, node.statements)
     body = statements.check_all(context, node.statements)
     transition = _go_to(ir.REJECT, node.span)
     with context.report:
         if isinstance(node.transition, tree.Name):
-            transition = _go_to(_target(node.transition, names), node.transition.span)
+            transition = _go_to(_target(node.transition, targets), node.transition.span)
         elif node.transition is not None:
-            setup, transition = _select(context, node.transition, names)
+            setup, transition = _select(context, node.transition, targets)
             body += setup
         else:
             context.report.warn(
@@ -100,24 +98,27 @@ def _go_to(target: str, span: Span) -> ir.Select:
     return ir.Select((), (ir.SelectCase((), target, span),), span)
 
 
-def _target(node: tree.Name, names: set[str]) -> str:
-    if node.name not in names or node.top_level:
-        hint = suggest(node.name, sorted(names))
+def _target(node: tree.Name, targets: set[str]) -> str:
+    if node.name not in targets or node.top_level:
+        hint = suggest(node.name, sorted(targets))
         raise Rejected(f"this parser has no state '{node.name}'{hint}", node.span)
     return node.name
 
 
-def _select(context: Context, node: tree.Select, names: set[str]) -> tuple[ir.Block, ir.Select]:
+def _select(context: Context, node: tree.Select, targets: set[str]) -> tuple[ir.Block, ir.Select]:
     """The statements that must run first, and the selection."""
     subjects = [_subject(context, subject) for subject in node.subjects]
     types = [subject.type for subject in subjects]
     cases: list[ir.SelectCase] = []
+    decided_now = all(map(constants.is_value, subjects))
     exhausted = False
     for case in node.cases:
         with context.report:
-            target = _target(case.target, names)
+            target = _target(case.target, targets)
             keyset = _value_set(context, case.keyset, types)
             patterns = () if keyset else keysets.check(context, case.keyset, types)
+            if decided_now:
+                _require_known_masks(context, patterns)
             if exhausted:
                 context.report.warn(
                     "this case follows a default, so it is never taken",
@@ -134,6 +135,12 @@ def _select(context: Context, node: tree.Select, names: set[str]) -> tuple[ir.Bl
     return tuple(setup), ir.Select(keys, tuple(cases), node.span)
 
 
+def _require_known_masks(context: Context, patterns: Sequence[ir.Pattern]) -> None:
+    for pattern in patterns:
+        for operand in pattern.operands if pattern.kind == "mask" else ():
+            constants.require_known(context, operand, "in a select on a constant, a mask")
+
+
 def _subject(context: Context, node: tree.Expression) -> ir.Expression:
     subject = expressions.check_settled(context, node)
     pending = [subject.type]
@@ -141,7 +148,7 @@ def _subject(context: Context, node: tree.Expression) -> ir.Expression:
         type_ = pending.pop()
         if isinstance(type_, ir.TupleType):
             pending.extend(type_.elements)
-        elif not _can_select_on(type_) or type_ is context.session.match_kinds:
+        elif not keysets.can_match(context, type_):
             message = f"'select' chooses by numbers with widths, bools and enums, not by {type_}"
             raise Rejected(message, subject.span)
     return subject
@@ -163,7 +170,7 @@ def _stored(subject: ir.Expression, setup: list[ir.Statement]) -> ir.Expression:
 
 
 def _value_set(context: Context, node: tree.Expression, keys: list[ir.Type]) -> ir.ValueSet | None:
-    symbol = context.scope.find(node.name) if isinstance(node, tree.Name) else None
+    symbol = names.find(context, node) if isinstance(node, tree.Name) else None
     if not isinstance(symbol, ValueSetSymbol):
         return None
     element = symbol.value_set.element

@@ -18,6 +18,7 @@ from interpreter.check.model import (
     BrokenSymbol,
     FunctionSymbol,
     ObjectSymbol,
+    Symbol,
     ValueSymbol,
 )
 from interpreter.check.reporting import GiveUp
@@ -43,13 +44,20 @@ def check_program(source: tree.Program) -> Checked:
     context = Context(session, session.report, session.globals)
     main = None
     with suppress(GiveUp):
-        declarations.declare_all(context, source.declarations)
+        _declare_all(context, source)
         main = _main(session)
         if not session.report.failures:
-            reachable.check(session, main, "--preferSwitch" in command_line.options_in(source))
+            keeps_switches = "--preferSwitch" in command_line.options_in(source)
+            reachable.check(session, (main, context.instances), keeps_switches)
     types, externs = tuple(session.types), tuple(context.instances)
     program = ir.Program(main, session.errors, types, session.constants, externs)
     return Checked(program, session.report.diagnostics, tuple(session.uninstantiated.values()))
+
+
+def _declare_all(context: Context, source: tree.Program) -> None:
+    """As in p4c, all `error` declarations are one, so an error may be used before its own."""
+    errors_first = sorted(source.declarations, key=lambda node: not isinstance(node, tree.Errors))
+    declarations.declare_all(context, errors_first)
 
 
 def _main(session: Session) -> ir.PackageInstance | None:
@@ -57,10 +65,25 @@ def _main(session: Session) -> ir.PackageInstance | None:
     is_code = isinstance(symbol, FunctionSymbol | ActionSymbol) or (
         isinstance(symbol, ObjectSymbol) and symbol.declaration is not None
     )
+    if symbol is None:
+        _warn_of_unused_package(session)
     if symbol is None or isinstance(symbol, BrokenSymbol) or is_code:
         return None
+    if package := _package(symbol):
+        return package
+    session.report.error("'main' must be an instance of a package", symbol.span)
+    return None
+
+
+def _package(symbol: Symbol) -> ir.PackageInstance | None:
     value = symbol.value if isinstance(symbol, ValueSymbol) else None
     if isinstance(value, BlockRef) and isinstance(value.block, ir.PackageInstance):
         return value.block
-    session.report.error("'main' must be an instance of a package", symbol.span)
     return None
+
+
+def _warn_of_unused_package(session: Session) -> None:
+    packages = [package for each in session.globals.symbols.values() if (package := _package(each))]
+    if packages:
+        message = f"a switch runs the package named 'main', and this one is '{packages[-1].name}'"
+        session.report.warn(message, packages[-1].span, "missing")

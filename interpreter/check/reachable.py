@@ -1,4 +1,4 @@
-"""Rules that, as in p4c, bind only the code that `main` can reach."""
+"""Rules that, as in p4c, bind only the code that `main` or a top-level extern can reach."""
 
 from __future__ import annotations
 
@@ -11,10 +11,11 @@ from interpreter.check.reporting import note
 from interpreter.diagnostics import Span
 
 
-def check(session: Session, main: ir.PackageInstance | None, switch_in_actions: bool) -> None:
+def check(session: Session, roots: object, keeps_switches: bool) -> None:
+    """Unless it `keeps_switches`, p4c makes an exact table of each `switch` on a value."""
     used: set[ir.Function] = set()
     inputs: set[ir.Variable] = set()
-    for node in ir.walk(main):
+    for node in ir.walk(roots):
         match node:
             case ir.Control() | ir.Parser():
                 inputs.update(node.parameters)
@@ -26,8 +27,10 @@ def check(session: Session, main: ir.PackageInstance | None, switch_in_actions: 
                 _check_entries_differ(session, node)
             case ir.Function():
                 used.add(node)
-            case ir.Action() if not switch_in_actions:
+            case ir.Action() if not keeps_switches:
                 _check_no_switch(session, node.body)
+            case ir.Switch() if not keeps_switches and "exact" not in session.match_kinds.members:
+                _check_needs_no_table(session, node)
     faulty = {function.span for function in session.unfinished_functions if function in used}
     for function in session.unfinished_functions:
         tell = session.report.error if function.span in faulty else session.report.warn
@@ -51,6 +54,13 @@ def _check_no_switch(session: Session, body: ir.Block) -> None:
         if isinstance(statement, ir.Switch):
             message = "an action cannot 'switch'; use 'if', or @command_line(\"--preferSwitch\")"
             session.report.error(message, statement.span)
+
+
+def _check_needs_no_table(session: Session, switch: ir.Switch) -> None:
+    subject = switch.subject
+    if not (isinstance(subject, ir.Field) and isinstance(subject.base, ir.ApplyTable)):
+        message = "a switch on a value needs the match kind 'exact'; add '#include <core.p4>'"
+        session.report.error(message, switch.span)
 
 
 def _check_entries_differ(session: Session, table: ir.Table) -> None:

@@ -72,7 +72,7 @@ def declare_extern_function(context: Context, node: tree.Prototype) -> None:
     signature = check_signature(context.nested(), node)
     if ir.find_annotation(signature.annotations, "pure"):
         context.session.pure_functions.add(node.name)
-    _add_overload(context, Overload(signature))
+    add_overload(context, Overload(signature))
 
 
 def declare_function(context: Context, node: tree.Function) -> None:
@@ -85,10 +85,10 @@ def declare_function(context: Context, node: tree.Function) -> None:
     context.session.uninstantiated[id(node)] = function
     # A body with errors is not specialised, which would only repeat them in other words.
     serves_all = not inner.abstract or context.report.failures > failures
-    _add_overload(context, Overload(signature, node, function if serves_all else None))
+    add_overload(context, Overload(signature, node, function if serves_all else None))
 
 
-def _add_overload(context: Context, overload: Overload) -> None:
+def add_overload(context: Context, overload: Overload) -> None:
     signature = overload.signature
     symbol = context.scope.symbols.get(signature.name)
     if not isinstance(symbol, FunctionSymbol):

@@ -70,10 +70,10 @@ def check_parameters(
     return tuple(parameters.values())
 
 
-def direction_fault(context: Context, direction: str, type_: ir.Type) -> str | None:
+def direction_fault(direction: str, type_: ir.Type) -> str | None:
     if type_ is ir.VOID:
         return "it cannot have type void"
-    compile_time = isinstance(type_, ir.ObjectType) or type_ in (ir.INTEGER, ir.STRING)
+    compile_time = type_rules.holds_instances(type_) or type_ in (ir.INTEGER, ir.STRING)
     if direction and compile_time:
         return f"{type_} exists only at compile time, so it cannot be passed '{direction}'"
     return None
@@ -84,13 +84,13 @@ def _type_fault(context: Context, parameter: Parameter, owner: Owner) -> str | N
     kind = session.kind_of(type_)
     if isinstance(type_, ir.ObjectType) and session.objects[type_.name].declaration:
         return f"{type_} is a {kind} with a body; use a {kind} type, declared without one"
-    if owner == "action" and (kind or type_ is ir.INTEGER):
+    if owner == "action" and (type_rules.holds_instances(type_) or type_ is ir.INTEGER):
         return f"an action cannot take a value of type {type_}"
     if kind in ("parser", "control", "package") and owner in ("block", "interface"):
         return f"a {kind} can be passed only to a constructor"
     if owner == "block constructor" and kind not in ("", "extern", context.block):
         return f"a {kind} cannot be passed to a {context.block}"
-    return direction_fault(context, parameter.direction, type_)
+    return direction_fault(parameter.direction, type_)
 
 
 def _form_fault(parameter: Parameter, owner: Owner) -> str | None:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import replace
 from typing import cast
 
 from interpreter import ir
@@ -123,12 +122,17 @@ def _if(context: Context, node: tree.If) -> ir.Block:
     taken: ir.Block | None = None
     for branch in node.branches:
         condition = check_condition(context, branch.condition)
+        if isinstance(branch.body, tree.Empty) and len(node.branches) == 1 and not node.otherwise:
+            context.report.warn(
+                "this ';' ends the 'if': what follows always runs", branch.body.span
+            )
         known = condition.value if isinstance(condition, ir.Constant) else None
-        body = check_body(replace(context, dead=True) if known is False else context, branch.body)
+        body = check_body(context.only_if(condition, True), branch.body)
         if taken is None and known is None:
             branches.append(ir.Branch(condition, body))
         elif taken is None and known:
-            taken, context = body, replace(context, dead=True)
+            taken = body
+        context = context.only_if(condition, False)
     otherwise = check_body(context, node.otherwise) if node.otherwise else ()
     otherwise = otherwise if taken is None else taken
     return (ir.If(tuple(branches), otherwise, span=node.span),) if branches else otherwise

@@ -10,6 +10,7 @@ from interpreter.check import (
     constants,
     expressions,
     type_resolution,
+    type_rules,
 )
 from interpreter.check.context import Context
 from interpreter.check.model import Deferred, ValueSymbol
@@ -22,7 +23,7 @@ def declare_variable(context: Context, node: tree.Variable) -> ir.Declare:
     if isinstance(type_, ir.ObjectType):
         message = f"{type_} is instantiated, not declared as a variable: write '{type_}(...) "
         raise Rejected(f"{message}{node.name};'", node.span)
-    if type_ in (ir.INTEGER, ir.STRING, ir.VOID):
+    if not type_rules.is_storable(type_) and not isinstance(type_, ir.ListType):
         hint = "; give it a width, as in int<32>" if type_ is ir.INTEGER else ""
         raise Rejected(f"a variable cannot have type {type_}{hint}", node.span)
     initial = None
@@ -56,7 +57,7 @@ def forbid_hiding_parameters(context: Context, nodes: Iterable[tree.Statement]) 
 
 def declare_constant(context: Context, node: tree.Constant) -> ir.Expression:
     type_ = type_resolution.resolve_complete(context, node.type)
-    if isinstance(type_, ir.ObjectType) or type_ is ir.VOID:
+    if type_rules.holds_instances(type_) or type_ is ir.VOID:
         raise Rejected(f"a constant cannot have type {type_}", node.span)
     what = f"the value of the constant '{node.name}'"
     value = expressions.check_as(context, node.value, type_, what)

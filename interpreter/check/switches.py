@@ -5,7 +5,16 @@ from __future__ import annotations
 from collections.abc import Callable
 
 from interpreter import ir
-from interpreter.check import access, calls, constants, expressions, statements, storage
+from interpreter.check import (
+    access,
+    calls,
+    constants,
+    expressions,
+    keysets,
+    names,
+    statements,
+    storage,
+)
 from interpreter.check.context import Context
 from interpreter.check.model import TableSymbol
 from interpreter.check.reporting import Rejected, note, suggest
@@ -38,8 +47,11 @@ def check(context: Context, node: tree.Switch) -> ir.Block:
     subject = expressions.check_settled(context, node.subject)
     if isinstance(subject.type, ir.TaggedUnionType):
         return (_alternatives(context, node, subject, subject.type),)
-    if not constants.is_numeric(subject.type) and not isinstance(subject.type, ir.EnumType):
+    is_enum = isinstance(subject.type, ir.EnumType) and keysets.can_match(context, subject.type)
+    if not constants.is_numeric(subject.type) and not is_enum:
         message = f"a switch chooses by a number, an enum or an error, not by {subject.type}"
+        if subject.type is ir.APPLY_RESULT:
+            message += "; did you mean '.action_run'?"
         raise Rejected(message, subject.span)
     return _cases(context, node, subject, lambda label: _value_label(context, subject.type, label))
 
@@ -47,6 +59,8 @@ def check(context: Context, node: tree.Switch) -> ir.Block:
 def _action_label(context: Context, table: TableSymbol, label: tree.Expression) -> int:
     if not isinstance(label, tree.Name):
         raise Rejected("this label must be the name of an action, or 'default'", label.span)
+    if label.top_level:
+        names.lookup(context, label.name, True, label.span)
     if label.name not in table.action_names:
         hint = suggest(label.name, table.action_names)
         message = f"'{label.name}' is not an action of the table '{table.table.name}'{hint}"

@@ -25,14 +25,13 @@ def check(
     actions: ActionList,
     properties: Mapping[str, ir.Expression],
 ) -> tuple[ir.InitialEntry, ...]:
-    types = [key.expression.type for key in keys]
     entries = []
     for written in node.entries:
         entry = ir.InitialEntry(
             (), ir.ActionChoice(0), 0, node.const or written.const, written.span
         )
         with context.report:
-            entry.keyset = _keyset(context, written.keyset, types)
+            entry.keyset = _keyset(context, written.keyset, keys)
         with context.report:
             entry.action = actions.choose(written.action, as_default=False)
         entries.append(entry)
@@ -43,8 +42,15 @@ def check(
     return tuple(entries)
 
 
-def _keyset(context: Context, node: tree.Expression, keys: list[ir.Type]) -> tuple[ir.Pattern, ...]:
-    patterns = keysets.check(context, node, keys)
+def _keyset(
+    context: Context, node: tree.Expression, keys: Sequence[ir.TableKey]
+) -> tuple[ir.Pattern, ...]:
+    patterns = keysets.check(context, node, [key.expression.type for key in keys])
+    items = node.items if isinstance(node, tree.TupleKeyset) else (node,)
+    for key, item in zip(keys, items, strict=False):
+        if key.match_kind == "lpm" and isinstance(item, tree.Binary) and item.operator == "/":
+            message = "this '/' divides; a prefix is written with a mask, as in 'value &&& mask'"
+            context.report.warn(message, item.span)
     for pattern in patterns:
         for operand in pattern.operands:
             constants.require_evaluated(context, operand, "the key of an entry")

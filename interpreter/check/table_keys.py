@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from interpreter import ir
-from interpreter.check import annotating, expressions, names, storage, type_rules
+from interpreter.check import annotating, expressions, keysets, names, storage
 from interpreter.check.context import Context
 from interpreter.check.reporting import Rejected, suggest
 from interpreter.syntax import tree
@@ -13,7 +13,7 @@ _RADIX_FORMATS = {2: "#b", 8: "#o", 10: "d", 16: "#x"}
 
 def check(context: Context, node: tree.KeyElement) -> ir.TableKey:
     value = expressions.check_settled(context, node.expression)
-    if not type_rules.is_scalar(value.type) and not type_rules.is_open(value.type):
+    if not keysets.can_match(context, value.type):
         message = f"a table key must be a number with a width, a bool or an enum, not {value.type}"
         raise Rejected(message, value.span)
     kind = _match_kind(context, node.match_kind)

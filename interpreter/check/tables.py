@@ -11,16 +11,24 @@ from interpreter.check import (
     conversions,
     expressions,
     instances,
+    names,
     table_entries,
     table_keys,
 )
 from interpreter.check.context import Context
-from interpreter.check.model import ActionSymbol, Construction, EnclosingTableSymbol, TableSymbol
+from interpreter.check.model import (
+    ActionSymbol,
+    Construction,
+    EnclosingTableSymbol,
+    Symbol,
+    TableSymbol,
+)
 from interpreter.check.reporting import Rejected, note, suggest
 from interpreter.check.table_actions import ActionList
 from interpreter.syntax import tree
 
 _STANDARD_PROPERTIES = ("key", "actions", "entries", "default_action", "size")
+_EVALUATED_PROPERTIES = ("size", "priority_delta", "largest_priority_wins")
 
 
 def declare(context: Context, node: tree.Table) -> None:
@@ -51,7 +59,7 @@ def declare(context: Context, node: tree.Table) -> None:
             table.default_action = actions.implicit_default(node.span)
     entries = written.get("entries")
     if isinstance(entries, tree.Entries) and len(table.keys) == len(elements):
-        with context.report:
+        with context.report, context.report.muting(entries):
             _require_entries_allowed(node, entries, list(written), bool(elements))
             table.entries_are_const = entries.const
             table.entries = table_entries.check(
@@ -95,10 +103,10 @@ def _set_property(
         return
     if hint := suggest(node.name, _STANDARD_PROPERTIES) if node.name != "size" else "":
         context.report.warn(f"'{node.name}' is not a standard table property{hint}", node.span)
-    named = context.scope.find(node.value.name) if isinstance(node.value, tree.Name) else None
-    if isinstance(named, ActionSymbol | TableSymbol) and node.name != "size":
+    written = _bare_action_called(context, node.value)
+    if node.name not in _EVALUATED_PROPERTIES and _has_no_value(context, written):
         return
-    value = expressions.check(context, node.value)
+    value = expressions.check(context, written)
     if node.name == "size":
         table.size = constants.instance_integer(context, value, "the size of a table")
         if (table.size or 0) < 0:
@@ -117,6 +125,28 @@ def _set_property(
         name = str(renamed.values[0]).lstrip(".") if renamed else f"{table.name}.{node.name}"
         value = instances.realise(context, value, name, marks)
     table.properties = {**table.properties, node.name: conversions.settle(context, value)}
+
+
+def _named_by(context: Context, node: tree.Node) -> Symbol | None:
+    return names.find(context, node) if isinstance(node, tree.Name) else None
+
+
+def _bare_action_called(context: Context, node: tree.Expression) -> tree.Expression:
+    """`drop` as `drop()`, where it needs no arguments."""
+    named = _named_by(context, node)
+    if isinstance(named, ActionSymbol) and not any(p.required for p in named.signature.parameters):
+        return tree.Call(node, (), (), span=node.span)
+    return node
+
+
+def _has_no_value(context: Context, node: tree.Expression) -> bool:
+    """Other targets' properties list actions and tables, or hold a struct without a type."""
+    if isinstance(node, tree.ListExpression):
+        return any(_has_no_value(context, item) for item in node.items)
+    if isinstance(node, tree.StructExpression):
+        expressions.check(context, node)
+        return True
+    return isinstance(_named_by(context, node), ActionSymbol | TableSymbol)
 
 
 def _action_reference(node: tree.Expression) -> tree.ActionReference:

@@ -69,7 +69,8 @@ def _sized(context: Context, node: tree.SizedType) -> ir.Type:
 
 def _array(context: Context, node: tree.ArrayType) -> ir.ArrayType:
     element = resolve(context, node.element)
-    if not type_rules.is_storable(element):
+    of_externs = isinstance(element, ir.ArrayType) or context.session.kind_of(element) == "extern"
+    if not type_rules.is_storable(element) and not of_externs:
         raise Rejected(f"an array or stack cannot have elements of type {element}", node.span)
     size = constants.integer(expressions.check(context, node.size), "the size of a stack")
     if size < 0:
@@ -79,7 +80,7 @@ def _array(context: Context, node: tree.ArrayType) -> ir.ArrayType:
 
 def _component(context: Context, node: tree.Type, container: str) -> ir.Type:
     type_ = resolve(context, node)
-    if type_ is ir.VOID or (container == "tuple" and isinstance(type_, ir.ObjectType)):
+    if type_ is ir.VOID or (container == "tuple" and type_rules.holds_instances(type_)):
         raise Rejected(f"a {container} cannot have an element of type {type_}", node.span)
     return type_
 
@@ -109,13 +110,17 @@ def type_arguments(
     require_type_argument_count(node.name, len(parameters), len(written), node.span)
     arguments = tuple(resolve(context, argument) for argument in written)
     for argument, place in zip(arguments, written, strict=True):
-        kind = context.session.kind_of(argument)
-        if kind not in ("", "extern"):
-            raise Rejected(f"the {kind} {argument} cannot be a type argument", place.span)
+        require_type_argument(context, argument, place.span)
         if _names_object(context, argument, node.name):
             raise Rejected(f"'{node.name}' cannot be a type argument of itself", node.span)
     type_limits.require_modest_size(context, ir.TupleType(arguments), node.span)
     return arguments
+
+
+def require_type_argument(context: Context, type_: ir.Type, span: Span) -> None:
+    kind = context.session.kind_of(type_)
+    if kind not in ("", "extern"):
+        raise Rejected(f"the {kind} {type_} cannot be a type argument", span)
 
 
 def _names_object(context: Context, type_: ir.Type, name: str) -> bool:

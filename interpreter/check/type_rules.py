@@ -24,11 +24,18 @@ def is_scalar(type_: ir.Type) -> bool:
     return isinstance(plain, ir.BitsType) or plain is ir.BOOL
 
 
+def holds_instances(type_: ir.Type) -> bool:
+    """Whether this is the type of an instance, or of an array of them."""
+    while isinstance(type_, ir.ArrayType):
+        type_ = type_.element
+    return isinstance(type_, ir.ObjectType)
+
+
 def is_storable(type_: ir.Type) -> bool:
     """Whether a struct field or an array element may have this type."""
     if isinstance(type_, ir.PrimitiveType):
         return type_ is ir.BOOL or type_ is BROKEN
-    return not isinstance(type_, ir.ObjectType | ir.ListType)
+    return not holds_instances(type_) and not isinstance(type_, ir.ListType)
 
 
 def fits_in_header(type_: ir.Type, nested: bool = False) -> bool:

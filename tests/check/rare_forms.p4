@@ -24,6 +24,7 @@ const list<bit<8>> PRIMES = (list<bit<8>>){ 2, 3, 5 };
 const string NAME = "t";
 const match_kind FUZZY = ternary;
 const error WRONG = error.NoMatch;
+const error EARLY = error.DeclaredLast;
 const bool CHECKED = static_assert(BOXED.both[0].x == 2 && Kind.alias == Kind.a);
 
 extern Cell<T> {
@@ -38,6 +39,7 @@ extern Hook<T> {
     Hook();
     abstract T run(in T x);
     @optional abstract void spare();
+    @optional abstract T twice(in T x);
     T call(in T x);
 }
 extern Cell<bit<8>> make_cell(bit<8> size);
@@ -50,6 +52,7 @@ T first<T, U>(in tuple<T, U> pair) { return pair[0]; }
 bit<32> size_of<T>(in T x) { return x.minSizeInBits(); }
 bit<8> low_bits(in bit<8> x, int count) { return x & (bit<8>)((1 << count) - 1); }
 void store<T>(Cell<T> cell, in T value) { cell.put(value); }
+void store_first(Cell<bit<8>>[2] cells) { cells[0].put(1); }
 void shift(inout h_t[3] stack, int count) { stack.push_front(count); }
 bit<8> by_cases(in Plain p) { switch (p) { Plain.one: { return 1; } Plain.two: { return 2; } } }
 int<8> absolute(in int<8> x) { if (x < 0) { return -x; } else { return x; } }
@@ -71,7 +74,7 @@ parser Sub<H>(packet_in packet, out H h)(bool skip) {
 parser SubType(packet_in packet, out h_t h);
 
 parser Parse(packet_in packet, out headers_t hdr)(SubType sub, bit<8> sizes) {
-    value_set<Point>(sizes) points;
+    value_set<Point>(2 * 2) points;
     value_set<tuple<bit<8>, bit<8>>>(2) pairs;
     value_set<Kind>(2) kinds;
     const bit<8> LOCAL = sizes + 1;
@@ -85,7 +88,9 @@ parser Parse(packet_in packet, out headers_t hdr)(SubType sub, bit<8> sizes) {
             ORIGIN: accept;
             (LOCAL, 1 .. LOCAL): accept;
             { 1, 2 }: accept;
+            { x = 3, y = 4 }: accept;
             (Kind.a, _): accept;
+            (hdr.h.f &&& hdr.h.f, _): accept;
             _: reject;
         }
     }
@@ -119,6 +124,7 @@ control Main(inout headers_t hdr)(Step step, string label, int depth, Plain mode
     Hook<bit<8>>() hook = {
         Cell<bit<8>>() own;
         bit<8> run(in bit<8> x) { own.put(x); return this.call(x); }
+        bit<8> twice(in bit<8> x) { return run(run(x)); }
     };
     action set(inout bit<8> target, Port port, Kind kind = Kind.a) { target = (bit<8>)port + kind; }
     action discard(out bit<8> unused) { unused = 0; }
@@ -131,6 +137,8 @@ control Main(inout headers_t hdr)(Step step, string label, int depth, Plain mode
             { (Port)2, 1, error.NoError, false }: NoAction();
         }
         size = depth * 2;
+        target_actions = { set, discard };
+        target_hints = { ways = 4 };
     }
     table keyless { actions = {} const entries = {} }
     apply {
@@ -153,8 +161,13 @@ control Main(inout headers_t hdr)(Step step, string label, int depth, Plain mode
         hdr.tag = { value = 1, kind = (Kind)3 };
         if (hdr.hs == hdr.hs && hdr.u != {#} && { 1, 2 } == hdr.h.point) { out_only(_); }
         if (depth > 3) { hdr.hs[depth].setInvalid(); }
+        hdr.h.flag = depth > 3 && hdr.hs[depth + 2].isValid();
+        hdr.h = depth < 3 ? hdr.h : hdr.hs[depth + 2];
         shift(hdr.hs, depth);
         store(shared, 1);
+        store_first(row);
+        hdr.h.f = { low = hdr.h.f, flag = hdr.h.flag }.low;
+        for (bit<16> wide in PRIMES) { hdr.h.f = wide[15:8]; }
         store(named, hdr.h.kind);
         take({ 8w1, { 2, true } });
         trace(label);
@@ -175,3 +188,5 @@ control Stage<H>(inout H hdr);
 package Pipe<H, X>(Reader<H> reader, Stage<H> stage, @optional Stage<X> extra);
 package Top<H>(Pipe<H, _> pipe, Stage<H> last = Direct<H>(), int lanes = 1);
 Top(Pipe(Parse(Sub(false), 4), Main(Nothing(), "x", 2, Plain.one))) main;
+
+error { DeclaredLast }

@@ -10,7 +10,7 @@ from interpreter.frontend import compile_file
 SHARDS = 4
 
 # Valid P4, which p4c refuses only because a pass of its mid end cannot transform it.
-ACCEPTED_HERE = {"array4.p4", "issue1777-bmv2.p4", "issue2545.p4", "issue3613.p4"}
+ACCEPTED_HERE = {"array4.p4", "issue1777-bmv2.p4", "issue2545.p4"}
 
 
 def rows(corpus, verdict):

@@ -90,3 +90,8 @@ def test_a_divisor_that_wraps_to_zero_is_refused(quotient):
 
 def test_rare_but_valid_forms_are_accepted():
     assert compile_file(Path(__file__).with_name("rare_forms.p4")).program.main is not None
+
+
+def test_a_package_under_another_name_is_pointed_out():
+    [warning] = compile_text("package Top(); Top() Main;").warnings
+    assert warning.message == "a switch runs the package named 'main', and this one is 'Main'"

@@ -165,3 +165,30 @@ def test_a_bare_number_shifted_by_action_data_is_as_wide_as_its_use():
     main = program(members="action set(bit<4> n) { hdr.h.b = 1 << n; }", body="set(9);").main
     [shift] = ir.find_all(main, ir.Binary)
     assert shift.type.width == 16
+
+
+def test_blocks_with_arguments_of_their_own_are_numbered_as_p4c_does():
+    source = """
+        control Plain() { apply {} }
+        control Sized()(bit<8> size) { apply {} }
+        control Stage();
+        package Top(Stage a, Stage b, Stage c);
+        Top(Sized(1), Plain(), Sized(2)) main;
+    """
+    blocks = compile_text(source).program.main.arguments.values()
+    assert [block.name for block in blocks] == ["Sized_0", "Plain", "Sized_1"]
+
+
+def test_a_property_that_names_an_action_calls_it():
+    source = """
+        #include <core.p4>
+        control Main() {
+            table t { actions = {} on_empty = NoAction; }
+            apply { t.apply(); }
+        }
+        control Stage();
+        package Top(Stage stage);
+        Top(Main()) main;
+    """
+    [table] = ir.find_all(compile_text(source).program.main, ir.Table)
+    assert table.properties["on_empty"].callee.name == "NoAction"

@@ -5,7 +5,8 @@
 
 #include <core.p4>
 
-// 32-bit counters that the program can only raise.
+// 32-bit counters that the program can only raise. A `sparse` array is a map of at most
+// `max_index` keys.
 extern CounterArray {
     CounterArray(bit<32> max_index, bool sparse);
     void increment(in bit<32> index);

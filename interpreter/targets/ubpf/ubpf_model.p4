@@ -22,7 +22,7 @@ extern void truncate(in bit<32> len);
 
 extern bit<48> ubpf_time_get_ns();
 
-// `size` values of type T, indexed by S.
+// A map of at most `size` keys, from S to T.
 extern Register<T, S> {
     Register(bit<32> size);
     T read(in S index);
@@ -44,7 +44,7 @@ struct standard_metadata {
     bit<32>     input_port;
     bit<32>     packet_length;
     ubpf_action output_action;
-    bit<32>     output_port;  // where REDIRECT sends the packet
+    bit<32>     output_port;  // where the packet leaves, under PASS or REDIRECT; 0 at first
     bool        clone;
     bit<32>     clone_port;
 }

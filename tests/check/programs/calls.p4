@@ -59,3 +59,13 @@ control Writes(packet_out packet, in meta_t meta) {
         Counter(1) late; // error: an instance cannot be declared among statements
     }
 }
+
+extern void report<T>(in T data);
+action idle() {}
+control Reports() {
+    table t { actions = { idle; } default_action = idle; }
+    apply {
+        report(t.apply()); // error: the result of a table cannot be passed
+        for (bool b in (list<bit<8>>){ 1 }) {} // error: cannot cast bit<8> to bool
+    }
+}

@@ -37,3 +37,18 @@ control Outer(inout a_t h, in bit<8> n) {
     Stage<a_t>() stage; // error: the control 'Stage' is declared without a body
     apply { sized.apply(h); }
 }
+
+extern Holder { Holder(Stage<a_t> stage); }
+Holder(UsesA()) holder; // error: a control cannot be passed to an extern
+package Any<T>(T anything);
+Any(UsesA()) any; // error: the control UsesA cannot be a type argument
+extern Cell<T> { Cell(); void put(in T value); }
+Cell<string>() text; // error: parameter 'value' of 'put' in Cell<string>: string exists only
+extern Spare { Spare(); @optional abstract void run(); }
+Spare() spare; // error: this instance must implement the abstract method 'run'
+extern Twice {
+    abstract void run();
+    abstract void run(in bit x); // error: the abstract method 'run' is overloaded
+}
+void cells(in Cell<bit>[2] row) {} // error: Cell<bit<1>>[2] exists only at compile time
+struct row_t { Cell<bit>[2] row; } // error: values of that type cannot be stored

@@ -30,7 +30,9 @@ control Names(inout headers_t hdr, in bit<8> port) {
         hdr.ttl = 1; // error: headers_t has no field 'ttl'; did you mean 'ip.ttl'?
         hdr.ip.ttl.low = 1; // error: bit<8> has no fields, so no 'low'
         Colour c = Colour.gren; // error: Colour has no member 'gren'; did you mean 'green'?
-        c = Colour.red;
+        c = red; // error: 'red' is not declared; did you mean 'Colour.red'?
+        ttl = 1; // error: 'ttl' is not declared; did you mean 'hdr.ip.ttl'?
+        bool yes = True; // error: 'True' is not declared; did you mean 'true'?
         mark_to_drop(hdr); // error: is '#include <v1model.p4>' missing?
         hdr.ip.setvalid(); // error: ip_t has no method 'setvalid'; did you mean 'setValid'?
         hdr.setValid(); // error: headers_t has no method 'setValid'; only a header has it

@@ -36,3 +36,19 @@ parser Spins() { state start { transition start; } } // error: never reaches 'ac
 parser Empty();
 package Top(Empty p);
 Top(Spins()) main;
+
+enum Plain { one }
+parser Misuse(packet_in packet, inout h_t[2] stack, in bit<8> x)(bit<8> size) {
+    bit<8> reject; // error: the state 'reject' is built in
+    value_set<bit<8>>(size) sized; // error: the size of a value set must be an integer known
+    value_set<bit<8>>(2) known;
+    state start {
+        stack.pop_front(1); // error: 'pop_front' cannot be used in a parser
+        Plain p = packet.lookahead<Plain>(); // error: 'lookahead' needs a type of fixed width
+        extract(stack[0]); // error: 'extract' is not declared; did you mean 'packet.extract'?
+        transition select(8w1, 8w2) {
+            (x &&& x, _): accept; // error: in a select on a constant, a mask must be known
+            (known, 1): accept; // error: it can only be the whole keyset of a select case
+        }
+    }
+}

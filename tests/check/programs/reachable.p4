@@ -3,6 +3,9 @@ bit<8> used(in bool b) { if (b) { return 1; } } // error: 'used' can reach its e
 bit<8> unused(in bool b) { if (b) { return 1; } } // warning: 'unused' can reach its end
 bit<8> ratio(in bit<8> a, in bit<8> b) { return a / b; } // warning: P4 divides only
 
+extern Hook { Hook(); abstract bit run(); }
+Hook() hook = { bit run() {} }; // error: 'run' can reach its end without returning
+
 control Main(inout bit<8> x, in bit<8> y) {
     action choose() {
         switch (x) { 1: { x = 2; } } // error: an action cannot 'switch'

@@ -75,3 +75,35 @@ control Tables(inout h_t h) {
         bit<32> run = keys.apply().action_run; // error: 'action_run' stands only as the subject
     }
 }
+
+control Slips(inout h_t h) {
+    action skip() {}
+    table routes {
+        key = { h.f: lpm; }
+        actions = { skip; }
+        const entries = {
+            0xa0 / 4: skip; // warning: this '/' divides; a prefix is written with a mask
+        }
+    }
+    table kinds {
+        key = { exact: exact; } // error: a table key must be a number with a width
+        actions = { skip; }
+    }
+    table quiet {
+        key = { h.f: ternary; }
+        actions = { skip; }
+        @noWarn("duplicate_priorities") entries = { priority = 1: 1: skip; priority = 1: 2: skip; }
+    }
+    apply {
+        apply(routes); // error: a table is applied as 'TABLE.apply();'
+        if (routes.hit) {} // error: 'routes' is a table, not a value; it is used by 'routes.apply()'
+        if (routes.apply()) {} // error: not apply_result; did you mean '.hit'?
+        if (routes.apply().hit()) {} // error: it is a field, so drop the '()'
+        if (h) {} // error: not h_t; did you mean '.isValid()'?
+        if (h.f == 1); // warning: this ';' ends the 'if'
+        switch (routes.apply()) {} // error: did you mean '.action_run'?
+        switch (routes.apply().action_run) { .skip: {} } // error: 'skip' is not declared
+        switch (exact) {} // error: not by match_kind
+        skip.apply(); // error: 'skip' is an action, not a value; it is run by 'skip();'
+    }
+}

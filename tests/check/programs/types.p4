@@ -53,3 +53,7 @@ void variables(inout bad_t broken) {
     Pair<_> pair; // error: '_' cannot stand for a type here
     const bit<8> c = broken.twice; // error: must be known at compile time
 }
+
+type bit<8> Port;
+type Port Inner;
+const Inner SKIPS = (Inner)8w1; // error: cannot cast bit<8> to Inner
