@@ -16,6 +16,7 @@ from switch.daemon import wire
 
 Json = dict[str, Any]
 
+LAB_SWITCHES_VARIABLE = "PETREL_LAB_SWITCHES"
 _STATUS_SECONDS = 30
 
 
@@ -40,7 +41,9 @@ def add_switch_flag(parser: argparse.ArgumentParser, default: str | None = None)
 
 
 def running_switches() -> list[tuple[str, str]]:
-    """The name and the socket of each of this user's switches."""
+    """The name and the socket of each of this user's switches or, inside a lab, of the lab's."""
+    if in_lab := os.environ.get(LAB_SWITCHES_VARIABLE):
+        return [(name, f"@{name}") for name in in_lab.split()]
     directories = filter(wire.is_private_directory, wire.runtime_directories())
     paths = sorted(path for each in directories for path in each.glob(f"*{wire.SOCKET_SUFFIX}"))
     return [(p.stem.rpartition(".")[0], str(p)) for p in paths if not wire.is_abandoned(p)]

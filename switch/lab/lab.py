@@ -13,11 +13,13 @@ from typing import IO, Any
 from interpreter.diagnostics import Diagnostic, InputError
 from interpreter.load import LoadedProgram, load_file
 from interpreter.plugins import load_plugins
+from switch.daemon.client import LAB_SWITCHES_VARIABLE
 from switch.daemon.settings import Settings
 from switch.flags.source import source_options
 from switch.lab import linux
 from switch.lab.host_setup import run_natively
 from switch.lab.sandbox import mount_sysfs
+from switch.lab.screen import screen
 from switch.lab.switches import start_switches
 from switch.lab.topology import End, Host, Link, Topology
 from switch.lab.wiring import Wiring
@@ -55,6 +57,8 @@ class Lab:
                 mount_sysfs()
                 socket.sethostname(node[:64])
             folder, environment = self.topology.folder, _environment()
+            if node not in self.wiring.namespaces:
+                environment[LAB_SWITCHES_VARIABLE] = " ".join(self.switches)
             return subprocess.Popen(
                 command,
                 shell=True,
@@ -125,7 +129,7 @@ class Lab:
 
         def relay(output: IO[str]) -> None:
             for line in output:
-                print(f"controller: {line}", end="", flush=True)
+                screen.tell(f"controller: {line.rstrip()}")
                 is_ready.set()
             if process.wait() and is_ready.is_set():
                 ended = f"the controller ended with exit status {process.returncode}"
@@ -141,7 +145,7 @@ class Lab:
 
 
 def warn(diagnostic: Diagnostic) -> None:
-    print(diagnostic.render(), file=sys.stderr, flush=True)
+    screen.warn(diagnostic.render())
 
 
 def _environment() -> dict[str, str]:

@@ -7,6 +7,7 @@ from contextlib import suppress
 from interpreter.diagnostics import InputError
 from interpreter.textfile import decode_text
 from switch.lab.console import Console
+from switch.lab.screen import screen
 
 
 def run_script(console: Console, lines: Iterable[str]) -> int:
@@ -33,7 +34,7 @@ def run_prompt(console: Console) -> int:
     print("Try `pingall`, or `help`. Ctrl-D takes the lab down.")
     while not console.is_finished:
         try:
-            console.execute(input("lab> "))
+            console.execute(screen.ask("lab> "))
         except InputError as error:
             print(error, file=sys.stderr)
         except KeyboardInterrupt:

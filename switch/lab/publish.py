@@ -6,6 +6,7 @@ in it. Each connection is then relayed to the same port inside.
 
 import socket
 import threading
+import time
 from collections.abc import Callable
 from contextlib import suppress
 
@@ -36,8 +37,10 @@ def relay(listeners: list[socket.socket]) -> None:
 
 def _accept(listener: socket.socket) -> None:
     while True:
-        with suppress(ConnectionError):
+        try:
             _in_background(_serve, listener.accept()[0])
+        except (OSError, RuntimeError):
+            time.sleep(0.1)  # out of descriptors or threads for now
 
 
 def _serve(outside: socket.socket) -> None:

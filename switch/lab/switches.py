@@ -4,7 +4,6 @@ so they start quickly and share that memory.
 
 import gc
 import os
-import sys
 import threading
 from collections import Counter, deque
 from contextlib import suppress
@@ -20,6 +19,7 @@ from switch.daemon.client import AdminClient
 from switch.daemon.main import preload, run_daemon
 from switch.daemon.settings import PortSpec, Settings
 from switch.lab.sandbox import fork
+from switch.lab.screen import screen
 from switch.lab.topology import Switch, Topology
 from switch.ports.lean_scapy import lean_scapy
 from switch.ports.loop_code import compile_loop
@@ -62,7 +62,7 @@ class SwitchProcess:
         self._has_settled.set()
         if self._is_ready:
             name = self.settings.name
-            print(f"warning: switch {name} has stopped; see `log {name}`", file=sys.stderr)
+            screen.warn(f"warning: switch {name} has stopped; see `log {name}`")
 
 
 def start_switches(

@@ -1,7 +1,6 @@
 """Prints explanations of switches' packets in the background, while the prompt goes on."""
 
 import socket
-import sys
 import threading
 import time
 from concurrent.futures import Future
@@ -11,6 +10,7 @@ from interpreter.diagnostics import InputError
 from switch.daemon.client import AdminClient, Json, describe_skipped
 from switch.explain import render_trace
 from switch.lab.lab import Lab
+from switch.lab.screen import screen
 
 # On stopping, traces already on their way are awaited until there is a pause this long.
 _PAUSE_SECONDS = 0.3
@@ -78,12 +78,10 @@ class _Attachment:
             if not attached.done():
                 attached.set_exception(error)
             elif self._is_wanted:
-                print(error, file=sys.stderr)
+                screen.warn(str(error))
 
     def _print(self, event: Json) -> None:
         lines = [describe_skipped(event["skipped"])] if event["skipped"] else []
         if "trace" in event:
             lines += render_trace(event["trace"] | {"time": event["time"]}).splitlines()
-        # One write, so that two switches' lines do not mix.
-        sys.stdout.write("".join(f"{self._switch}| {line}\n" for line in lines) + "\n")
-        sys.stdout.flush()
+        screen.tell("".join(f"{self._switch}| {line}\n" for line in lines))

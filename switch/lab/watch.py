@@ -2,7 +2,6 @@
 
 import os
 import re
-import sys
 import threading
 import time
 from collections.abc import Iterable
@@ -11,6 +10,7 @@ from pathlib import Path
 from interpreter.diagnostics import InputError
 from interpreter.load import load_file
 from switch.lab.lab import Lab
+from switch.lab.screen import screen
 
 # Polling also sees saves through a shared folder of a VM or WSL, where inotify is silent.
 _POLL_SECONDS = 0.2
@@ -60,7 +60,7 @@ class _Program:
             loaded = load_file(self._path, self._lab.source_options)
         except InputError as error:
             self._remember(diagnostic.span.file for diagnostic in error.diagnostics)
-            print(error, file=sys.stderr, flush=True)
+            screen.warn(str(error))
             return None
         self._remember(_LINE_MARK.findall(loaded.text))
         return [warning.render() for warning in loaded.warnings]
@@ -68,10 +68,10 @@ class _Program:
     def reload(self) -> bool:
         warnings = self.check()
         if warnings is None:
-            _report(f"{self._path} was not loaded; the old program keeps forwarding")
+            screen.tell(f"{self._path} was not loaded; the old program keeps forwarding")
             return False
         for warning in warnings:
-            print(warning, file=sys.stderr, flush=True)
+            screen.warn(warning)
         outcomes = [self._reload_switch(switch) for switch in self._switches]
         return all(outcomes)
 
@@ -79,12 +79,12 @@ class _Program:
         try:
             outcome = self._lab.switches[switch].admin.reload(self._path)
         except InputError as error:
-            _report(f"{error}\n{switch}: the old program keeps forwarding")
+            screen.tell(f"{error}\n{switch}: the old program keeps forwarding")
             return False
         counts = f"kept {outcome['kept']}, left out {outcome['lost']}"
         lines = [f"{switch}: reloaded {self._path}; {counts}"]
         lines += [f"  {loss}" for loss in outcome["left_out"][:_MOST_LOSSES_SHOWN]]
-        _report("\n".join(lines))
+        screen.tell("\n".join(lines))
         return True
 
     def _remember(self, files: Iterable[str]) -> None:
@@ -114,7 +114,3 @@ def _stamp(file: str) -> _Stamp:
     except OSError:
         return None
     return status.st_ino, status.st_size, status.st_mtime_ns
-
-
-def _report(text: str) -> None:
-    print(text, flush=True)

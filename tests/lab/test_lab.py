@@ -83,6 +83,7 @@ def test_the_commands(lab):
         "! sh false",
         "cli s1 table_dump routes",
         "status s1",
+        "sh petrel admin entries /dev/null",
         "log s1",
         flags=["--pcap", str(lab / "captures")],
     )
@@ -163,7 +164,10 @@ def test_the_prompt_at_a_terminal():
         answer("h1 PS1=inner$((1)) bash --norc\n", "inner1")
         answer("exit\n", "lab> ")
         answer("pingall\n", "2 of 2 pings answered", "lab> ")
-        os.write(ours, b"\x04")
+        answer("trace s1\n", "lab> ")
+        answer("h1 bash -c 'sleep 1; echo > /dev/udp/10.0.2.1/9' &\n", "lab> ")
+        answer("half typed", "=> sent on port 2", "lab> half typed")
+        os.write(ours, b"\x15\x04")
         assert process.wait(TIMEOUT) == 0
 
 
