@@ -12,6 +12,7 @@ import os
 import socket
 import stat
 import struct
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -26,10 +27,20 @@ def runtime_directories() -> list[Path]:
     """Where sockets are looked for. A new one goes in the first."""
     if chosen := os.environ.get("PETREL_RUNTIME_DIR"):
         return [Path(chosen)]
-    fallback = Path(f"/tmp/petrel-{os.geteuid()}")
+    user = _outer_user()
+    fallback = Path(f"/tmp/petrel-{user}")
     # Under sudo, the variable is unset, or names the folder of the user who typed it.
-    session = Path(os.environ.get("XDG_RUNTIME_DIR") or f"/run/user/{os.geteuid()}")
+    session = Path(os.environ.get("XDG_RUNTIME_DIR") or f"/run/user/{user}")
     return [session / "petrel", fallback] if is_private_directory(session) else [fallback]
+
+
+def _outer_user() -> int:
+    """Under `unshare --map-root-user` everyone is 0, and would take root's folder."""
+    with suppress(OSError, ValueError):
+        _, outer, count = Path("/proc/self/uid_map").read_text().split()
+        if count == "1":
+            return int(outer)
+    return os.geteuid()
 
 
 def is_private_directory(path: Path) -> bool:

@@ -10,6 +10,7 @@ from contextlib import contextmanager
 import pytest
 
 from interpreter.diagnostics import InputError
+from switch.daemon import wire
 from switch.daemon.admin_server import AdminServer
 from switch.daemon.client import AdminClient
 from switch.main import main
@@ -157,6 +158,12 @@ def test_several_switches_are_told_apart(tmp_path, monkeypatch):
                 AdminClient.find()
             with pytest.raises(InputError, match=r"named 's3' \(choose from s1, s2\)"):
                 AdminClient.find("s3")
+
+
+def test_posing_as_root_does_not_take_roots_folder(monkeypatch):
+    monkeypatch.delenv("PETREL_RUNTIME_DIR", raising=False)
+    monkeypatch.setattr(wire.Path, "read_text", lambda _: "  0  1234  1\n")
+    assert str(wire.runtime_directories()[-1]) == "/tmp/petrel-1234"
 
 
 def test_a_folder_that_others_can_write_is_not_used(tmp_path, monkeypatch):
