@@ -45,30 +45,31 @@ _GRPC_OPTIONS = (
 
 
 class P4RuntimeServer:
-    def __init__(self, device: Device, options: ServerOptions) -> None:
-        self.port = 0
-        self._device, self._options = device, options
-        self._server: grpc.Server | None = None
+    _device: Device
+
+    def __init__(self, options: ServerOptions) -> None:
+        """Listens at once, and callers wait until `start`.
+
+        Raises InputError on a busy port, a bad address or a bad TLS file.
+        """
+        self._options = options
         self._workers = ThreadPoolExecutor(MAX_CALLS, "p4runtime", _give_way_to_forwarding)
         self._service: Service | None = None
         self._loading = threading.Lock()
-
-    def start(self) -> None:
-        """Raises InputError on a busy port, a bad address or a bad TLS file."""
-        server = grpc.server(
+        self._server = grpc.server(
             self._workers, [_Router(self)], options=_GRPC_OPTIONS, maximum_concurrent_rpcs=MAX_CALLS
         )
-        self.port = listen(server, self._options.address, self._options.tls)
-        server.start()
-        self._server = server
+        self.port = listen(self._server, options.address, options.tls)
+
+    def start(self, device: Device) -> None:
+        self._device = device
+        self._server.start()
 
     def stop(self) -> None:
-        stopped = self._server.stop(_GRACE_SECONDS) if self._server is not None else None
+        stopped = self._server.stop(_GRACE_SECONDS)
         if self._service is not None:
             self._service.stop()
-        if stopped is not None:
-            stopped.wait()
-        self._server = None
+        stopped.wait()
         self._workers.shutdown(wait=False, cancel_futures=True)
 
     def packet_in(self, pipeline: Pipeline, frames: Iterable[bytes]) -> None:

@@ -89,15 +89,11 @@ def _target(loaded: LoadedProgram) -> Target:
 
 
 def _llvm(loaded: LoadedProgram) -> str:
-    target = _target(loaded)
-    if target.name != "v1model":
-        raise InputError(f"the {target.name} target has no JIT, so no LLVM IR", Span(loaded.name))
-    target.prepare()
     try:
         from interpreter.targets.v1model.native import emit_llvm
     except ImportError as error:
         raise InputError(f"--emit-llvm needs llvmlite: {error}") from None
-    return emit_llvm(target)
+    return emit_llvm(_target(loaded))
 
 
 def _require_distinct(source: str, outputs: Sequence[str]) -> None:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import gc
 import logging
 import sys
+import time
 from collections.abc import Iterable
 from contextlib import ExitStack, suppress
 from importlib import import_module
@@ -21,16 +22,27 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
+# A script for bmv2 may start a switch, a controller and a ping all within a second. We are ready
+# later than bmv2, so frames wait this long in the receive rings for the controller to catch up.
+_SECONDS_FOR_FIRST_PUSH = 1.0
+_SECONDS_FOR_FIRST_WRITES = 0.15
+
 _USUAL_MODULES = (
     "interpreter.frontend",
     "interpreter.plugins",
     "interpreter.targets.v1model.native",
-    "p4runtime_server.server",
     "switch.commands.run",
     "switch.daemon.first_program",
+    "switch.daemon.p4runtime_port",
     "switch.daemon.servers",
     "switch.daemon.status_text",
     "switch.runtime_cli",
+)
+# A controller often visits its switches in turn, so each had better be ready for it.
+_MODULES_FOR_A_PUSH = (
+    "p4runtime_server.service",
+    "interpreter.bmv2",
+    "interpreter.targets.v1model",
 )
 
 
@@ -56,7 +68,11 @@ def run_daemon(
 
 def preload() -> None:
     """Import what a daemon needs, so that several forked from this process share it."""
-    for name in _USUAL_MODULES:
+    _import_all(_USUAL_MODULES)
+
+
+def _import_all(modules: Iterable[str]) -> None:
+    for name in modules:
         with suppress(ImportError):  # the daemon that misses it says so
             import_module(name)
 
@@ -64,6 +80,12 @@ def preload() -> None:
 def _start(settings: Settings, loaded: LoadedProgram | None, resources: ExitStack) -> None:
     # Nearly everything made from here on lives as long as the daemon, so collecting is wasted.
     gc.disable()
+    p4runtime = None
+    if settings.grpc_address is not None and settings.program is settings.state_file is None:
+        # Scripts that bring the program sleep briefly and connect once. They may as well wait here.
+        from switch.daemon.p4runtime_port import open_p4runtime
+
+        p4runtime = open_p4runtime(settings.grpc_address, settings)
     from interpreter.plugins import load_plugins
     from switch.daemon.first_program import install_first_program
     from switch.daemon.servers import Servers
@@ -81,6 +103,7 @@ def _start(settings: Settings, loaded: LoadedProgram | None, resources: ExitStac
     datapath = Datapath(cpu_port=settings.cpu_port, capture_dir=capture_dir)
     resources.callback(datapath.stop)
     switch = Switch(settings, datapath, state_file)
+    resources.callback(switch.close)
     for port in settings.ports:
         switch.add_port(port)
     load_plugins(settings.plugins)
@@ -90,12 +113,21 @@ def _start(settings: Settings, loaded: LoadedProgram | None, resources: ExitStac
 
         resources.enter_context(PacketLog(datapath, settings.log_packets))
     servers = Servers(switch, resources)
-    servers.start()
-    datapath.start()
+    if p4runtime is not None:
+        _import_all(_MODULES_FOR_A_PUSH)
+    servers.start(p4runtime)
+    holds_frames = settings.bmv2_habits and p4runtime is not None
+    if not holds_frames:
+        datapath.start()
     if any(port.kind == "files" for port in settings.ports):
         datapath.replay_files(settings.replay_delay)
+    gc.freeze()
     gc.enable()
     line = ready_line(servers.status.read())
     announce(line)
     if settings.log_file is not None:
         log.info("%s", line)
+    if holds_frames:
+        if switch.was_pushed_to.wait(_SECONDS_FOR_FIRST_PUSH):
+            time.sleep(_SECONDS_FOR_FIRST_WRITES)
+        datapath.start()

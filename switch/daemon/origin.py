@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from typing import Any
 
 from interpreter.load import LoadedProgram, load_text
-from interpreter.syntax import SourceOptions
 from p4runtime_server.device import PushedConfig
 
 
@@ -42,6 +41,8 @@ def read_origin(header: dict[str, Any]) -> Origin:
 
 
 def read_program(header: dict[str, Any]) -> LoadedProgram:
+    from interpreter.syntax import SourceOptions  # a switch that is sent JSON needs no parser
+
     program = header["program"]
     sealed = SourceOptions(host_files=False, extensions=frozenset(program["extensions"]))
     return load_text(program["text"], program["name"], sealed)

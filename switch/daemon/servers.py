@@ -9,10 +9,8 @@ from contextlib import ExitStack
 from typing import TYPE_CHECKING
 
 from interpreter.diagnostics import InputError
-from p4runtime_server.device import ServerOptions, TlsFiles
 from switch.daemon.admin import Admin
 from switch.daemon.admin_server import AdminServer
-from switch.daemon.settings import Settings
 from switch.daemon.status import StatusSource
 from switch.daemon.switch import Switch
 from switch.daemon.values import join_address
@@ -20,6 +18,7 @@ from switch.daemon.values import join_address
 if TYPE_CHECKING:
     from interpreter.pipeline import Pipeline
     from interpreter.targets.engine import DigestMessage
+    from p4runtime_server.server import P4RuntimeServer
     from switch.runtime_cli.control import SwitchControl
 
 log = logging.getLogger(__name__)
@@ -35,7 +34,8 @@ class Servers:
         self._making_control = threading.Lock()
         self._digest_takers: list[Callable[[Pipeline, Iterable[DigestMessage]], None]] = []
 
-    def start(self) -> None:
+    def start(self, p4runtime: P4RuntimeServer | None = None) -> None:
+        """`p4runtime` is given if its port is already open."""
         settings = self._settings
         self._switch.datapath.on_digest = self._pass_digest
         if settings.metrics_address is not None:
@@ -46,21 +46,13 @@ class Servers:
         if settings.thrift_port is not None:
             self._start_thrift(settings.thrift_port)
         if settings.grpc_address is not None:
-            self._start_p4runtime(settings.grpc_address)
+            self._start_p4runtime(settings.grpc_address, p4runtime)
 
-    def _start_p4runtime(self, address: str) -> None:
-        from p4runtime_server.server import P4RuntimeServer
+    def _start_p4runtime(self, address: str, server: P4RuntimeServer | None) -> None:
+        from switch.daemon.p4runtime_port import open_p4runtime
 
-        settings, datapath = self._settings, self._switch.datapath
-        options = ServerOptions(
-            address=address,
-            device_id=settings.device_id,
-            cpu_port=settings.cpu_port,
-            tls=tls_files(settings),
-            bmv2_habits=settings.bmv2_habits,
-        )
-        server = P4RuntimeServer(self._switch, options)
-        server.start()
+        datapath = self._switch.datapath
+        server = server or open_p4runtime(address, self._settings)
         self._resources.callback(server.stop)
 
         def pass_packet_in(frame: bytes) -> None:
@@ -73,6 +65,7 @@ class Servers:
         if not address.startswith(("unix:", "unix-abstract:")):
             address = f"{address.rpartition(':')[0]}:{server.port}"
         self.status.addresses["p4runtime"] = address
+        server.start(self._switch)
 
     def _start_thrift(self, port: int) -> None:
         from switch.thrift.server import ThriftServer
@@ -122,13 +115,3 @@ class Servers:
         if pipeline := self._switch.datapath.pipeline:
             for take in self._digest_takers:
                 take(pipeline, (digest,))
-
-
-def tls_files(settings: Settings) -> TlsFiles | None:
-    """Half a TLS set-up is refused, since it must never fall back to plain text."""
-    certificate, key = settings.tls_certificate, settings.tls_key
-    if certificate and key:
-        return TlsFiles(certificate, key, settings.tls_authority, settings.tls_require_client)
-    if settings.tls or certificate or key or settings.tls_authority or settings.tls_require_client:
-        raise InputError("TLS needs both --grpc-server-cert and --grpc-server-key")
-    return None

@@ -30,6 +30,8 @@ log = logging.getLogger(__name__)
 
 # The wait is bounded because a caller may hold the very state that a swap is waiting for.
 _LONGEST_WAIT_FOR_SWAP = 5.0
+# Time for a controller to finish setting up a lab's switches before they all start compiling.
+_SECONDS_BEFORE_LATE_JIT = 0.5
 
 
 class Switch:
@@ -40,6 +42,7 @@ class Switch:
     ) -> None:
         self.settings, self.datapath = settings, datapath
         self.origin = Origin()
+        self.was_pushed_to = threading.Event()
         self._state_file = state_file
         self._engine = settings.engine
         self._installed: Installed | None = None
@@ -48,6 +51,7 @@ class Switch:
         self._settled.set()
         self._undelivered: Counter[str] = Counter()
         self._counting = threading.Lock()
+        self._late_jit: threading.Timer | None = None
         # One clock for the daemon's life, so that timestamps go on across a change of program.
         clock = SystemClock(0) if settings.shared_clock else SystemClock()
         self._target_options = target_options(settings, clock, settings.cpu_port)
@@ -79,7 +83,9 @@ class Switch:
         return loaded
 
     def build_pipeline(self, device_config: bytes) -> Pipeline:
-        return self.new_pipeline(load_config(device_config))
+        """Scripts for bmv2 allow no time for compiling, so the JIT joins a first program later."""
+        is_hurried = self.settings.bmv2_habits and self._installed is None
+        return self.new_pipeline(load_config(device_config), "reference" if is_hurried else None)
 
     def new_pipeline(self, loaded: LoadedProgram, engine: EngineName | None = None) -> Pipeline:
         """Queue settings belong to the ports, so they outlive a program."""
@@ -99,6 +105,9 @@ class Switch:
     def install_pipeline(self, pipeline: Pipeline, pushed: PushedConfig | None = None) -> None:
         with self._changing:
             self.install(pipeline, replace(self.origin, path=None, pushed=pushed))
+            if self.settings.bmv2_habits and pipeline.engine_name != self._engine:
+                self._schedule_late_jit()
+        self.was_pushed_to.set()
         log.info("a controller installed %s (%s)", pipeline.loaded.name, pipeline.engine_name)
 
     def install(self, pipeline: Pipeline, origin: Origin) -> None:
@@ -132,13 +141,36 @@ class Switch:
         log.info("the %s engine runs now", pipeline.engine_name)
         return pipeline.engine_name
 
+    def _schedule_late_jit(self) -> None:
+        if self._late_jit is not None:
+            self._late_jit.cancel()
+        self._late_jit = threading.Timer(_SECONDS_BEFORE_LATE_JIT, self._take_up_engine)
+        self._late_jit.start()
+
+    def _take_up_engine(self) -> None:
+        try:
+            with self._changing:
+                self.set_engine(self._engine)
+        except InputError as error:
+            log.warning("the reference engine stays: %s", error.message)
+
+    def close(self) -> None:
+        if self._late_jit is not None:
+            self._late_jit.cancel()
+            self._late_jit.join()
+
     def add_port(self, port: PortSpec, capture_dir: Path | None = None) -> None:
         if port.kind == "files":
             self.datapath.add_files(port.number, port.name)
         elif port.kind == "tap":
             self.datapath.add_tap(port.number, port.name, capture_dir=capture_dir)
         else:
-            self.datapath.add_interface(port.number, port.name, capture_dir=capture_dir)
+            self.datapath.add_interface(
+                port.number,
+                port.name,
+                capture_dir=capture_dir,
+                hears_outgoing=self.settings.bmv2_habits,
+            )
         if pipeline := self.pipeline:
             self._warn_if_unusable(port.number, pipeline)
 

@@ -78,8 +78,11 @@ class Datapath:
         for thread in filter(None, [*closers, self._compiler]):
             thread.join()
 
-    def add_interface(self, port: int, name: str, *, capture_dir: Path | None = None) -> None:
-        self._add(InterfacePort, port, name, _existing_directory(capture_dir) or self._capture_dir)
+    def add_interface(
+        self, port: int, name: str, *, capture_dir: Path | None = None, hears_outgoing: bool = False
+    ) -> None:
+        kind = partial(InterfacePort, hears_outgoing=hears_outgoing)
+        self._add(kind, port, name, _existing_directory(capture_dir) or self._capture_dir)
 
     def add_tap(self, port: int, name: str, *, capture_dir: Path | None = None) -> None:
         """Make the TAP device, or attach to it if it exists, and bring it up."""

@@ -38,7 +38,8 @@ _SEND_BUFFER = 106_496
 class InterfacePort(Device):
     kind = "interface"
 
-    def __init__(self, number: int, name: str) -> None:
+    def __init__(self, number: int, name: str, hears_outgoing: bool = False) -> None:
+        """With `hears_outgoing`, what others send out of the interface is received too."""
         super().__init__(number, name, INTERFACE)
         self._lost = 0
         self._counting = threading.Lock()
@@ -46,7 +47,7 @@ class InterfacePort(Device):
         try:
             self._scapy_socket = _open_with_scapy(name)
             self._socket: socket.socket = self._scapy_socket.ins
-            self._ring = self._add_ring()
+            self._ring = self._add_ring(hears_outgoing)
             self._bind()
         except PermissionError:
             raise InputError(
@@ -59,11 +60,13 @@ class InterfacePort(Device):
         self.record.ring = address_of(self._ring)
         self.record.ring_slots = RING_BLOCKS * RING_BLOCK_SLOTS
 
-    def _add_ring(self) -> mmap.mmap:
+    def _add_ring(self, hears_outgoing: bool) -> mmap.mmap:
         set_option = self._socket.setsockopt
         set_option(_SOL_PACKET, _VERSION, _TPACKET_V2)
-        for option in _VNET_HEADER, _IGNORE_OUTGOING, _COPY_THRESHOLD:
+        for option in _VNET_HEADER, _COPY_THRESHOLD:
             set_option(_SOL_PACKET, option, 1)
+        # A socket never gets its own frames back, whatever this says.
+        set_option(_SOL_PACKET, _IGNORE_OUTGOING, not hears_outgoing)
         # scapy asks for timestamps, which makes the kernel stamp every packet on the machine.
         set_option(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 0)
         set_option(socket.SOL_SOCKET, socket.SO_SNDBUF, _SEND_BUFFER)

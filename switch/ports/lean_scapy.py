@@ -15,6 +15,8 @@ def lean_scapy() -> Iterator[None]:
     """Import and call scapy inside this. It hides warnings about layers that are not loaded."""
     if "scapy.data" not in sys.modules:
         _load_without_vendor_names()
+    if "scapy.arch" not in sys.modules:
+        _load_without_listing_interfaces()
     scapy_log = logging.getLogger("scapy.runtime")
     level = scapy_log.level
     scapy_log.setLevel(logging.ERROR)
@@ -39,3 +41,15 @@ def _load_without_vendor_names() -> None:
         scapy.main.SCAPY_CACHE_FOLDER = cache_folder
         for name in _VENDOR_LISTS:
             del sys.modules[name]
+
+
+def _load_without_listing_interfaces() -> None:
+    """scapy takes 10 ms over each, and a Mininet's switches see all of one another's."""
+    from scapy.config import conf
+
+    import_module("scapy.interfaces")  # which makes `conf.ifaces`
+    conf.ifaces.reload = lambda: None  # type: ignore[method-assign]
+    try:
+        import_module("scapy.arch")
+    finally:
+        del conf.ifaces.reload

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from interpreter.diagnostics import InputError, Span
 from switch.shims.main import PROGRAMS
-from switch.shims.modules import module_files
+from switch.shims.modules import installation_folders, module_files
 
 _MARK = "# Written by `petrel shims`, which will overwrite any change.\n"
 _MARK_WITHIN_BYTES = 8192
@@ -17,6 +17,8 @@ _PLAIN_INTERPRETER = re.compile(r"[\w./+-]{1,120}", re.ASCII)
 
 _PROGRAM = """\
 import sys
+
+sys.path += [folder for folder in {folders!r} if folder not in sys.path]
 
 from switch.shims.main import main
 
@@ -27,7 +29,9 @@ sys.exit(main({name!r}))
 def write_shims(directory: Path) -> None:
     """Nothing is written if a file that is not ours, such as the real p4c, is in the way."""
     files = {name: f"{_MARK}{text}" for name, text in module_files(directory).items()}
-    files |= {name: f"{_launcher()}{_MARK}{_PROGRAM.format(name=name)}" for name in PROGRAMS}
+    for name in PROGRAMS:
+        body = _PROGRAM.format(name=name, folders=installation_folders())
+        files[name] = f"{_launcher()}{_MARK}{body}"
     try:
         for name in files:
             _require_replaceable(directory / name)
@@ -52,10 +56,11 @@ def export_lines(directory: Path) -> list[str]:
 
 
 def _launcher() -> str:
+    """The lab's PYTHONPATH is ignored: it may hold an old protobuf for the lab's controller."""
     if _PLAIN_INTERPRETER.fullmatch(sys.executable):
-        return f"#!{sys.executable}\n"
+        return f"#!{sys.executable} -EP\n"
     # The shell runs the second line; Python reads it as a string.
-    return f"#!/bin/sh\n'''exec' {shlex.quote(sys.executable)} \"$0\" \"$@\"\n'''\n"
+    return f"#!/bin/sh\n'''exec' {shlex.quote(sys.executable)} -EP \"$0\" \"$@\"\n'''\n"
 
 
 def _require_replaceable(path: Path) -> None:

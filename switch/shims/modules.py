@@ -107,10 +107,14 @@ def _module_path(proto_name: str) -> str:
     return proto_name.removesuffix(".proto") + "_pb2"
 
 
-def _site_customize(directory: Path) -> str:
+def installation_folders() -> list[str]:
+    """Where Petrel and the packages that it needs are."""
     installed = [path for path in sys.path if path.endswith(("site-packages", "dist-packages"))]
-    own = str(Path(switch.__file__).parents[1])
-    folders = [*dict.fromkeys([*installed, own]), str(directory / _FALLBACK)]
+    return [*dict.fromkeys([*installed, str(Path(switch.__file__).parents[1])])]
+
+
+def _site_customize(directory: Path) -> str:
+    folders = [*installation_folders(), str(directory / _FALLBACK)]
     return _SITE_CUSTOMIZE.format(cache_tag=sys.implementation.cache_tag, folders=folders)
 
 

@@ -1,6 +1,7 @@
 """p4c and p4c-bm2-ss: p4c's flags, for `petrel compile`."""
 
 import argparse
+import os
 import re
 import sys
 import tempfile
@@ -114,8 +115,9 @@ def _compile(given: argparse.Namespace, output: str | None, preprocessed: Path |
 
 def _source_options(given: argparse.Namespace) -> SourceOptions:
     defines = ("__TARGET_BMV2__", *given.defines)
+    headers = os.environ.get("P4C_16_INCLUDE_PATH")  # p4c's way to an edited v1model.p4
     return SourceOptions(
-        include_dirs=tuple(given.include_dirs),
+        include_dirs=(*given.include_dirs, *filter(None, [headers])),
         defines=tuple(d for d in defines if d.partition("=")[0] not in given.undefined),
         extensions=frozenset(given.extensions),
     )

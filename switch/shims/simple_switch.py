@@ -50,7 +50,7 @@ def read_flags(words: list[str], *, grpc: bool) -> tuple[Settings, list[str]]:
     if given.program is None and not given.no_p4:
         parser.error("give a program, or --no-p4")
     if given.log_console and given.log_file:
-        parser.error("--log-console and --log-file cannot be used together")
+        parser.error("the log goes to one place: give --log-console or --log-file")
     settings = _common_settings(given)
     if grpc:
         settings = _with_grpc(settings, given, parser)

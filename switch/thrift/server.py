@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import os
 import socket
 import threading
 from collections.abc import Iterable
@@ -36,9 +37,11 @@ class ThriftServer:
         family = socket.AF_INET6 if ":" in self._host else socket.AF_INET
         try:
             self._listener = socket.create_server((self._host, self.port), family=family)
-        except (OSError, OverflowError) as error:
+        except (OSError, UnicodeError, TypeError) as error:
+            code = getattr(error, "errno", 0)  # `create_server` pads the text with the address
+            cause = os.strerror(code) if code > 0 else "that is not an address of this machine"
             raise InputError(
-                f"cannot listen for Thrift on {self._host}:{self.port}: {error}; "
+                f"cannot listen for Thrift on {self._host}:{self.port}: {cause}; "
                 "give each switch a --thrift-port of its own"
             ) from None
         self.port = self._control.thrift_port = self._listener.getsockname()[1]

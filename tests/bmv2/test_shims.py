@@ -17,7 +17,7 @@ from interpreter.diagnostics import InputError
 from switch.daemon.settings import PortSpec
 from switch.shims.install import write_shims
 from switch.shims.simple_switch import read_flags
-from tests.support.network import PETREL, TIMEOUT, Process, wait_until
+from tests.support.network import PETREL, TIMEOUT, Network, Process, wait_until
 
 WIRES = Path(__file__).with_name("data") / "wires.p4"
 PCAP_HEADER = struct.pack("<IHHiIII", 0xA1B2C3D4, 2, 4, 0, 0, 65535, 1)
@@ -95,6 +95,39 @@ def test_the_switch_goes_by_bmv2s_name_and_names_what_it_ignores(lab):
     assert "ignoring flags that have no meaning in Petrel: --nanolog\n" in lab.switch.output
 
 
+def test_the_jit_takes_over_from_a_hurried_first_push(lab):
+    wait_until(lambda: "the jit engine runs now" in lab.switch.output)
+    assert "(reference)" in lab.switch.output
+
+
+def test_a_labs_own_packages_do_not_reach_the_shims(shims, tmp_path):
+    (tmp_path / "argparse.py").write_text("raise SystemExit(9)")
+    done = run(shims | {"PYTHONPATH": str(tmp_path)}, tmp_path, "p4c", "-E", WIRES)
+    assert (done.returncode, done.stderr) == (0, "")
+
+
+@pytest.mark.root
+def test_a_frame_that_comes_before_the_first_push_waits_for_it(shims, tmp_path):
+    run(shims, tmp_path, "p4c", "--p4runtime-files", "info.txtpb", WIRES, check=True)
+    address = f"unix:{tmp_path}/grpc"
+    # The waits are made long enough for a busy machine.
+    patient = """from switch.daemon import main
+main._SECONDS_FOR_FIRST_PUSH = 100
+from switch.shims.main import main
+main("simple_switch_grpc")"""
+    flags = ["--no-p4", "--log-console", "-i", "1@p1", "--grpc-server-addr", address]
+    with Network() as network:
+        node = network.node()
+        host = network.host(node, "p1", "10.0.0.1/24", "02:00:00:00:00:01")
+        with node.entered():
+            switch = Process([sys.executable, "-c", patient, *flags], env=shims)
+        network.callback(switch.close)
+        switch.wait_for("petrel: ready")
+        host.packet_socket().send(FRAME)
+        run(shims, tmp_path, sys.executable, "-c", CONTROLLER, address, "push", check=True)
+        switch.wait_for("packet: 60 bytes in on port 1")
+
+
 def test_the_cli_thrift_and_p4runtime_share_one_state(lab):
     commands = "\ufefftable_clear wires\r\n\r\ntable_add wires drop 4 =>\r\ntable_dump wire"
     done = lab.run("simple_switch_CLI", "--thrift-port", lab.thrift_port, input=commands)
@@ -164,6 +197,14 @@ def test_the_driver_writes_into_a_directory(shims, tmp_path):
     assert (done.returncode, done.stderr) == (0, "")
     written = sorted(path.name for path in (tmp_path / "out").iterdir())
     assert written == ["rt.txt", "wires.json", "wires.p4i"]
+
+
+def test_p4cs_variable_adds_an_include_folder(shims, tmp_path):
+    (tmp_path / "own").mkdir()
+    (tmp_path / "own" / "mine.p4").write_text("const bit<8> MINE = 1;")
+    (tmp_path / "a.p4").write_text("#include <mine.p4>\n")
+    done = run(shims | {"P4C_16_INCLUDE_PATH": "own"}, tmp_path, "p4c", "-E", "a.p4")
+    assert "MINE" in done.stdout, done.stderr
 
 
 def test_p4_14_source_is_refused(shims, tmp_path):

@@ -51,8 +51,8 @@ class Switch:
         self.current = Installed(self.build_pipeline(source)) if source else None
         self.channels = []
         settings = {"address": "127.0.0.1:0", "cpu_port": CPU_PORT, **options}
-        self.server = P4RuntimeServer(self, ServerOptions(**settings))
-        self.server.start()
+        self.server = P4RuntimeServer(ServerOptions(**settings))
+        self.server.start(self)
 
     def __enter__(self):
         return self

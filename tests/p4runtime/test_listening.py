@@ -39,8 +39,8 @@ def test_starting_the_server_does_not_import_protobuf():
 import sys
 from p4runtime_server.device import ServerOptions
 from p4runtime_server.server import P4RuntimeServer
-server = P4RuntimeServer(None, ServerOptions("127.0.0.1:0"))
-server.start()
+server = P4RuntimeServer(ServerOptions("127.0.0.1:0"))
+server.start(None)
 server.stop()
 sys.exit("p4runtime_server.messages" in sys.modules)
 """

@@ -3,6 +3,7 @@
 import socket
 import sys
 from contextlib import suppress
+from functools import partial
 from types import SimpleNamespace
 
 import pytest
@@ -221,12 +222,31 @@ def test_a_slow_link_builds_a_queue_while_others_flow(lab):
     assert drops(report) == {"queue_full": 400 - len(frames)}
 
 
+@pytest.mark.parametrize("hears_outgoing", [False, True])
+def test_what_others_send_out_of_a_port_is_heard_on_request_and_our_own_never(lab, hears_outgoing):
+    lab.datapath.remove_port(1)
+    with lab.switch.entered():
+        lab.datapath.add_interface(1, "p1", hears_outgoing=hears_outgoing)
+    lab.datapath.start()
+    listen(lab.switch, "p1").send(order(DROP))
+    listen(lab.h1).send(order(TO_PORT, 1))
+    report = settled(lab.datapath, 1 + hears_outgoing)
+    assert (report.received, report.sent) == (1 + hears_outgoing, 1)
+
+
+def is_operational(node, interface):
+    return "state UP" in node.run(["ip", "link", "show", interface]).stdout
+
+
 def test_a_link_that_goes_down_or_away_recovers(lab, caplog):
     lab.datapath.start()
     down = lab.datapath.pipeline.state.ports.down
 
     def expect(up):
         wait_until(lambda: port_report(lab, 2).up == up and (2 in down) != up)
+        # A link says that it runs a moment before the kernel lets it send.
+        for node, name in ((lab.switch, "p2"), (lab.h2, "eth0")) * up:
+            wait_until(partial(is_operational, node, name))
         before = lab.datapath.report().received
         receiver = listen(lab.h2) if up else None
         lab.datapath.inject(CPU, order(TO_PORT, 2))
