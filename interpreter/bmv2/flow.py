@@ -1,8 +1,8 @@
 """From a graph of steps and jumps back to nested statements, with no step written twice.
 
 Each step goes inside the step that dominates it. Where paths meet, and every path must, the code
-simply follows; where only some do, a flag says whether it was reached. A graph with a cycle
-becomes a loop around a switch.
+simply follows; where only some do, a flag says whether it was reached. A graph with cycles
+becomes one loop, which goes round once for each backward jump.
 """
 
 from __future__ import annotations
@@ -10,7 +10,6 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass
-from graphlib import CycleError, TopologicalSorter
 from typing import Generic, TypeVar
 
 from interpreter import ir
@@ -47,28 +46,36 @@ def two_way(condition: ir.Expression, span: Span) -> Callable[[Sequence[ir.Block
 
 
 def structure(start: K | None, step_at: Callable[[K], Step[K]]) -> ir.Block:
-    steps: dict[K, Step[K]] = {}
-    pending = [start]
-    while pending:
-        key = pending.pop()
-        if key is not None and key not in steps:
-            steps[key] = step_at(key)
-            pending.extend(reversed(steps[key].exits))
-    if not steps:
+    if start is None:
         return ()
-    try:
-        graph = {key: [e for e in step.exits if e is not None] for key, step in steps.items()}
-        order = list(TopologicalSorter(graph).static_order())[::-1]
-    except CycleError:
-        return _as_loop(_numbered(steps, list(steps)))
-    return _Nesting(_numbered(steps, order)).block()
+    steps = _in_order(start, step_at)
+    heads = {
+        target
+        for position, step in enumerate(steps)
+        for target in _exits(step)
+        if target <= position
+    }
+    return _as_loop(steps, sorted(heads | {0})) if heads else _Nesting(steps).block()
 
 
-def _numbered(steps: dict[K, Step[K]], order: list[K]) -> list[Step[int]]:
-    """The steps in `order`, with positions for exits. The end is one past the last."""
-    position: dict[K | None, int] = {key: number for number, key in enumerate(order)}
-    position[None] = len(order)
-    ordered = (steps[key] for key in order)
+def _in_order(start: K, step_at: Callable[[K], Step[K]]) -> list[Step[int]]:
+    """The steps, with positions for exits: only a jump that closes a cycle goes backwards.
+
+    The end is one past the last position.
+    """
+    steps, finished = {start: step_at(start)}, []
+    path = [(start, iter(steps[start].exits))]
+    while path:
+        for key in path[-1][1]:
+            if key is not None and key not in steps:
+                steps[key] = step_at(key)
+                path.append((key, iter(steps[key].exits)))
+                break
+        else:
+            finished.append(path.pop()[0])
+    position: dict[K | None, int] = {key: n for n, key in enumerate(reversed(finished))}
+    position[None] = len(finished)
+    ordered = (steps[key] for key in reversed(finished))
     return [Step(s.code, tuple(position[key] for key in s.exits), s.choose) for s in ordered]
 
 
@@ -76,17 +83,30 @@ def _exits(step: Step[int]) -> list[int]:
     return [position for position in step.exits if position is not None]
 
 
-def _as_loop(steps: list[Step[int]]) -> ir.Block:
-    variable = ir.Variable("step", BIT32)
-    current = ir.VariableRef(BIT32, variable)
-    cases = []
-    for position, step in enumerate(steps):
-        jumps = [(ir.Assign(current, ir.Constant(BIT32, target)),) for target in _exits(step)]
-        leave = step.choose(jumps) if step.choose else jumps[0][0]
-        cases.append(ir.SwitchCase((position,), (*step.code, leave)))
-    unfinished = ir.Binary(ir.BOOL, "!=", current, ir.Constant(BIT32, len(steps)))
-    start = ir.Declare(variable, ir.Constant(BIT32, 0))
-    return (ir.For((start,), unfinished, (), (ir.Switch(current, tuple(cases)),)),)
+def _as_loop(steps: list[Step[int]], heads: list[int]) -> ir.Block:
+    """Each round starts at one of `heads`. A backward jump chooses the next, and ends the round."""
+    resume, again = ir.Variable("resume", BIT32), ir.Variable("again", ir.BOOL)
+
+    def put(variable: ir.Variable, value: int) -> ir.Statement:
+        return ir.Assign(ir.VariableRef(variable.type, variable), ir.Constant(variable.type, value))
+
+    def dispatch(blocks: Sequence[ir.Block]) -> ir.Statement:
+        cases = (ir.SwitchCase((head,), block) for head, block in zip(heads, blocks, strict=True))
+        return ir.Switch(ir.VariableRef(BIT32, resume), tuple(cases))
+
+    def step_at(key: tuple[int, bool] | str) -> Step[tuple[int, bool] | str]:
+        """A key is the start of a round, or a position and whether the jump there is backward."""
+        if isinstance(key, str):
+            return Step((put(again, False),), tuple((head, False) for head in heads), dispatch)
+        position, is_backward = key
+        if is_backward:
+            return Step((put(resume, position), put(again, True)), (None,))
+        step = steps[position]
+        exits = ((to, to <= position) if to < len(steps) else None for to in _exits(step))
+        return Step(step.code, tuple(exits), step.choose)
+
+    setup = ir.Declare(resume, ir.Constant(BIT32, 0)), ir.Declare(again, ir.Constant(ir.BOOL, True))
+    return (ir.For(setup, ir.VariableRef(ir.BOOL, again), (), structure("round", step_at)),)
 
 
 class _Nesting:

@@ -4,6 +4,7 @@ from random import Random
 
 import pytest
 
+from interpreter.reference.evaluator import MAX_LOOP_ITERATIONS
 from tests.bmv2.documents import action, calling, document, load, op, outputs, primitive
 
 STEPS = 16
@@ -53,6 +54,39 @@ def test_a_backward_jump_is_a_loop(engine):
         primitive("assign", "h.c", 7),
     ]
     assert outputs(load(document(add_up_to_a), engine), "04000000") == [(0, "000a0700")]
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_random_jumps(engine, seed):
+    """Each step uses up some fuel and takes a turn by it, so any cycle ends."""
+    random, size = Random(seed), 5
+    exits = [[random.randrange(STEPS) for _ in range(2)] for _ in range(STEPS)]
+    primitives = []
+    for number, (even, odd) in enumerate(exits):
+        primitives += [
+            primitive("_jump_if_zero", op("&", "h.choices", 15), STEPS * size),
+            visit(number),
+            primitive("subtract_from_field", "h.choices", 1),
+            primitive("_jump_if_zero", op("&", "h.choices", 1), even * size),
+            primitive("_jump", odd * size),
+        ]
+    pipeline = load(document(primitives, FIELDS), engine)
+    for fuel in range(16):
+        path, step = 0, 0
+        for left in reversed(range(fuel)):
+            path, step = path << 8 | step + 1, exits[step][left & 1]
+        assert outputs(pipeline, f"{fuel:04x}{0:032x}") == [(0, f"0000{path:032x}")]
+
+
+def test_only_a_backward_jump_counts_towards_the_limit_on_loops():
+    rounds = MAX_LOOP_ITERATIONS // 20
+    count_down = [
+        primitive("_jump_if_zero", "h.choices", 33),
+        primitive("subtract_from_field", "h.choices", 1),
+        *[primitive("no_op")] * 30,
+        primitive("_jump", 0),
+    ]
+    assert outputs(load(document(count_down, FIELDS)), f"{rounds:04x}{0:032x}") == [(0, "00" * 18)]
 
 
 def test_a_long_pipeline_costs_no_recursion():
