@@ -21,9 +21,9 @@ from interpreter.state import (
     MemberRef,
     State,
     Table,
-    constant_bits,
     find_named,
 )
+from switch.runtime_cli.operations.tables import within_static_masks
 from switch.runtime_cli.values import value_reader
 from switch.stf.reader import Fields, SetAction
 
@@ -85,7 +85,7 @@ def _add_entry(
         words = list(map(_from_trie_order, table.keys, words))
     else:
         words = _line_up(names, given, positional, "key")
-    match = tuple(map(_within_static_mask, table.keys, map(_field_match, table.keys, words)))
+    match = within_static_masks(table, tuple(map(_field_match, table.keys, words)))
     # STF's priorities start at 0, and the state's at 1.
     entry = Entry(match, call, (command.priority or 0) + 1 if table.needs_priority else 0)
     with state.transaction():
@@ -153,14 +153,6 @@ def _field_match(key: KeySchema, word: str | None) -> FieldMatch:
     else:
         return key.equal_to(number(word))
     return value & mask, mask
-
-
-def _within_static_mask(key: KeySchema, match: FieldMatch) -> FieldMatch:
-    """bmv2 masks the entries of a key `field & CONSTANT`, as it does the packets."""
-    match key.declaration.expression:
-        case ir.Binary(operator="&", right=ir.Constant() as mask) if key.match_kind != "range":
-            return match[0] & (constant_bits(mask) | ~key.full_mask), match[1]
-    return match
 
 
 def _written_bits(key: KeySchema, digits: re.Match[str]) -> int:

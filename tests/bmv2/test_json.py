@@ -238,7 +238,7 @@ def test_an_older_table_with_a_valid_key_a_mask_and_a_selector(engine):
         act_prof_create_group choices
         act_prof_add_member_to_group choices 0 0
         act_prof_add_member_to_group choices 1 0
-        table_indirect_add_with_group t 1 5 => 0
+        table_indirect_add_with_group t 1 0x35 => 0
     """
     apply_commands(pipeline.state, commands, "-")
     assert outputs(pipeline, "f5020000") == [(0, "f502000a")]

@@ -3,7 +3,6 @@
 from interpreter.control_sections import key_match_type, table_match_type
 from interpreter.state import (
     ActionCall,
-    Entry,
     FieldMatch,
     GroupRef,
     KeySchema,
@@ -46,7 +45,7 @@ def table_add(session: Session, table_name: str, action_name: str, *rest: str) -
         raise syntax.no_priority()  # the last argument has been taken for it
     call = action.read(arguments)
     if session.batch:
-        table.insert(Entry(match, call, tables.stored_priority(table, priority)))
+        table.insert(tables.stored_entry(table, match, call, priority))
         return
     shown = (
         f"{key_match_type(key).upper()}-{show_match(key, part, ':')}"

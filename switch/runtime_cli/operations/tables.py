@@ -1,5 +1,6 @@
 """Table entries, by handle and with bmv2's priorities."""
 
+from interpreter import ir
 from interpreter.state import (
     MAX_PRIORITY,
     ActionCall,
@@ -15,6 +16,7 @@ from interpreter.state import (
     State,
     StateError,
     Table,
+    constant_bits,
 )
 from switch.runtime_cli.errors import OperationError, refused_as
 from switch.runtime_cli.operations import profiles
@@ -51,6 +53,21 @@ def range_match(key: KeySchema, low: int, high: int) -> FieldMatch:
     return low, min(high, key.full_mask)
 
 
+def within_static_masks(table: Table, match: Match) -> Match:
+    """bmv2 masks the entries of a key `field & CONSTANT`, as it does the packets."""
+    for position, key in enumerate(table.keys):
+        match key.declaration.expression:
+            case ir.Binary(operator="&", right=ir.Constant() as mask) if key.match_kind != "range":
+                value, compared = match[position]
+                masked = value & (constant_bits(mask) | ~key.full_mask), compared
+                match = (*match[:position], masked, *match[position + 1 :])
+    return match
+
+
+def stored_entry(table: Table, match: Match, action: Selection, priority: int) -> Entry:
+    return Entry(within_static_masks(table, match), action, stored_priority(table, priority))
+
+
 def stored_priority(table: Table, priority: int) -> int:
     if not table.needs_priority:
         return 0
@@ -76,7 +93,7 @@ def entry_at(table: Table, handle: int) -> Entry:
 
 @refused_as("table", {}, "BAD_MATCH_KEY")
 def entry_with_key(table: Table, match: Match, priority: int) -> Entry:
-    return table.entry_with_key(match, stored_priority(table, priority))
+    return table.entry_with_key(within_static_masks(table, match), stored_priority(table, priority))
 
 
 def entries(table: Table) -> list[Entry]:
@@ -88,7 +105,7 @@ def add(table: Table, match: Match, action: Selection, priority: int) -> int:
     if not table.keys:
         raise refusal(table, "NO_TABLE_KEY", "it has no key, so only a default action")
     _check(table, action)
-    return table.insert(Entry(match, action, stored_priority(table, priority))).handle
+    return table.insert(stored_entry(table, match, action, priority)).handle
 
 
 @refused_as("table", _ENTRY_CODES)
@@ -129,8 +146,8 @@ def set_timeout(table: Table, handle: int, milliseconds: int) -> None:
 
 
 def life(state: State, table: Table, entry: Entry) -> tuple[int, int] | None:
-    """The entry's timeout and the time since its last hit, in milliseconds."""
-    if table.hit_times is None:
+    """The entry's timeout, if it has one, and the time since its last hit, in milliseconds."""
+    if table.hit_times is None or not entry.idle_timeout_ns:
         return None
     idle = max(state.clock.now() - table.hit_times.read(entry.handle), 0)
     return entry.idle_timeout_ns // _NANOSECONDS_PER_MS, idle // _NANOSECONDS_PER_MS
