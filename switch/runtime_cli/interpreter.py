@@ -7,6 +7,7 @@ from switch.runtime_cli.commands import (  # noqa: F401 (they register themselve
     externs,
     multicast,
     profiles,
+    queues,
     switch,
     tables,
 )

@@ -1,9 +1,8 @@
-"""Commands for multicast, mirroring and the egress queues."""
+"""Commands for multicast and mirroring."""
 
 from collections.abc import Sequence
 from functools import partial
 
-from interpreter.state import QueueRate
 from switch.runtime_cli.commands.dumps import RULE, STARS
 from switch.runtime_cli.errors import CommandError
 from switch.runtime_cli.operations import multicast
@@ -125,24 +124,3 @@ def mirroring_delete(session: Session, mirror: str) -> None:
 def mirroring_get(session: Session, mirror: str) -> None:
     port, group = multicast.mirror(session.state, _mirror(mirror))
     session.say(f"MirroringSessionConfig(port={port}, mgid={group})")
-
-
-def _queues(port: str | None, priority: str | None) -> tuple[int | None, int | None]:
-    return (
-        None if port is None else integer(port, "port"),
-        None if priority is None else integer(priority, "priority"),
-    )
-
-
-@command("PACKETS [PORT [PRIORITY]]", "set how many packets egress queues hold")
-def set_queue_depth(
-    session: Session, depth: str, port: str | None = None, priority: str | None = None
-) -> None:
-    session.state.ports.set_depth(integer(depth, "depth"), *_queues(port, priority))
-
-
-@command("PACKETS_A_SECOND [PORT [PRIORITY]]", "limit the rate of egress queues")
-def set_queue_rate(
-    session: Session, rate: str, port: str | None = None, priority: str | None = None
-) -> None:
-    session.state.ports.set_rate(QueueRate(integer(rate, "rate")), *_queues(port, priority))

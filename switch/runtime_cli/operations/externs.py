@@ -73,7 +73,8 @@ def write_rates(meter: MeterArray, index: int | None, rates: Sequence[Rate]) -> 
             raise OperationError("meter", "INVALID_INFO_RATE_VALUE", f"{rate} is not a rate")
         if burst < 0:
             raise OperationError("meter", "INVALID_BURST_SIZE_VALUE", f"{burst} is not a burst")
-        settings += [round(rate * _MICROSECONDS), burst]
+        # Meters count whole units a second, and a slow one must not become a stopped one.
+        settings += [max(round(rate * _MICROSECONDS), int(rate > 0)), burst]
     meter.write(index, MeterConfig(*settings))
 
 

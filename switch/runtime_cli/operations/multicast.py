@@ -19,12 +19,14 @@ _NODE_CODES = {Refusal.NOT_FOUND: "INVALID_L1_HANDLE", Refusal.FULL: "TABLE_FULL
 
 @refused_as("PRE", _GROUP_CODES)
 def create_group(state: State, group: int) -> None:
-    state.replication.insert_group(group)
+    """bmv2 lets one that exists be, so a controller can be run a second time."""
+    if group not in state.replication.groups:
+        state.replication.insert_group(group)
 
 
-@refused_as("PRE", _GROUP_CODES)
 def destroy_group(state: State, group: int) -> None:
-    state.replication.delete_group(group, keep_nodes=True)
+    if group in state.replication.groups:
+        state.replication.delete_group(group, keep_nodes=True)
 
 
 @refused_as("PRE", _GROUP_CODES)
