@@ -1,6 +1,7 @@
 """The `petrel` command: picks a subcommand and turns its outcome into an exit status."""
 
 import argparse
+import io
 import os
 import sys
 from collections.abc import Callable, Sequence
@@ -39,6 +40,10 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def run_guarded(job: Callable[[], int]) -> int:
     """Run a command. A user's mistake prints a message; only a bug of ours prints a traceback."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # Users' text may hold what the locale lacks. In UTF-8 that is only a file name's odd bytes.
+        is_utf8 = sys.stdout.encoding.lower() == "utf-8"
+        sys.stdout.reconfigure(errors="surrogateescape" if is_utf8 else "backslashreplace")
     try:
         status = job()
         sys.stdout.flush()

@@ -27,7 +27,7 @@ def read_config(path: str, options: Sequence[Option]) -> dict[str, Any]:
         name = key.replace("_", "-")
         if name == "version":
             if value != VERSION:
-                problem = f"this Petrel reads config files of version {VERSION}, not {value}"
+                problem = f"this Petrel reads config files of version {VERSION}, not {value!r}"
                 raise InputError(problem, _place(document, key, value))
             continue
         if name not in by_name:

@@ -10,7 +10,6 @@ from interpreter.diagnostics import InputError, Span
 from switch.daemon.settings import Settings
 
 _OUR_PACKAGES = ("interpreter", "p4runtime_server", "switch", "petrel")
-_LEVELS = {"trace": "debug", "warn": "warning", "off": "critical"}
 
 
 def configure_logging(settings: Settings) -> None:
@@ -20,9 +19,8 @@ def configure_logging(settings: Settings) -> None:
     handler.setFormatter(logging.Formatter(layout, "%Y-%m-%d %H:%M:%S"))
     logging.basicConfig(handlers=[handler], level=logging.WARNING, force=True)
     logging.raiseExceptions = False  # a closed pipe or a full disk must not flood standard error
-    level = _LEVELS.get(settings.log_level, settings.log_level).upper()
     for package in _OUR_PACKAGES:
-        logging.getLogger(package).setLevel(level)
+        logging.getLogger(package).setLevel(settings.log_level.upper())
 
 
 def announce(line: str) -> None:

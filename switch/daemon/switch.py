@@ -65,10 +65,6 @@ class Switch:
         installed = self.installed()
         return installed.pipeline if installed else None
 
-    @property
-    def loaded_config(self) -> bytes:
-        return self.running_pipeline().loaded.text.encode()
-
     def running_pipeline(self) -> Pipeline:
         if (pipeline := self.pipeline) is None:
             raise InputError("the switch has no program yet; load one with `petrel admin reload`")

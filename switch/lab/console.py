@@ -1,6 +1,5 @@
 """The commands of a lab's prompt, which `--exec` takes too."""
 
-import os
 import re
 import shlex
 import signal
@@ -12,6 +11,7 @@ from ipaddress import IPv4Address
 from interpreter.diagnostics import InputError
 from switch.lab.lab import Lab
 from switch.lab.ping import REPLY_TIMEOUT, Echo, exchange
+from switch.lab.terminal import take_back_terminal
 from switch.lab.tracer import Tracer
 from switch.lab.watch import reload_programs
 from switch.located_json import choose_from
@@ -142,7 +142,7 @@ class Console:
             _wait_through_interrupts(process)
             raise
         finally:
-            _take_back_terminal()
+            take_back_terminal()
         if status in _SHELL_COULD_NOT_RUN:
             is_ping = command.startswith("ping ")
             hint = f"; the lab's own `ping {node} HOST` needs no program" if is_ping else ""
@@ -254,16 +254,3 @@ def _wait_through_interrupts(process: "subprocess.Popen[str]") -> None:
     previous = signal.signal(signal.SIGINT, signal.SIG_IGN)
     process.wait()
     signal.signal(signal.SIGINT, previous)
-
-
-def _take_back_terminal() -> None:
-    """An interactive shell cannot hand the terminal back to a group outside its PID namespace."""
-    try:
-        if os.tcgetpgrp(0) == os.getpgrp():
-            return
-    except OSError:
-        return  # there is no terminal
-    signal.signal(signal.SIGTTOU, signal.SIG_IGN)
-    signal.signal(signal.SIGTSTP, signal.SIG_IGN)  # the user's shell could not resume this group
-    os.setpgid(0, 0)
-    os.tcsetpgrp(0, os.getpgrp())

@@ -19,8 +19,8 @@ from switch.flags.source import source_options
 from switch.lab import linux
 from switch.lab.host_setup import run_natively
 from switch.lab.sandbox import mount_sysfs
-from switch.lab.screen import screen
 from switch.lab.switches import start_switches
+from switch.lab.terminal import screen
 from switch.lab.topology import End, Host, Link, Topology
 from switch.lab.wiring import Wiring
 

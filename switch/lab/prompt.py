@@ -7,7 +7,7 @@ from contextlib import suppress
 from interpreter.diagnostics import InputError
 from interpreter.textfile import decode_text
 from switch.lab.console import Console
-from switch.lab.screen import screen
+from switch.lab.terminal import screen
 
 
 def run_script(console: Console, lines: Iterable[str]) -> int:

@@ -12,15 +12,15 @@ import select
 import shlex
 import signal
 import sys
-import termios
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from pathlib import Path
 from typing import NoReturn
 
 from interpreter.diagnostics import InputError
 from switch.lab import linux
+from switch.lab.terminal import terminal_restored
 from switch.main import EXIT_BUG, run_guarded
 
 _NAMESPACES = linux.CLONE_NEWNET | linux.CLONE_NEWNS | linux.CLONE_NEWPID
@@ -49,7 +49,7 @@ def run_in_sandbox(job: Callable[[], int]) -> int:
         parent_has_died = bool(select.select([hung_up], [], [], 0)[0])
         return 1 if parent_has_died else _be_init(job)
 
-    with _terminal_restored():
+    with terminal_restored():
         init_id = fork(init)
         status, has_ended = _supervise(init_id)
         if not has_ended:
@@ -164,18 +164,3 @@ def _end_all_processes() -> None:
         while time.monotonic() < deadline:
             if not os.waitpid(-1, os.WNOHANG)[0]:
                 time.sleep(0.01)
-
-
-@contextmanager
-def _terminal_restored() -> Iterator[None]:
-    """A lab that is ended at its prompt, or ran a shell, leaves the terminal changed."""
-    try:
-        modes = termios.tcgetattr(0) if os.tcgetpgrp(0) == os.getpgrp() else None
-    except (OSError, termios.error):
-        modes = None
-    yield
-    if modes:
-        signal.signal(signal.SIGTTOU, signal.SIG_IGN)
-        with suppress(OSError, termios.error):
-            os.tcsetpgrp(0, os.getpgrp())
-            termios.tcsetattr(0, termios.TCSANOW, modes)

@@ -19,7 +19,7 @@ from switch.daemon.client import AdminClient
 from switch.daemon.main import preload, run_daemon
 from switch.daemon.settings import PortSpec, Settings
 from switch.lab.sandbox import fork
-from switch.lab.screen import screen
+from switch.lab.terminal import screen
 from switch.lab.topology import Switch, Topology
 from switch.ports.lean_scapy import lean_scapy
 from switch.ports.loop_code import compile_loop

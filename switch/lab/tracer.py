@@ -10,7 +10,7 @@ from interpreter.diagnostics import InputError
 from switch.daemon.client import AdminClient, Json, describe_skipped
 from switch.explain import render_trace
 from switch.lab.lab import Lab
-from switch.lab.screen import screen
+from switch.lab.terminal import screen
 
 # On stopping, traces already on their way are awaited until there is a pause this long.
 _PAUSE_SECONDS = 0.3

@@ -10,7 +10,7 @@ from pathlib import Path
 from interpreter.diagnostics import InputError
 from interpreter.load import load_file
 from switch.lab.lab import Lab
-from switch.lab.screen import screen
+from switch.lab.terminal import screen
 
 # Polling also sees saves through a shared folder of a VM or WSL, where inotify is silent.
 _POLL_SECONDS = 0.2

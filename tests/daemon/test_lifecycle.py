@@ -17,6 +17,7 @@ from switch.main import main
 from tests.support.daemon import refusal, start_daemon
 from tests.support.finsy_router import ROUTER, ROUTES, compile_router, control, read_routes, route
 from tests.support.network import PETREL
+from tests.support.programs import source
 from tests.support.stateful import COMMANDS, edited
 
 
@@ -80,6 +81,17 @@ def test_a_busy_port_is_refused_with_the_fix(flag, value):
 )
 def test_other_refusals(words, message):
     assert message in refusal(*words)
+
+
+def test_text_that_the_locale_lacks_is_escaped(tmp_path):
+    (tmp_path / "a.p4").write_text(source('log_msg("caf\u00e9");'), "utf-8")
+    words = [*PETREL, "trace", tmp_path / "a.p4", "--packet", "00"]
+    printed = subprocess.check_output(words, env=os.environ | {"PYTHONIOENCODING": "ascii"})
+    assert rb"caf\xe9" in printed
+
+
+def test_a_start_that_fails_after_opening_the_p4runtime_port_still_ends():
+    assert "nowhere0" in refusal("--grpc-server-addr", "127.0.0.1:0", "-i", "1@nowhere0")
 
 
 def test_status_finds_the_only_switch(petrel):

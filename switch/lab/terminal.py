@@ -1,7 +1,12 @@
-"""Output from the background, which must not run into what the user is typing."""
+"""The user's terminal, which the prompt shares with commands and with background output."""
 
+import os
+import signal
 import sys
+import termios
 import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from typing import TextIO
 
 
@@ -41,3 +46,31 @@ def _typed_so_far() -> str:
 
 
 screen = _Screen()  # a process has one terminal
+
+
+def take_back_terminal() -> None:
+    """An interactive shell cannot hand the terminal back to a group outside its PID namespace."""
+    try:
+        if os.tcgetpgrp(0) == os.getpgrp():
+            return
+    except OSError:
+        return  # there is no terminal
+    signal.signal(signal.SIGTTOU, signal.SIG_IGN)
+    signal.signal(signal.SIGTSTP, signal.SIG_IGN)  # the user's shell could not resume this group
+    os.setpgid(0, 0)
+    os.tcsetpgrp(0, os.getpgrp())
+
+
+@contextmanager
+def terminal_restored() -> Iterator[None]:
+    """A lab that is ended at its prompt, or ran a shell, leaves the terminal changed."""
+    try:
+        modes = termios.tcgetattr(0) if os.tcgetpgrp(0) == os.getpgrp() else None
+    except (OSError, termios.error):
+        modes = None
+    yield
+    if modes:
+        signal.signal(signal.SIGTTOU, signal.SIG_IGN)
+        with suppress(OSError, termios.error):
+            os.tcsetpgrp(0, os.getpgrp())
+            termios.tcsetattr(0, termios.TCSANOW, modes)
