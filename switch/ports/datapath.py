@@ -243,8 +243,8 @@ class Datapath:
                     device.record.up = up
                     self._set_status(device.number, up)
                     changed.append((device, up))
+        self._forwarder.wake()  # even with no change: a device may have been made again meanwhile
         for device, up in changed:
-            self._forwarder.wake()
             if up:
                 log.info("%s is up", device)
             else:

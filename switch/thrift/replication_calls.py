@@ -4,6 +4,7 @@ import json
 from typing import Any
 
 from interpreter.state import QueueRate
+from interpreter.state.ports import MAX_QUEUE_DEPTH
 from switch.runtime_cli.errors import OperationError
 from switch.runtime_cli.operations import multicast
 from switch.thrift.lookup import StateCalls
@@ -94,7 +95,7 @@ class ReplicationCalls(StateCalls):
     def set_egress_priority_queue_depth(
         self, port: int | None, priority: int | None, depth: int
     ) -> int:
-        self._state.ports.set_depth(depth, port, priority)
+        self._state.ports.set_depth(min(depth, MAX_QUEUE_DEPTH), port, priority)
         return _SUCCESS
 
     def set_all_egress_queue_rates(self, rate: int) -> int:

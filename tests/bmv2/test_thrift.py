@@ -152,11 +152,13 @@ def test_multicast_mirroring_and_queues(running):
     engine.bm_mc_node_associate(0, group, engine.bm_mc_node_create(0, 9, "10110", ""))
     switch.mirroring_session_add(5, idl.MirroringSessionConfig(mgid=group))
     switch.set_egress_queue_rate(2, 100)
+    switch.set_egress_queue_depth(2, 1_000_000)
     state = running.switch.pipeline.state
     replicas = state.replication.session_replicas(state.replication.session(5))
     assert replicas == ((1, 9), (2, 9), (4, 9))
     assert json.loads(engine.bm_mc_get_entries(0))["mgrps"] == [{"id": 3, "l1_handles": [0]}]
     assert (state.ports.rate(2, 0).per_second, state.ports.rate(1, 0).per_second) == (100, 0)
+    assert state.ports.depth(2, 0) == 262_144
 
 
 def test_swapping_programs(running):
