@@ -13,7 +13,7 @@ from p4runtime_server.p4info.annotations import copy_annotations, translation_of
 
 def type_name(type_: ir.DeclaredType) -> str:
     """A specialisation `pair<bit<8>, bool>` is called `pair_bit8_bool`."""
-    name = re.sub(r"\b(bit|int|varbit)<(\d+)>", r"\1\2", type_.name)
+    name = re.sub(r"\b(bit|int|varbit|tuple)<", r"\1", type_.name)
     return control_plane_name(re.sub(r"<|,\s*", "_", name).replace(">", ""), type_.annotations)
 
 

@@ -150,6 +150,12 @@ def test_a_nested_struct_makes_header_fields_go_by_their_paths(second, expected)
     assert [field.name for field in header.metadata] == expected.split()
 
 
+def test_a_generic_struct_is_named_after_its_arguments():
+    ingress = "register<G<bit<4>, tuple<int<2>, bool>>>(1) r; apply {}"
+    info = p4info_of(source(ingress, top="struct G<X, Y> { X x; Y y; }"))
+    assert list(info.type_info.structs) == ["G_bit4_tupleint2_bool"]
+
+
 def test_package_annotations():
     on_main = """@pkginfo(name="n", version="2") @brief("b") @custom(x) @tags[1, "s"]
         @platform_property(multicast_group_table_size=7)"""
