@@ -37,15 +37,15 @@ def load_file(path: str | os.PathLike[str], options: SourceOptions | None = None
 def load_config(data: bytes, name: str = "<device config>") -> LoadedProgram:
     """A config that came over the network: it can include only the built-in headers."""
     text = decode_text(data)
-    return _load_json(text, name) if _is_json(text) else _load_sealed(text, name)
+    return _load_json(text, name) if _is_json(text, name) else _load_sealed(text, name)
 
 
 def load_text(text: str, name: str, options: SourceOptions | None = None) -> LoadedProgram:
-    return _load_json(text, name) if _is_json(text) else _load_source(text, name, options)
+    return _load_json(text, name) if _is_json(text, name) else _load_source(text, name, options)
 
 
-def _is_json(text: str) -> bool:
-    return text.lstrip().startswith("{")
+def _is_json(text: str, name: str) -> bool:
+    return text.lstrip().startswith("{") or name.lower().endswith(".json")
 
 
 def _load_json(text: str, name: str) -> LoadedProgram:

@@ -7,7 +7,7 @@ import pytest
 
 from interpreter.device_config import write_device_config
 from interpreter.diagnostics import InputError
-from interpreter.load import load_config
+from interpreter.load import load_config, load_text
 from interpreter.pipeline import Pipeline
 from switch.runtime_cli.interpreter import run_command
 
@@ -53,3 +53,9 @@ def test_tools_find_each_keys_width_as_they_do_in_bmv2s_json(config):
     assert ingress["source_info"] == {"source_fragment": "In"}
     assert document["calculations"] == [{"id": 0, "name": "calc", "algo": "crc16_custom"}]
     assert document["learn_lists"] == [{"id": 1, "name": "station_t"}]
+
+
+@pytest.mark.parametrize("text", ["", "// made by hand\n{}", "[]"])
+def test_a_file_called_json_is_never_read_as_p4(text):
+    with pytest.raises(InputError, match=r"the JSON is damaged|expected an object"):
+        load_text(text, "router.json")
