@@ -88,6 +88,8 @@ class V1Model(TrafficManager[Packet]):
         standard.set_number("enq_qdepth", packet.enqueue_depth)
         standard.set_number("deq_timedelta", now // 1000 - packet.enqueued_at // 1000)
         standard.set_number("deq_qdepth", queue_depth)
+        if "qid" in standard.parts:  # labs add it to their own copy of v1model.p4
+            standard.set_number("qid", packet.priority)
         packet.clone = packet.resubmit = packet.digest = None
         steered = self.origin((self.standard_type, "egress_spec"))
         self._run_control(self.egress_control, packet)

@@ -84,6 +84,9 @@ def _describe_queueing(model: NativeV1Model, scope: Scope, packet: Value) -> Non
     if model.requests.reads("enq_qdepth", "deq_qdepth"):
         put("enq_qdepth", emit.get(packet, Packet, "enqueue_depth"))
         put("deq_qdepth", model.queues.depth_behind(emit, packet))
+    standard = model.target.standard_type
+    if isinstance(standard, ir.RecordType) and "qid" in standard.field_types:
+        put("qid", model.packets.get(scope, packet, "priority"))
     if model.requests.reads("egress_global_timestamp", "enq_timestamp", "deq_timedelta"):
         now = emit.udiv(context.now(emit), 1000)
         enqueued = emit.udiv(emit.get(packet, Packet, "enqueued_at"), 1000)
