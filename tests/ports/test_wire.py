@@ -301,7 +301,7 @@ def test_a_deleted_tap_device_is_taken_back_when_it_is_made_again(lab):
     def gets_through():  # for a moment after the carrier comes, the kernel still discards frames
         with suppress(OSError):
             host.send(order(TO_PORT, 3))
-        return port_report(lab, 3).received
+        return port_report(lab, 3).received_bytes
 
     wait_until(gets_through)
     assert host.recv(100) == order(TO_PORT, 3)
