@@ -19,6 +19,8 @@ from switch.daemon.signals import StopRequested, StopSignals
 
 if TYPE_CHECKING:
     from interpreter.load import LoadedProgram
+    from p4runtime_server.server import P4RuntimeServer
+    from switch.daemon.switch import Switch
 
 log = logging.getLogger(__name__)
 
@@ -80,16 +82,42 @@ def _import_all(modules: Iterable[str]) -> None:
 def _start(settings: Settings, loaded: LoadedProgram | None, resources: ExitStack) -> None:
     # Nearly everything made from here on lives as long as the daemon, so collecting is wasted.
     gc.disable()
-    p4runtime = None
-    if settings.grpc_address is not None and settings.program is settings.state_file is None:
-        # Scripts that bring the program sleep briefly and connect once. They may as well wait here.
-        from switch.daemon.p4runtime_port import open_p4runtime
-
-        p4runtime = open_p4runtime(settings.grpc_address, settings)
-    from interpreter.plugins import load_plugins
-    from switch.daemon.first_program import install_first_program
+    early_port = _open_early_port(settings)
+    switch = _make_switch(settings, loaded, resources)
     from switch.daemon.servers import Servers
     from switch.daemon.status_text import ready_line
+
+    if early_port is not None:
+        _import_all(_MODULES_FOR_A_PUSH)
+        gc.freeze()  # spares the push a full collection; a frozen program could never be freed
+    servers = Servers(switch, resources)
+    servers.start(early_port)
+    holds_frames = settings.bmv2_habits and early_port is not None
+    if not holds_frames:
+        _start_forwarding(switch)
+    gc.enable()
+    line = ready_line(servers.status.read())
+    announce(line)
+    if settings.log_file is not None:
+        log.info("%s", line)
+    if holds_frames:
+        if switch.was_pushed_to.wait(_SECONDS_FOR_FIRST_PUSH):
+            time.sleep(_SECONDS_FOR_FIRST_WRITES)
+        _start_forwarding(switch)
+
+
+def _open_early_port(settings: Settings) -> P4RuntimeServer | None:
+    """Scripts that bring the program sleep briefly and connect once. They can wait at the port."""
+    if settings.grpc_address is None or settings.program or settings.state_file:
+        return None
+    from switch.daemon.p4runtime_port import open_p4runtime
+
+    return open_p4runtime(settings.grpc_address, settings)
+
+
+def _make_switch(settings: Settings, loaded: LoadedProgram | None, resources: ExitStack) -> Switch:
+    from interpreter.plugins import load_plugins
+    from switch.daemon.first_program import install_first_program
     from switch.daemon.switch import Switch
     from switch.ports import Datapath
 
@@ -112,22 +140,10 @@ def _start(settings: Settings, loaded: LoadedProgram | None, resources: ExitStac
         from switch.daemon.taps import PacketLog
 
         resources.enter_context(PacketLog(datapath, settings.log_packets))
-    servers = Servers(switch, resources)
-    if p4runtime is not None:
-        _import_all(_MODULES_FOR_A_PUSH)
-    servers.start(p4runtime)
-    holds_frames = settings.bmv2_habits and p4runtime is not None
-    if not holds_frames:
-        datapath.start()
-    if any(port.kind == "files" for port in settings.ports):
-        datapath.replay_files(settings.replay_delay)
-    gc.freeze()
-    gc.enable()
-    line = ready_line(servers.status.read())
-    announce(line)
-    if settings.log_file is not None:
-        log.info("%s", line)
-    if holds_frames:
-        if switch.was_pushed_to.wait(_SECONDS_FOR_FIRST_PUSH):
-            time.sleep(_SECONDS_FOR_FIRST_WRITES)
-        datapath.start()
+    return switch
+
+
+def _start_forwarding(switch: Switch) -> None:
+    switch.datapath.start()
+    if any(port.kind == "files" for port in switch.settings.ports):
+        switch.datapath.replay_files(switch.settings.replay_delay)

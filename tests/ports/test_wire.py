@@ -3,7 +3,6 @@
 import socket
 import sys
 from contextlib import suppress
-from functools import partial
 from types import SimpleNamespace
 
 import pytest
@@ -234,19 +233,13 @@ def test_what_others_send_out_of_a_port_is_heard_on_request_and_our_own_never(la
     assert (report.received, report.sent) == (1 + hears_outgoing, 1)
 
 
-def is_operational(node, interface):
-    return "state UP" in node.run(["ip", "link", "show", interface]).stdout
-
-
 def test_a_link_that_goes_down_or_away_recovers(lab, caplog):
     lab.datapath.start()
     down = lab.datapath.pipeline.state.ports.down
 
     def expect(up):
         wait_until(lambda: port_report(lab, 2).up == up and (2 in down) != up)
-        # A link says that it runs a moment before the kernel lets it send.
-        for node, name in ((lab.switch, "p2"), (lab.h2, "eth0")) * up:
-            wait_until(partial(is_operational, node, name))
+        wait_until(lambda: not up or (lab.switch.can_send("p2") and lab.h2.can_send("eth0")))
         before = lab.datapath.report().received
         receiver = listen(lab.h2) if up else None
         lab.datapath.inject(CPU, order(TO_PORT, 2))

@@ -153,6 +153,11 @@ class Node(NetworkNamespace):
         made.settimeout(timeout)
         return made
 
+    def can_send(self, interface):
+        """For a moment after a link gets its carrier, the kernel still discards frames."""
+        with self.netlink() as netlink:
+            return netlink.link("get", ifname=interface)[0].get("operstate") == "UP"
+
     def packet_socket(self, interface="eth0", timeout=10):
         """Sends whole frames, and receives those that arrive."""
         made = self.socket(socket.AF_PACKET, socket.SOCK_RAW, 0, timeout=timeout)
@@ -179,6 +184,7 @@ class Network(ExitStack):
             netlink.link("add", kind="veth", ifname=first_interface, mtu=mtu, peer=peer)
         first.set_link(first_interface, state="up")
         second.set_link(second_interface, state="up")
+        wait_until(lambda: first.can_send(first_interface) and second.can_send(second_interface))
 
     def host(self, switch, interface, address=None, mac=None, gateway=None, gateway_mac=None):
         """A new node whose eth0 is joined to `interface` of the node `switch`."""
