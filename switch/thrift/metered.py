@@ -18,7 +18,7 @@ class MeteredTransport(Transport):
         super().__init__(connection)
         self._large_requests = large_requests
         self._held = ExitStack()
-        self._spent = self._allowed = 0
+        self._spent = self._allowed = self._last_size = 0
         self._deadline: float | None = None
 
     @contextmanager
@@ -28,21 +28,29 @@ class MeteredTransport(Transport):
         if not self._unread:
             self._receive()
         self._deadline = time.monotonic() + limits.TRANSFER_SECONDS
-        self._spent, self._allowed = 0, limits.SMALL_REQUEST_BYTES
+        self._spent = self._last_size = 0
+        self._allowed = limits.SMALL_REQUEST_BYTES
         with self._held:
             yield
 
     def read(self, size: int) -> bytes:
-        self._spent += max(size, _SMALLEST_VALUE_BYTES)
-        if self._spent > self._allowed:
-            self._become_large()
-        return super().read(size)
+        self._spend(max(size, _SMALLEST_VALUE_BYTES))
+        data = super().read(size)
+        # A type and then a count begin a container. It is paid for now, because the library skips
+        # elements of an unknown type without reading, and would count to two billion.
+        if (self._last_size, size) == (1, 4):
+            self._spend(int.from_bytes(data) * _SMALLEST_VALUE_BYTES)
+        self._last_size = size
+        return data
 
     def flush(self) -> None:
         self._connection.settimeout(limits.TRANSFER_SECONDS)
         super().flush()
 
-    def _become_large(self) -> None:
+    def _spend(self, size: int) -> None:
+        self._spent += size
+        if self._spent <= self._allowed:
+            return
         if self._spent > limits.LARGE_REQUEST_BYTES:
             raise ValueError(f"a request is larger than {limits.LARGE_REQUEST_BYTES >> 20} MiB")
         if not self._large_requests.acquire(timeout=self._seconds_left()):

@@ -218,7 +218,14 @@ def test_idle_entries_are_announced(running, subscriber):
 
 @pytest.mark.parametrize(
     "junk",
-    [b"GET / HTTP/1.1\r\n\r\n", b"\x80\1\0\1\x7f\xff\xff\xff", b"\x80\1\0\1\xff\xff\xff\xff"],
+    [
+        b"GET / HTTP/1.1\r\n\r\n",
+        b"\x80\1\0\1\x7f\xff\xff\xff",
+        b"\x80\1\0\1\xff\xff\xff\xff",
+        # A list, and a map, of two billion elements of a type that does not exist.
+        b"\x80\1\0\1" + bytes(8) + b"\x0f\0\1\x63\x7f\xff\xff\xff",
+        b"\x80\1\0\1" + bytes(8) + b"\x0d\0\1\x63\x63\x7f\xff\xff\xff",
+    ],
 )
 def test_a_stranger_is_cut_off_and_others_go_on(running, junk):
     with socket.create_connection(("127.0.0.1", running.server.port), 10) as raw:
