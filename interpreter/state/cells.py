@@ -152,12 +152,18 @@ class CounterArray(Cells):
 
 
 class MeterConfig(NamedTuple):
-    """Rates are in the meter's unit per second, and bursts in its unit."""
+    """Bursts are in the meter's unit, and rates in that unit every `period` seconds."""
 
     committed_rate: int
     committed_burst: int
     peak_rate: int
     peak_burst: int
+    period: int = 1
+
+    @property
+    def token(self) -> int:
+        """A unit, in the tokens that a rate of 1 earns one of each microsecond."""
+        return MeterArray.TOKEN * self.period
 
 
 class MeterArray(Cells):
@@ -166,9 +172,9 @@ class MeterArray(Cells):
     A single-rate meter's excess burst is its peak burst less the committed one, and its excess
     bucket stands in the place of the peak one.
 
-    A cell is 16 words: whether it is configured; the four of `MeterConfig`; the committed and
-    the peak tokens that are *missing*, in millionths; the microsecond of the last packet; a
-    `Count` for each colour; and two spare.
+    A cell is 16 words: the period, which is 0 until it is configured; the other four of
+    `MeterConfig`; the committed and the peak tokens that are *missing*; the microsecond of the
+    last packet; a `Count` for each colour; and two spare.
     """
 
     kind = "meter"
@@ -176,18 +182,16 @@ class MeterArray(Cells):
     unit: Unit = "bytes"
     is_single_rate = False
     TOKEN = 1_000_000
-    SETTING_BITS = 43  # so that millionths of a burst fit a word
+    SETTING_BITS = 43  # so that a burst's tokens fit a word
     _COUNTS_OFFSET = 64
 
     def execute(self, index: int, length: int, now_ns: int, colour: int = GREEN) -> int:
         """Colour a packet of `length` bytes, no better than the `colour` that it came with."""
         offset, now = index * self.stride, now_ns // 1000
-        configured, *settings, committed, peak, last = struct.unpack_from(
-            "<8Q", self.buffer, offset
-        )
-        if configured:
-            config, elapsed = MeterConfig(*settings), max(now - last, 0)
-            cost = (1 if self.unit == "packets" else length) * self.TOKEN
+        if config := self._unpack_settings(self.buffer[offset:]):
+            committed, peak, last = struct.unpack_from("<3Q", self.buffer, offset + 40)
+            elapsed = max(now - last, 0)
+            cost = (1 if self.unit == "packets" else length) * config.token
             mark = _mark_single_rate if self.is_single_rate else _mark_two_rate
             colour, committed, peak = mark(config, elapsed, cost, colour, committed, peak)
             struct.pack_into("<3Q", self.buffer, offset + 40, committed, peak, now)
@@ -195,7 +199,7 @@ class MeterArray(Cells):
         return colour
 
     def is_configured(self, index: int) -> bool:
-        return bool(self.buffer[index * self.stride])
+        return self._unpack_settings(self.buffer[index * self.stride :]) is not None
 
     def read(self, index: int) -> MeterConfig | None:
         return self._unpack_settings(self._read(index))
@@ -227,7 +231,9 @@ class MeterArray(Cells):
             self._ledger.record(Change(self, "cell", index, None, config))
 
     def validate(self, config: MeterConfig) -> None:
-        for setting in config:
+        assert config.period > 0
+        bursts = config.committed_burst * config.period, config.peak_burst * config.period
+        for setting in (*config, *bursts):
             require_fit(setting, self.SETTING_BITS, f"meter {self.name}")
         if config.committed_rate > config.peak_rate:
             raise StateError(
@@ -244,9 +250,9 @@ class MeterArray(Cells):
                 "and its second burst must be the committed and the excess one together",
             )
 
-    def _unpack_settings(self, cell: bytearray) -> MeterConfig | None:
-        configured, *settings = struct.unpack_from("<5Q", cell)
-        return MeterConfig(*settings) if configured else None
+    def _unpack_settings(self, cell: bytearray | memoryview) -> MeterConfig | None:
+        period, *settings = struct.unpack_from("<5Q", cell)
+        return MeterConfig._make((*settings, period)) if period else None
 
     def _unpack_counts(self, cell: bytearray) -> tuple[Count, ...]:
         counts = cell[self._COUNTS_OFFSET : self._COUNTS_OFFSET + 48]
@@ -257,7 +263,7 @@ class MeterArray(Cells):
         if config is None:
             return bytes(self._COUNTS_OFFSET)
         self.validate(config)
-        return struct.pack("<5Q", 1, *config).ljust(self._COUNTS_OFFSET, b"\0")
+        return struct.pack("<5Q", config.period, *config[:4]).ljust(self._COUNTS_OFFSET, b"\0")
 
 
 def _mark_two_rate(
@@ -266,9 +272,9 @@ def _mark_two_rate(
     """The packet's colour, and the tokens that are then missing from each bucket."""
     committed = max(committed - elapsed * config.committed_rate, 0)
     peak = max(peak - elapsed * config.peak_rate, 0)
-    if colour == RED or peak + cost > config.peak_burst * MeterArray.TOKEN:
+    if colour == RED or peak + cost > config.peak_burst * config.token:
         return RED, committed, peak
-    if colour == YELLOW or committed + cost > config.committed_burst * MeterArray.TOKEN:
+    if colour == YELLOW or committed + cost > config.committed_burst * config.token:
         return YELLOW, committed, peak + cost
     return GREEN, committed + cost, peak + cost
 
@@ -280,9 +286,9 @@ def _mark_single_rate(
     overflow = elapsed * config.committed_rate - committed
     committed, excess = max(-overflow, 0), max(excess - max(overflow, 0), 0)
     excess_burst = config.peak_burst - config.committed_burst
-    if colour == GREEN and committed + cost <= config.committed_burst * MeterArray.TOKEN:
+    if colour == GREEN and committed + cost <= config.committed_burst * config.token:
         return GREEN, committed + cost, excess
-    if colour != RED and excess + cost <= excess_burst * MeterArray.TOKEN:
+    if colour != RED and excess + cost <= excess_burst * config.token:
         return YELLOW, committed, excess + cost
     return RED, committed, excess
 

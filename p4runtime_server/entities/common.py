@@ -88,6 +88,9 @@ def decode_meter_config(meter: BoundMeter, config: Message) -> MeterConfig:
 
 def encode_meter_config(meter: BoundMeter, config: Message, settings: MeterConfig) -> None:
     config.SetInParent()
-    config.cir, config.cburst, config.pir, config.pburst = settings
+    config.cburst, config.pburst = settings.committed_burst, settings.peak_burst
+    # The CLI can set a fraction of a unit a second, which must not read as stopped.
+    config.cir = -(-settings.committed_rate // settings.period)
+    config.pir = -(-settings.peak_rate // settings.period)
     if meter.type == p4info.MeterSpec.SINGLE_RATE_THREE_COLOR and config.pburst > config.cburst:
         config.pburst, config.eburst = config.cburst, config.pburst - config.cburst

@@ -200,6 +200,20 @@ def test_a_single_rate_meter_keeps_its_two_buckets_apart(engine):
         switch.command("meter_set_rates limit 0 1:4 2:7")
 
 
+def test_a_meter_slower_than_a_packet_a_second(engine):
+    switch = build(
+        engine,
+        "limit.execute_meter(0, h.d.a);",
+        "meter_set_rates limit 0 0.0000005:1 0.00001:1",
+        ingress_locals="meter(1, MeterType.packets) limit;",
+    )
+    colours = []
+    for _ in range(6):
+        colours.append(switch.process(0, bytes(2)).packets[0].data[0])
+        switch.advance(1)
+    assert colours == [0, 1, 0, 1, 0, 1]
+
+
 def test_an_array_of_externs_is_indexed_at_run_time(engine, caplog):
     switch = build(
         engine,

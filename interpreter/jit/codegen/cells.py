@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 class _MeterCell(ctypes.Structure):
     _fields_ = (
-        ("configured", c_uint64),
+        ("period", c_uint64),
         ("committed_rate", c_uint64),
         ("committed_burst", c_uint64),
         ("peak_rate", c_uint64),
@@ -54,7 +54,7 @@ def store_register(scope: Scope, register: RegisterArray, cell: Value, value: Op
 
 
 def meter_is_configured(emit: Emitter, cell: Value) -> Value:
-    return emit.is_set(emit.get(cell, _MeterCell, "configured"))
+    return emit.is_set(emit.get(cell, _MeterCell, "period"))
 
 
 def execute_meter(emit: Emitter, meter: MeterArray, cell: Value, length: Value) -> Value:
@@ -75,7 +75,7 @@ def _define_meter(module: Module, mark: Callable[[Emitter, Value, Value, Value],
         now = emit.udiv(context.now(emit), 1000)
         elapsed = emit.intrinsic("usub.sat", now, emit.get(cell, _MeterCell, "last_microsecond"))
         emit.put(cell, _MeterCell, "last_microsecond", now)
-        colour.set(mark(emit, cell, elapsed, emit.mul(units, MeterArray.TOKEN)))
+        colour.set(mark(emit, cell, elapsed, _tokens(emit, cell, units)))
     counts = emit.member(cell, _MeterCell, "counts")
     count(emit, emit.at(counts, colour.get(), CounterArray.stride), length)
     emit.ret(colour.get())
@@ -108,6 +108,10 @@ def _mark_single_rate(emit: Emitter, cell: Value, elapsed: Value, cost: Value) -
     return colour.get()
 
 
+def _tokens(emit: Emitter, cell: Value, units: Value) -> Value:
+    return emit.mul(emit.mul(units, MeterArray.TOKEN), emit.get(cell, _MeterCell, "period"))
+
+
 def _earned(emit: Emitter, cell: Value, bucket: str, elapsed: Value) -> Value:
     rate = emit.resize(emit.get(cell, _MeterCell, f"{bucket}_rate"), integer(128))
     return emit.mul(emit.resize(elapsed, rate.type), rate)
@@ -124,7 +128,7 @@ def _refill(emit: Emitter, cell: Value, bucket: str, tokens: Value) -> Value:
 def _if_paid(emit: Emitter, cell: Value, bucket: str, burst: Value, cost: Value) -> Iterator[None]:
     """Takes `cost` from a bucket that holds as much, and only then runs its body."""
     missing = emit.add(emit.get(cell, _MeterCell, f"{bucket}_missing"), cost)
-    with emit.when(emit.compare(missing, "<=", emit.mul(burst, MeterArray.TOKEN))):
+    with emit.when(emit.compare(missing, "<=", _tokens(emit, cell, burst))):
         emit.put(cell, _MeterCell, f"{bucket}_missing", missing)
         yield
 

@@ -22,6 +22,7 @@ from switch.runtime_cli.errors import OperationError, refused_as
 from switch.runtime_cli.operations import multicast, tables
 
 _MICROSECONDS = 1_000_000
+_LONG_PERIOD = 1000
 _INDEX_CODES = {Refusal.OUT_OF_RANGE: "INVALID_INDEX"}
 
 
@@ -55,8 +56,8 @@ def read_rates(meter: MeterArray, index: int) -> list[Rate]:
     if config is None:
         return []
     return [
-        Rate(config.committed_rate / _MICROSECONDS, config.committed_burst),
-        Rate(config.peak_rate / _MICROSECONDS, config.peak_burst),
+        Rate(config.committed_rate / (config.period * _MICROSECONDS), config.committed_burst),
+        Rate(config.peak_rate / (config.period * _MICROSECONDS), config.peak_burst),
     ]
 
 
@@ -67,15 +68,22 @@ def write_rates(meter: MeterArray, index: int | None, rates: Sequence[Rate]) -> 
     if len(rates) != 2:
         problem = f"meter {meter.name} takes 2 rates, not {len(rates)}"
         raise OperationError("meter", "BAD_RATES_LIST", problem)
-    settings = []
     for rate, burst in rates:
-        if not math.isfinite(rate * _MICROSECONDS) or rate < 0:
+        if not math.isfinite(rate * _MICROSECONDS * _LONG_PERIOD) or rate < 0:
             raise OperationError("meter", "INVALID_INFO_RATE_VALUE", f"{rate} is not a rate")
         if burst < 0:
             raise OperationError("meter", "INVALID_BURST_SIZE_VALUE", f"{burst} is not a burst")
-        # Meters count whole units a second, and a slow one must not become a stopped one.
-        settings += [max(round(rate * _MICROSECONDS), int(rate > 0)), burst]
-    meter.write(index, MeterConfig(*settings))
+    meter.write(index, _meter_config(rates))
+
+
+def _meter_config(rates: Sequence[Rate]) -> MeterConfig:
+    """Meters count whole units a period, so slow fractional rates get a long one."""
+    per_second = [rate * _MICROSECONDS for rate, _ in rates]
+    has_fraction = any(not math.isclose(rate, round(rate), rel_tol=1e-3) for rate in per_second)
+    has_room = max(*per_second, *(burst for _, burst in rates)) < 1 << 32
+    period = _LONG_PERIOD if has_fraction and has_room else 1
+    committed, peak = (max(round(rate * period), int(rate > 0)) for rate in per_second)
+    return MeterConfig(committed, rates[0].burst, peak, rates[1].burst, period)
 
 
 @refused_as("register", _INDEX_CODES)

@@ -114,7 +114,7 @@ def _change_meter(rng, meter):
     scale = 1 if meter.unit == "packets" else 50
     rates = sorted(rng.choice((1, 300, 10**4, 2**36)) * scale for _ in range(2))
     config = MeterConfig(rates[0], rng.randint(0, 2) * scale, rates[1], rng.randint(1, 4) * scale)
-    meter.write(rng.randrange(4), config)
+    meter.write(rng.randrange(4), config._replace(period=rng.choice((1, 1, 1000))))
 
 
 def _change_register(rng, register):
