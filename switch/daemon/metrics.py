@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from typing import Any
+from wsgiref.simple_server import WSGIRequestHandler
 
 from prometheus_client import CollectorRegistry, ProcessCollector, start_http_server
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, InfoMetricFamily, Metric
@@ -27,6 +29,19 @@ _PORT_COUNTS = {
 }
 
 
+class _ImpatientHandler(WSGIRequestHandler):
+    """The library's own keeps a thread for ever for a client that says nothing."""
+
+    timeout = 10
+
+    def handle(self) -> None:
+        with suppress(OSError):
+            super().handle()
+
+    def log_message(self, format: str, *arguments: object) -> None:
+        pass
+
+
 class MetricsServer:
     def __init__(self, address: str, read_status: Callable[[], Status]) -> None:
         registry = CollectorRegistry()
@@ -39,6 +54,7 @@ class MetricsServer:
             cause = getattr(error, "strerror", "that is not a host name")
             problem = f"cannot serve metrics on {address}: {cause}"
             raise InputError(f"{problem}; choose another address with --metrics-addr") from None
+        self._server.RequestHandlerClass = _ImpatientHandler
         self.address = join_address(host, self._server.server_port)
 
     def stop(self) -> None:

@@ -10,9 +10,10 @@ from contextlib import contextmanager
 import pytest
 
 from interpreter.diagnostics import InputError
-from switch.daemon import wire
+from switch.daemon import metrics, wire
 from switch.daemon.admin_server import AdminServer
 from switch.daemon.client import AdminClient
+from switch.daemon.values import split_address
 from switch.main import main
 from tests.support.daemon import refusal, start_daemon
 from tests.support.finsy_router import ROUTER, ROUTES, compile_router, control, read_routes, route
@@ -92,6 +93,14 @@ def test_text_that_the_locale_lacks_is_escaped(tmp_path):
 
 def test_a_start_that_fails_after_opening_the_p4runtime_port_still_ends():
     assert "nowhere0" in refusal("--grpc-server-addr", "127.0.0.1:0", "-i", "1@nowhere0")
+
+
+def test_a_silent_metrics_client_is_let_go(monkeypatch):
+    monkeypatch.setattr(metrics._ImpatientHandler, "timeout", 0.1)
+    server = metrics.MetricsServer("127.0.0.1:0", dict)
+    with socket.create_connection(split_address(server.address), 30) as silent:
+        assert silent.recv(1) == b""
+    server.stop()
 
 
 def test_status_finds_the_only_switch(petrel):
