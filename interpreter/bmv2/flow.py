@@ -10,13 +10,15 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import Generic, TypeVar
+from typing import Generic, TypeVar, cast
 
 from interpreter import ir
 from interpreter.bmv2.v1model import BIT32
 from interpreter.diagnostics import Span
 
 K = TypeVar("K", bound=Hashable)
+# The start of a round, or a position and whether the jump there is backward.
+_LoopKey = str | tuple[int, bool]
 
 
 @dataclass(frozen=True)
@@ -94,8 +96,7 @@ def _as_loop(steps: list[Step[int]], heads: list[int]) -> ir.Block:
         cases = (ir.SwitchCase((head,), block) for head, block in zip(heads, blocks, strict=True))
         return ir.Switch(ir.VariableRef(BIT32, resume), tuple(cases))
 
-    def step_at(key: tuple[int, bool] | str) -> Step[tuple[int, bool] | str]:
-        """A key is the start of a round, or a position and whether the jump there is backward."""
+    def step_at(key: _LoopKey) -> Step[_LoopKey]:
         if isinstance(key, str):
             return Step((put(again, False),), tuple((head, False) for head in heads), dispatch)
         position, is_backward = key
@@ -106,7 +107,8 @@ def _as_loop(steps: list[Step[int]], heads: list[int]) -> ir.Block:
         return Step(step.code, tuple(exits), step.choose)
 
     setup = ir.Declare(resume, ir.Constant(BIT32, 0)), ir.Declare(again, ir.Constant(ir.BOOL, True))
-    return (ir.For(setup, ir.VariableRef(ir.BOOL, again), (), structure("round", step_at)),)
+    body = structure(cast(_LoopKey, "round"), step_at)
+    return (ir.For(setup, ir.VariableRef(ir.BOOL, again), (), body),)
 
 
 class _Nesting:
