@@ -10,15 +10,16 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import Generic, TypeVar, cast
+from typing import Generic, TypeVar
 
 from interpreter import ir
 from interpreter.bmv2.v1model import BIT32
 from interpreter.diagnostics import Span
 
 K = TypeVar("K", bound=Hashable)
-# The start of a round, or a position and whether the jump there is backward.
-_LoopKey = str | tuple[int, bool]
+# A position, and whether the jump there is backward.
+_LoopKey = tuple[int, bool]
+_NEW_ROUND = (-1, False)
 
 
 @dataclass(frozen=True)
@@ -97,7 +98,7 @@ def _as_loop(steps: list[Step[int]], heads: list[int]) -> ir.Block:
         return ir.Switch(ir.VariableRef(BIT32, resume), tuple(cases))
 
     def step_at(key: _LoopKey) -> Step[_LoopKey]:
-        if isinstance(key, str):
+        if key == _NEW_ROUND:
             return Step((put(again, False),), tuple((head, False) for head in heads), dispatch)
         position, is_backward = key
         if is_backward:
@@ -107,7 +108,7 @@ def _as_loop(steps: list[Step[int]], heads: list[int]) -> ir.Block:
         return Step(step.code, tuple(exits), step.choose)
 
     setup = ir.Declare(resume, ir.Constant(BIT32, 0)), ir.Declare(again, ir.Constant(ir.BOOL, True))
-    body = structure(cast(_LoopKey, "round"), step_at)
+    body = structure(_NEW_ROUND, step_at)
     return (ir.For(setup, ir.VariableRef(ir.BOOL, again), (), body),)
 
 
