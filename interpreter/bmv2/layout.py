@@ -139,6 +139,7 @@ class Layout:
         fields = (
             _preserved(name, ir.BitsType(width) if width else self.errors, lists[name])
             for name, width in v1model.STANDARD_METADATA_WIDTHS.items()
+            if name in lists or name not in v1model.OPTIONAL_STANDARD_FIELDS
         )
         return ir.StructType("standard_metadata_t", tuple(fields))
 

@@ -43,11 +43,14 @@ STANDARD_METADATA_WIDTHS: dict[str, int | None] = {
     "checksum_error": 1,
     "parser_error": None,
     "priority": 3,
+    "qid": 5,
 }
+# These are in standard_metadata_t only where a lab has edited v1model.p4 to add them.
+OPTIONAL_STANDARD_FIELDS = ("qid",)
 
 # The names under which simple_switch looks for those fields, before `field_aliases`.
 _HOMES = {
-    "queueing_metadata": "enq_timestamp enq_qdepth deq_timedelta deq_qdepth",
+    "queueing_metadata": "enq_timestamp enq_qdepth deq_timedelta deq_qdepth qid",
     "intrinsic_metadata": "ingress_global_timestamp egress_global_timestamp mcast_grp "
     "egress_rid priority",
     "standard_metadata": " ".join(STANDARD_METADATA_WIDTHS),

@@ -8,9 +8,13 @@ import pytest
 
 from interpreter.bmv2 import raise_json
 from interpreter.diagnostics import InputError
+from interpreter.load import load_text
+from interpreter.pipeline import Pipeline
 from interpreter.state import CRC16
+from interpreter.targets.options import TargetOptions
 from switch.runtime_cli.interpreter import apply_commands, run_command
 from tests.bmv2.documents import (
+    STANDARD_FIELDS,
     action,
     document,
     extract,
@@ -127,6 +131,17 @@ def test_older_files_keep_the_multicast_group_in_intrinsic_metadata(engine):
         pipeline.state, "mc_mgrp_create 2\nmc_node_create 0 4 5\nmc_node_associate 2 0", "-"
     )
     assert outputs(pipeline, "02000000") == [(4, "02000000"), (5, "02000000")]
+
+
+def test_egress_learns_its_queue_where_the_file_has_a_field_for_it(engine):
+    source = document(
+        [primitive("assign", "standard_metadata.priority", "h.a")],
+        egress=[primitive("assign", "h.b", "standard_metadata.qid")],
+    )
+    source["header_types"][0]["fields"] = [*STANDARD_FIELDS, ["priority", 3], ["qid", 5]]
+    options = TargetOptions(priority_queues=4)
+    pipeline = Pipeline(load_text(json.dumps(source), "test.json"), engine, options)
+    assert outputs(pipeline, "02ff0000") == [(0, "02020000")]
 
 
 def test_errors_keep_the_files_numbers(engine):
