@@ -2,15 +2,10 @@
 
 from interpreter.state.calculations import CRC16, CRC32, CrcParameters, CustomCrc, RandomSource
 from interpreter.state.cells import (
-    GREEN,
-    RED,
-    YELLOW,
     Cells,
     Count,
     CounterArray,
     HitTimes,
-    MeterArray,
-    MeterConfig,
     RegisterArray,
 )
 from interpreter.state.clock import Clock, ManualClock, SystemClock
@@ -27,6 +22,7 @@ from interpreter.state.entries import (
 )
 from interpreter.state.errors import Refusal, StateError
 from interpreter.state.ledger import Change, Ledger, Observer, TrackedMap
+from interpreter.state.meters import GREEN, RED, YELLOW, MeterArray, MeterConfig
 from interpreter.state.ports import PortSettings, QueueRate
 from interpreter.state.profile import ActionProfile
 from interpreter.state.replication import CloneSession, Node, Replica, Replication

@@ -8,11 +8,12 @@ from typing import Any, TypeVar
 from interpreter import ir
 from interpreter.diagnostics import did_you_mean
 from interpreter.state.calculations import CustomCrc, RandomSource
-from interpreter.state.cells import CounterArray, MeterArray, RegisterArray
+from interpreter.state.cells import CounterArray, RegisterArray
 from interpreter.state.clock import Clock
 from interpreter.state.digest import Digest
 from interpreter.state.errors import Refusal, StateError
 from interpreter.state.ledger import Ledger, TrackedMap
+from interpreter.state.meters import MeterArray
 from interpreter.state.ports import PortSettings
 from interpreter.state.profile import ActionProfile
 from interpreter.state.replication import Replication

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 from interpreter import ir
 from interpreter.diagnostics import did_you_mean
-from interpreter.state.cells import CounterArray, HitTimes, MeterArray
+from interpreter.state.cells import CounterArray, HitTimes
 from interpreter.state.clock import Clock
 from interpreter.state.entries import (
     MAX_PRIORITY,
@@ -22,6 +22,7 @@ from interpreter.state.entries import (
 )
 from interpreter.state.errors import Refusal, StateError
 from interpreter.state.ledger import Change, Ledger
+from interpreter.state.meters import MeterArray
 from interpreter.state.schema import ActionSchema, ActionScope, KeySchema, Match, constant_bits
 
 if TYPE_CHECKING:

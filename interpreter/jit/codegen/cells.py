@@ -13,7 +13,7 @@ from interpreter.jit.codegen import context, operators
 from interpreter.jit.codegen.layout import Operand, is_signed
 from interpreter.jit.emitter import I8, I64, POINTER, Emitter, Module, Value, constant, integer
 from interpreter.state import Cells, CounterArray, MeterArray, RegisterArray
-from interpreter.state.cells import GREEN, RED, YELLOW
+from interpreter.state.meters import GREEN, RED, YELLOW
 
 if TYPE_CHECKING:
     from interpreter.jit.codegen.scope import Scope

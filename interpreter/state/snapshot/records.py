@@ -7,9 +7,10 @@ from itertools import chain
 from typing import Any
 
 from interpreter.state.calculations import CustomCrc
-from interpreter.state.cells import Cells, CounterArray, MeterArray, RegisterArray
+from interpreter.state.cells import Cells, CounterArray, RegisterArray
 from interpreter.state.entries import ActionCall, Entry, GroupRef, MemberRef, Selection
 from interpreter.state.ledger import Change, Ledger
+from interpreter.state.meters import MeterArray
 from interpreter.state.ports import PortSettings
 from interpreter.state.profile import ActionProfile
 from interpreter.state.replication import Replication

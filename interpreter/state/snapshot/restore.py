@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple, TypeVar
 
 from interpreter.state.calculations import CrcParameters
-from interpreter.state.cells import Cells, Count, MeterConfig
+from interpreter.state.cells import Cells, Count
 from interpreter.state.entries import (
     ActionCall,
     Entry,
@@ -18,6 +18,7 @@ from interpreter.state.entries import (
     Weighted,
 )
 from interpreter.state.errors import Refusal, StateError
+from interpreter.state.meters import MeterConfig
 from interpreter.state.ports import QueueRate
 from interpreter.state.replication import CloneSession, Node, Replica
 from interpreter.state.schema import ActionSchema, FieldMatch, KeySchema, Match
