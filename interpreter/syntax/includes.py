@@ -23,6 +23,13 @@ class SourceFile(NamedTuple):
 def find_include(
     name: str, beside: SourceFile | None, options: SourceOptions, span: Span
 ) -> SourceFile:
+    if file := search(name, beside, options):
+        return file
+    builtin = [known for known, _ in _builtin_files(options)]
+    raise InputError(f"cannot find '{name}'{_advice(name, builtin, options)}", span)
+
+
+def search(name: str, beside: SourceFile | None, options: SourceOptions) -> SourceFile | None:
     """Look beside the including file if one is given, then in `-I` folders, then built in."""
     if options.host_files:
         folders = list(options.include_dirs)
@@ -33,10 +40,8 @@ def find_include(
                 return SourceFile(path, path)
         if os.path.isabs(name) and os.path.isfile(name):
             return SourceFile(name, name)
-    builtin = dict(_builtin_files(options))
-    if name in builtin:
-        return SourceFile(BUILTIN_PREFIX + name, builtin[name])
-    raise InputError(f"cannot find '{name}'{_advice(name, list(builtin), options)}", span)
+    path = dict(_builtin_files(options)).get(name, "")
+    return SourceFile(BUILTIN_PREFIX + name, path) if path else None
 
 
 def builtin_file_declaring(type_name: str, options: SourceOptions) -> str | None:

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from interpreter.syntax.expander import Expander
 
 _COMPARISONS = {">=": operator.ge, ">": operator.gt, "<": operator.lt, "==": operator.eq}
+HAS_INCLUDE = "__has_include"
 _PLAIN_COMPARISON = re.compile(r"([1-9]\d{0,17}) (>=|>|<|==) ([1-9]\d{0,17})")
 _PARAMETERS = re.compile(r"\((?:(?:[A-Za-z_]\w*,)*(?:[A-Za-z_]\w*(?:\.\.\.)?|\.\.\.))?\)")
 
@@ -52,6 +53,9 @@ class Macros:
                 message = f"the parameters of macro '{macro.name.text}' must be a list of names"
                 raise InputError(message, macro.rest[0].span)
         self.defined[macro.name.text] = macro
+
+    def is_defined(self, name: str) -> bool:
+        return name in self.defined or name in ("__FILE__", "__LINE__", HAS_INCLUDE)
 
     def expand(self, tokens: Sequence[Token], output: list[Token]) -> None:
         """Append `tokens` to `output`. What a macro brings has the place of the macro's use."""
@@ -98,7 +102,7 @@ class Macros:
                 bracketed = kinds == ["(", IDENTIFIER, ")"]
                 if not bracketed and kinds[:1] != [IDENTIFIER]:
                     raise InputError("'defined' needs the name of a macro", token.span)
-                known = tokens[position + bracketed].text in self.defined
+                known = self.is_defined(tokens[position + bracketed].text)
                 token = Token(INTEGER, str(int(known)), token.span)
                 position += 3 if bracketed else 1
             resolved.append(token)

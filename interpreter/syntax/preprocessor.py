@@ -8,9 +8,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from interpreter.diagnostics import Diagnostic, InputError, Span, did_you_mean
-from interpreter.syntax.includes import SourceFile, find_include
+from interpreter.syntax.includes import SourceFile, find_include, search
 from interpreter.syntax.limits import MAX_CHARACTERS, MAX_INCLUDE_DEPTH, MAX_INCLUDES, MAX_TOKENS
-from interpreter.syntax.macros import Macro, Macros, quote, too_many_tokens
+from interpreter.syntax.macros import HAS_INCLUDE, Macro, Macros, quote, too_many_tokens
 from interpreter.syntax.options import SourceOptions
 from interpreter.syntax.scanner import (
     DIRECTIVE,
@@ -124,10 +124,27 @@ class Preprocessor:
 
     def _holds(self, word: Token, rest: Sequence[Token]) -> bool:
         if word.text in ("if", "elif"):
-            return self._macros.holds(rest, word.span)
+            return self._macros.holds(self._resolve_has_include(rest), word.span)
         if word.text == "else":
             return True
-        return (_macro_name(word, rest).text in self._macros.defined) == (word.text == "ifdef")
+        return self._macros.is_defined(_macro_name(word, rest).text) == (word.text == "ifdef")
+
+    def _resolve_has_include(self, condition: Sequence[Token]) -> list[Token]:
+        resolved = []
+        kinds = [token.kind for token in condition]
+        position = 0
+        while position < len(condition):
+            token = condition[position]
+            position += 1
+            if token.text == HAS_INCLUDE and kinds[position : position + 1] == ["("]:
+                end = next((i for i in range(position, len(kinds)) if kinds[i] == ")"), position)
+                name, beside, _ = self._file_named(
+                    HAS_INCLUDE, condition[position + 1 : end], token
+                )
+                found = search(name, beside, self._options) is not None
+                token, position = Token(INTEGER, str(int(found)), token.span), end + 1
+            resolved.append(token)
+        return resolved
 
     def _obey(self, word: Token, rest: tuple[Token, ...], scanner: Scanner) -> None:
         if word.text in ("define", "undef", "include"):
@@ -163,7 +180,10 @@ class Preprocessor:
             self._warn(message, macro.name.span)
         self._macros.define(macro)
 
-    def _include(self, word: Token, rest: Sequence[Token]) -> None:
+    def _file_named(
+        self, asker: str, rest: Sequence[Token], word: Token
+    ) -> tuple[str, SourceFile | None, Span]:
+        """The name in quotes or angle brackets, the file to look beside first, and the place."""
         if rest and rest[0].kind == IDENTIFIER:
             rest = self._expanded(rest)
         kinds = [token.kind for token in rest]
@@ -172,8 +192,11 @@ class Preprocessor:
         elif kinds[:1] == ["<"] and ">" in kinds:
             name, beside = "".join(token.text for token in rest[1 : kinds.index(">")]), None
         else:
-            raise InputError('#include needs a file name, as <core.p4> or "headers.p4"', word.span)
-        span = rest[0].span._replace(length=len(name) + 2)
+            raise InputError(f'{asker} needs a file name, as <core.p4> or "headers.p4"', word.span)
+        return name, beside, rest[0].span._replace(length=len(name) + 2)
+
+    def _include(self, word: Token, rest: Sequence[Token]) -> None:
+        name, beside, span = self._file_named("#include", rest, word)
         file = find_include(name, beside, self._options, span)
         assert file.path is not None
         if self._read_once and os.path.realpath(file.path) in self._read_once:

@@ -38,6 +38,8 @@ _TOKEN = re.compile(
     re.VERBOSE | re.DOTALL | re.ASCII,
 )
 _LONG_STRING = re.compile(r'(?P<STRING_LITERAL>"(?:[^"\\]++|\\.)*+")', re.DOTALL)
+# Only `#if` has these. Their kind is that of a lone quote, so P4 code refuses both alike.
+_CHARACTER = re.compile(r"(?P<character>'(?:[^'\\\n]|\\\w{1,3}|\\[^\n])')", re.ASCII)
 _LINE_SPLICE = re.compile(r"\\[ \t]*\n")
 
 
@@ -81,6 +83,8 @@ class Scanner:
             assert match
             if match["punctuation"] == '"' and not (self.skipping or self._directive):
                 match = self._long_string(match.end() - 1, line_start)
+            elif self._directive and match["punctuation"] == "'":
+                match = _CHARACTER.match(self._text, match.end() - 1) or match
             kind, position = match.lastgroup or "", match.end()
             if kind == "newline":
                 yield None
@@ -95,6 +99,8 @@ class Scanner:
                 span = new(Span, place)
                 if kind == "punctuation":
                     kind = text
+                elif kind == "character":
+                    kind = "'"
                 elif kind == STRING:
                     text = _LINE_SPLICE.sub("", raw)
                 elif kind == "open_comment":

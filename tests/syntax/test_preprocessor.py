@@ -36,6 +36,12 @@ def expanded(text, options=OPTIONS):
         ("#if 1 << 0x7fffffffffffffff\na\n#elif 1 << 2 == 4\nb\n#endif", "b"),
         ('#if 0\nit\'s "odd\n#if\n#error no\n#endif\n#else\n"b"\n#endif', '"b"'),
         ("#define F(x) x\nF(\n#ifdef F\n1\n#else\n2\n#endif\n)", "1"),
+        ("#define MODE 'b'\n#if MODE == 'a'\na\n#elif MODE - 'a' == 1\nb\n#endif", "b"),
+        ("#if ' ' == 32 && '\\n' == 10 && '\\'' == 39 && '\"' == 34\na\n#endif", "a"),
+        ("#if '\\x41' == 65 && '\\101' == 65 && '\\0' == 0\na\n#endif", "a"),
+        ('#if __has_include(<core.p4>) && !__has_include("tna.p4")\na\n#endif', "a"),
+        ("#define F <gone.p4>\n#if __has_include(F)\na\n#else\nb\n#endif", "b"),
+        ("#if defined(__has_include)\n#ifdef __LINE__\na\n#endif\n#endif", "a"),
         ("#ifdef __TARGET_BMV2__\nyes\n#endif", "yes"),
         ('"a\n#ifdef X\nb\n#endif\nc"', '"a\n\n\n\nc"'),
     ],
@@ -58,6 +64,9 @@ def test_command_line_definitions():
         ("#if 1 +\n#endif", 1, "not an integer expression"),
         ("#if 1 / 0\n#endif", 1, "division by zero"),
         ("#if defined\n#endif", 1, "'defined' needs the name of a macro"),
+        ("#if __has_include(<core.p4>\n#endif", 1, "__has_include needs a file name"),
+        ("#if 'ab'\n#endif", 1, "not an integer expression"),
+        ("#define C 'c'\nconst bit<8> c = C;", 2, "strings take double quotes"),
         ("#define", 1, "#define needs the name of a macro"),
         ("#define F(1) x", 1, "must be a list of names"),
         ("#define F(x) x\nF(1, 2)", 2, "macro F requires 1 arguments but was passed 2"),
@@ -109,6 +118,9 @@ def test_pushed_text_cannot_include_files_of_the_host(tmp_path, name):
     (error,) = syntax_errors(text, str(tmp_path / "main.p4"), sealed)
     assert error.span.line == 2
     assert "can include only the built-in files" in error.message
+    assert (
+        expanded(f'#if __has_include("{name.format(folder=tmp_path)}")\nyes\n#endif', sealed) == ""
+    )
 
 
 def test_preprocessed_text_stands_alone_and_keeps_its_lines():
