@@ -62,7 +62,7 @@ def _is_default(transition: Node) -> bool:
 
 def _keyset(
     scope: Scope, transition: Node, keys: tuple[ir.Expression, ...]
-) -> tuple[ir.Pattern, ...] | ir.ValueSet:
+) -> tuple[ir.Pattern, ...]:
     mask = transition["mask"]
     if transition["type"].value == "parse_vset":
         # Some releases of p4c write a mask of zero here, and mean none.
@@ -70,7 +70,7 @@ def _keyset(
             for part, key in zip(_split(mask.hex(), keys), keys, strict=True):
                 if masked_pattern(0, part, key.type).kind != "value":
                     raise mask.error("a mask on a value set is not supported")
-        return _value_set(scope, transition["value"], keys)
+        return _value_set(scope, transition["value"], keys).patterns(len(keys))
     masks = _split(mask.hex() if mask else -1, keys)
     values = _split(transition["value"].hex(), keys)
     return tuple(map(masked_pattern, values, masks, (key.type for key in keys)))

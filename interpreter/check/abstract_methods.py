@@ -18,6 +18,7 @@ from interpreter.check.model import (
     Signature,
     Unknown,
 )
+from interpreter.check.reporting import note
 from interpreter.diagnostics import Span
 from interpreter.syntax import tree
 
@@ -51,8 +52,11 @@ def implement(
         fitting = [c for c in candidates if _implements(context, signature, c, symbol, type_)]
         missing.remove((fitting or candidates)[0])
         if not fitting:
-            message = f"'{node.name}' does not match the abstract method of {type_}"
-            context.report.error(message, node.span, arguments.declared_here(candidates[0]))
+            message = f"this instance of {type_} does not implement '{node.name}' as declared"
+            given = note(f"it is implemented as {signature.returns} {signature}", node.span)
+            model = candidates[0]
+            wanted = note(f"it is declared as {model.returns} {model}", model.span)
+            context.report.error(message, span, given, wanted)
     for method in missing:
         if initializer is None or not ir.find_annotation(method.annotations, "optional"):
             message = f"this instance must implement the abstract method '{method.name}'"

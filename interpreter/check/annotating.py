@@ -48,6 +48,9 @@ def check(context: Context, written: Sequence[tree.Annotation]) -> ir.Annotation
 
 
 def _structured(context: Context, node: tree.Annotation) -> ir.Annotation:
+    if node.name in _NO_ARGUMENT | _ONE_STRING | _ADVISORY.keys():
+        message = f"@{node.name}[...] has no effect; the built-in @{node.name} takes no brackets"
+        context.report.warn(message, node.span)
     values = tuple(_value(context, node, item) for item in node.expressions)
     pairs = _pairs(context, node, node.pairs)
     return ir.Annotation(node.name, None, values, pairs, structured=True, span=node.span)

@@ -76,7 +76,7 @@ def type_arguments(
     type_resolution.require_type_argument_count(signature.name, len(variables), len(written), span)
     types = [type_resolution.resolve(context, node) for node in written]
     return {
-        variable: Unknown(variable.name) if type_ is DONT_CARE else type_
+        variable: Unknown(variable.name, optional=True) if type_ is DONT_CARE else type_
         for variable, type_ in zip(variables, types, strict=True)
     }
 

@@ -71,7 +71,7 @@ class Context:
     returns: ir.Type | None = None
     this: ir.Expression | None = None
     in_loop: bool = False
-    # The code is never run, so it may index past the end of a stack.
+    # The code is never run, so it may index past the end of a stack, or divide by zero.
     dead: bool = False
     depth: int = 0
 

@@ -15,7 +15,7 @@ from interpreter.check.model import (
     Untyped,
     UntypedChoice,
 )
-from interpreter.check.reporting import Rejected, suggest
+from interpreter.check.reporting import Misfit, Rejected, suggest
 from interpreter.diagnostics import Span, counted
 
 _BIT = ir.BitsType(1)
@@ -64,7 +64,7 @@ def coerce(context: Context, value: ir.Expression, wanted: ir.Type, what: str) -
     raise mismatch(context, value, wanted, what)
 
 
-def mismatch(context: Context, value: ir.Expression, wanted: ir.Type, what: str) -> Rejected:
+def mismatch(context: Context, value: ir.Expression, wanted: ir.Type, what: str) -> Misfit:
     message = f"{what} must have type {wanted}, not {describe(value)}"
     given = value.type
     if isinstance(wanted, ir.ObjectType) and isinstance(given, ir.ObjectType):
@@ -79,7 +79,7 @@ def mismatch(context: Context, value: ir.Expression, wanted: ir.Type, what: str)
         message += f"; did you mean '{'.hit' if given is ir.APPLY_RESULT else '.isValid()'}'?"
     elif _can_cast(given, wanted) and wanted is not ir.INTEGER:
         message += f": that needs the cast ({wanted})"
-    return Rejected(message, value.span)
+    return Misfit(message, value.span)
 
 
 def convert(value: ir.Expression, wanted: ir.Type, span: Span) -> ir.Expression:
@@ -108,7 +108,10 @@ def settle(context: Context, value: ir.Expression) -> ir.Expression:
         return value
     if isinstance(value, ListLiteral) and not value.has_dots:
         items = tuple(settle(context, item) for item in value.items)
-        return ir.Aggregate(ir.TupleType(tuple(i.type for i in items)), items, span=value.span)
+        type_ = ir.TupleType(tuple(item.type for item in items))
+        if ir.VOID in type_.elements:
+            raise Rejected("a tuple cannot have an element of type void", value.span)
+        return ir.Aggregate(type_, items, span=value.span)
     if isinstance(value, UntypedChoice):
         return _give_type(context, value, settle(context, value.if_true).type, "this branch")
     message = f"the type of {describe(value)} is not known here; give it one with a cast"

@@ -12,11 +12,13 @@ from interpreter.check.reporting import Rejected
 def check_call(context: Context, call: ir.ExternCall) -> ir.Expression:
     owner = str(call.receiver.type) if call.receiver else ""
     match owner, call.name:
-        case "packet_in", "extract" if call.parameters:
+        case ("packet_in", "extract") | ("packet_out", "emit") if not call.parameters:
+            raise Rejected(f"'{call.name}' needs a header; declare it as core.p4 does", call.span)
+        case "packet_in", "extract":
             _check_extract(call)
         case "packet_in", "lookahead":
             _check_lookahead(context, call)
-        case "packet_out", "emit" if call.parameters:
+        case "packet_out", "emit":
             _check_emitted(call, call.parameters[0].type, "")
         case "", "verify" if not context.in_parser_code:
             raise Rejected("'verify' can be called only in a parser", call.span)
@@ -70,7 +72,7 @@ def _static_assert(context: Context, call: ir.ExternCall) -> ir.Expression:
         if context.abstract:
             return Deferred(ir.BOOL, span=call.span)
         raise Rejected("the condition of 'static_assert' must be known at compile time", call.span)
-    if not condition.value:
+    if not condition.value and not context.dead:
         reason = call.argument(1) if len(call.parameters) > 1 else None
         detail = f": {reason.value}" if isinstance(reason, ir.Constant) else ""
         raise Rejected(f"static assertion failed{detail}", call.span)

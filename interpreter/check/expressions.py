@@ -40,7 +40,7 @@ _MISPLACED = {
 _ADVICE: dict[type[Symbol], str] = {
     ActionSymbol: "; it is run by '{}();'",
     TableSymbol: "; it is used by '{}.apply()'",
-    ValueSetSymbol: "; it can only be the whole keyset of a select case",
+    ValueSetSymbol: "; it stands only as a keyset of a select",
 }
 
 

@@ -21,7 +21,7 @@ from interpreter.check.model import (
     UntypedChoice,
 )
 from interpreter.check.reporting import Rejected, note
-from interpreter.diagnostics import NOWHERE, Span, counted
+from interpreter.diagnostics import Span, counted
 
 
 def substitute(context: Context, type_: ir.Type, bindings: Bindings, span: Span) -> ir.Type:
@@ -29,6 +29,10 @@ def substitute(context: Context, type_: ir.Type, bindings: Bindings, span: Span)
 
     def each(types: tuple[ir.Type, ...]) -> tuple[ir.Type, ...]:
         return tuple(substitute(context, part, bindings, span) for part in types)
+
+    def checked(container: ir.Type) -> ir.Type:
+        type_rules.require_fit_elements(context, container, span)
+        return container
 
     match type_:
         case ir.BitsType():
@@ -38,11 +42,11 @@ def substitute(context: Context, type_: ir.Type, bindings: Bindings, span: Span)
         case Unknown(solution=ir.Type() as solution):
             return substitute(context, solution, {}, span)
         case ir.ArrayType(element, size):
-            return ir.ArrayType(substitute(context, element, bindings, span), size)
+            return checked(ir.ArrayType(substitute(context, element, bindings, span), size))
         case ir.ListType(element):
-            return ir.ListType(substitute(context, element, bindings, span))
+            return checked(ir.ListType(substitute(context, element, bindings, span)))
         case ir.TupleType(elements):
-            return ir.TupleType(each(elements))
+            return checked(ir.TupleType(each(elements)))
         case ir.ObjectType(name, arguments) if arguments:
             return ir.ObjectType(name, each(arguments))
         case ir.RecordType() if origin := context.session.origins.get(type_):
@@ -150,8 +154,8 @@ def block_mismatch(context: Context, wanted: ir.ObjectType, given: ir.ObjectType
     if any(extra.required for extra in (*expected[len(declared) :], *declared[len(expected) :])):
         return f"{given.name} has {counted(len(declared), 'parameter')}, but needs {len(expected)}"
     for model, parameter in zip(expected, declared, strict=False):
-        model_type = substitute(context, model.type, interface.bindings(wanted), NOWHERE)
-        own_type = substitute(context, parameter.type, actual.bindings(given), NOWHERE)
+        model_type = substitute(context, model.type, interface.bindings(wanted), parameter.span)
+        own_type = substitute(context, parameter.type, actual.bindings(given), parameter.span)
         if model.direction != parameter.direction or not unify(context, model_type, own_type):
             needed = f"{model.direction} {model_type}".lstrip()
             found = f"{parameter.direction} {own_type}".lstrip()

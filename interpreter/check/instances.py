@@ -16,7 +16,7 @@ from interpreter.check import (
     expressions,
     generics,
     names,
-    signatures,
+    object_types,
     type_resolution,
 )
 from interpreter.check.context import Context
@@ -29,7 +29,6 @@ from interpreter.check.model import (
     ListLiteral,
     ObjectSymbol,
     TypeSymbol,
-    TypeVariable,
     Unknown,
     ValueSymbol,
 )
@@ -114,7 +113,7 @@ def realise(
     arguments.require_inferred(context, symbol.name, bindings, construction.arguments, span)
     type_ = generics.substitute(context, construction.type, {}, span)
     assert isinstance(type_, ir.ObjectType)
-    _check_type_arguments(context, symbol, type_, span)
+    _check_type_arguments(context, construction.type, type_, span)
     values = _argument_values(context, construction, name)
     if symbol.declaration is not None:
         block = blocks.instantiate(context, symbol, type_, values, name, marks, span)
@@ -135,23 +134,13 @@ def realise(
 
 
 def _check_type_arguments(
-    context: Context, symbol: ObjectSymbol, type_: ir.ObjectType, span: Span
+    context: Context, written: ir.ObjectType, solved: ir.ObjectType, span: Span
 ) -> None:
-    """Inferred ones must be as good as written ones, and must leave each method well formed.
-
-    p4c passes over an `in int`, so that is refused only where the method is called.
-    """
-    for argument in type_.arguments:
-        type_resolution.require_type_argument(context, argument, span)
-    bindings = symbol.bindings(type_)
-    for method in (method for overloads in symbol.methods.values() for method in overloads):
-        for parameter in method.parameters:
-            bound = isinstance(parameter.type, TypeVariable) and bindings.get(parameter.type)
-            if not bound or (bound is ir.INTEGER and parameter.direction == "in"):
-                continue
-            if fault := signatures.direction_fault(parameter.direction, bound):
-                message = f"parameter '{parameter.name}' of '{method.name}' in {type_}: {fault}"
-                raise Rejected(message, span, arguments.declared_here(method))
+    """Inferred ones must be as good as written ones, but `_` stands for anything."""
+    for given, argument in zip(written.arguments, solved.arguments, strict=True):
+        if not (isinstance(given, Unknown) and given.optional):
+            type_resolution.require_type_argument(context, argument, span)
+    object_types.require_sound_methods(context, solved, span)
 
 
 def _require_match(context: Context, symbol: ObjectSymbol, given: Given) -> None:

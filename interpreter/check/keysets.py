@@ -6,9 +6,10 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from interpreter import ir
-from interpreter.check import constants, conversions, expressions, operators, type_rules
+from interpreter.check import constants, conversions, expressions, names, operators, type_rules
 from interpreter.check.context import Context
-from interpreter.check.reporting import Rejected
+from interpreter.check.model import ValueSetSymbol
+from interpreter.check.reporting import Misfit, Rejected
 from interpreter.diagnostics import counted
 from interpreter.syntax import tree
 
@@ -63,6 +64,9 @@ def check(
 def _patterns(context: Context, node: tree.Expression, key: ir.Type) -> list[ir.Pattern]:
     if isinstance(node, tree.DontCare | tree.Default):
         return [_ANY] * len(scalar_types(key))
+    named = names.find(context, node) if isinstance(node, tree.Name) else None
+    if isinstance(named, ValueSetSymbol):
+        return list(_membership(named.value_set, key, node))
     if isinstance(key, ir.TupleType):
         items = _items(node)
         if items is not None and len(items) == len(key.elements):
@@ -90,6 +94,17 @@ def _patterns(context: Context, node: tree.Expression, key: ir.Type) -> list[ir.
     return [ir.Pattern("value", (scalar,)) for scalar in scalars(_as_key(context, value, key))]
 
 
+def _membership(
+    value_set: ir.ValueSet, key: ir.Type, node: tree.Expression
+) -> tuple[ir.Pattern, ...]:
+    offered, wanted = scalar_types(value_set.element), scalar_types(key)
+    if list(map(ir.representation, offered)) != list(map(ir.representation, wanted)):
+        listed = ", ".join(map(str, wanted))
+        message = f"this value set holds {value_set.element}, but must match ({listed})"
+        raise Misfit(message, node.span)
+    return value_set.patterns(len(wanted))
+
+
 def _items(node: tree.Expression) -> Sequence[tree.Expression] | None:
     """As in p4c, the fields of a struct expression match the keys in the order written."""
     if isinstance(node, tree.StructExpression) and not node.has_dots:
@@ -105,9 +120,9 @@ def _as_tuple(record: ir.Expression, key: ir.TupleType) -> ir.Expression:
     return ir.Aggregate(key, parts, span=record.span)
 
 
-def _wrong_length(node: tree.Expression, given: int, wanted: int) -> Rejected:
+def _wrong_length(node: tree.Expression, given: int, wanted: int) -> Misfit:
     message = f"this keyset has {counted(given, 'value')} for {counted(wanted, 'key')}"
-    return Rejected(message, node.span)
+    return Misfit(message, node.span)
 
 
 def _as_key(context: Context, value: ir.Expression, key: ir.Type) -> ir.Expression:

@@ -7,6 +7,8 @@ from dataclasses import replace
 from interpreter import ir
 from interpreter.check import (
     annotating,
+    arguments,
+    generics,
     routines,
     signatures,
 )
@@ -15,8 +17,10 @@ from interpreter.check.model import (
     ObjectSymbol,
     Signature,
 )
-from interpreter.check.reporting import Rejected, note
+from interpreter.check.reporting import Rejected, note, suggest
+from interpreter.diagnostics import Span
 from interpreter.syntax import tree
+from interpreter.syntax.annotations import body_expressions
 
 
 def declare_object(context: Context, symbol: ObjectSymbol) -> None:
@@ -60,7 +64,19 @@ def declare_extern(context: Context, node: tree.Extern) -> None:
             if method.abstract and any(each.abstract for each in overloads):
                 raise Rejected(f"the abstract method '{method.name}' is overloaded", method.span)
             overloads.append(signature)
+    _check_synchronous(context, node, symbol)
     declare_object(context, symbol)
+
+
+def _check_synchronous(context: Context, node: tree.Extern, symbol: ObjectSymbol) -> None:
+    """`@synchronous` lists the methods during which an abstract method may be called."""
+    marks = [m for method in node.methods for m in method.annotations if m.name == "synchronous"]
+    for item in (item for mark in marks for item in body_expressions(mark) or ()):
+        if not isinstance(item, tree.Name) or item.name in symbol.methods:
+            continue
+        if context.scope.find(item.name) is None:
+            hint = suggest(item.name, symbol.methods)
+            context.report.error(f"{node.name} has no method '{item.name}'{hint}", item.span)
 
 
 def _method(context: Context, extern: str, node: tree.Prototype) -> Signature:
@@ -89,3 +105,23 @@ def declare_block_type(context: Context, node: tree.BlockType) -> None:
     else:
         symbol.methods["apply"] = [signature]
     declare_object(context, symbol)
+
+
+def require_sound_methods(context: Context, type_: ir.ObjectType, span: Span) -> None:
+    """The type arguments must leave each method well formed.
+
+    p4c passes over a `void` and an `in int`, so those are refused only where they are passed.
+    """
+    symbol = context.session.objects[type_.name]
+    bindings = symbol.bindings(type_)
+    if not bindings:
+        return
+    for method in (method for overloads in symbol.methods.values() for method in overloads):
+        generics.substitute(context, method.returns, bindings, span)
+        for parameter in method.parameters:
+            bound = generics.substitute(context, parameter.type, bindings, span)
+            if bound is ir.VOID or (bound is ir.INTEGER and parameter.direction == "in"):
+                continue
+            if fault := signatures.direction_fault(parameter.direction, bound):
+                message = f"parameter '{parameter.name}' of '{method.name}' in {type_}: {fault}"
+                raise Rejected(message, span, arguments.declared_here(method))

@@ -66,7 +66,7 @@ def binary(
         return ir.Constant(ir.BOOL, constants.ORDERINGS[symbol](first, second), span=span)
     if symbol in ("|+|", "|-|") and left.type is ir.INTEGER:
         raise Rejected(f"'{symbol}' needs an operand with a width to saturate at", span)
-    if first is None or second is None:
+    if first is None or second is None or (symbol in ("/", "%") and second == 0):
         return _node(left.type, symbol, left, right, span)
     result = constants.arithmetic(symbol, first, second, left.type, span)
     return ir.Constant(left.type, result, span=span)
@@ -105,7 +105,7 @@ def matched_numbers(
     elif right.type is ir.INTEGER:
         right = coerce(context, right, left.type, "this operand")
     # The divisor may be zero only now that it has been cut to a width.
-    if symbol in ("/", "%") and constants.number(right) == 0:
+    if symbol in ("/", "%") and constants.number(right) == 0 and not context.dead:
         raise Rejected("division by zero", span)
     if left.type != right.type:
         same_width = ir.bit_width(left.type) == ir.bit_width(right.type)
@@ -248,14 +248,14 @@ def shift_amount(context: Context, shifted: ir.Type, amount: ir.Expression) -> i
             message = f"a shift amount must be an unsigned number, not {describe(amount)}"
             raise Rejected(message, amount.span)
         return conversions.underlying(amount)
-    if known < 0:
+    if known < 0 and not context.dead:
         raise Rejected("a shift amount cannot be negative", amount.span)
     if known > _MAX_SHIFT:
         raise Rejected(f"a shift by {constants.show(known)} is too large", amount.span)
     if isinstance(shifted, ir.BitsType) and known >= shifted.width > 0:
         message = f"a shift by {known} moves every bit out of {shifted}"
         context.report.warn(message, amount.span, "overflow")
-    return ir.Constant(ir.INTEGER, known, span=amount.span)
+    return ir.Constant(ir.INTEGER, max(known, 0), span=amount.span)
 
 
 def conditional(

@@ -10,14 +10,13 @@ from interpreter.check import (
     constants,
     expressions,
     keysets,
-    names,
     statements,
     storage,
     type_resolution,
 )
 from interpreter.check.context import Context
 from interpreter.check.model import StateSymbol, ValueSetSymbol
-from interpreter.check.reporting import Rejected, suggest
+from interpreter.check.reporting import Misfit, Rejected, collecting, suggest
 from interpreter.diagnostics import Span
 from interpreter.syntax import tree
 
@@ -26,7 +25,9 @@ _FINAL_STATES = (ir.ACCEPT, ir.REJECT)
 
 def declare_value_set(context: Context, node: tree.ValueSet) -> None:
     element = type_resolution.resolve_complete(context, node.element)
-    if not all(keysets.can_match(context, each) for each in keysets.scalar_types(element)):
+    scalars = keysets.scalar_types(element)
+    matchable = scalars and all(keysets.can_match(context, each) for each in scalars)
+    if not matchable or isinstance(element, ir.ArrayType | ir.HeaderUnionType):
         raise Rejected(f"a value set cannot have elements of type {element}", node.span)
     written = expressions.check(context, node.size)
     size = constants.integer(written, "the size of a value set")
@@ -112,11 +113,11 @@ def _select(context: Context, node: tree.Select, targets: set[str]) -> tuple[ir.
     cases: list[ir.SelectCase] = []
     decided_now = all(map(constants.is_value, subjects))
     exhausted = False
+    misfits: list[Misfit] = []
     for case in node.cases:
-        with context.report:
+        with context.report, collecting(misfits):
             target = _target(case.target, targets)
-            keyset = _value_set(context, case.keyset, types)
-            patterns = () if keyset else keysets.check(context, case.keyset, types)
+            patterns = keysets.check(context, case.keyset, types)
             if decided_now:
                 _require_known_masks(context, patterns)
             if exhausted:
@@ -126,8 +127,12 @@ def _select(context: Context, node: tree.Select, targets: set[str]) -> tuple[ir.
                     "parser-transition",
                 )
                 continue
-            cases.append(ir.SelectCase(keyset or patterns, target, case.span))
-            exhausted = not keyset and all(pattern.kind == "any" for pattern in patterns)
+            cases.append(ir.SelectCase(patterns, target, case.span))
+            exhausted = all(pattern.kind == "any" for pattern in patterns)
+    choices = sum(not isinstance(case.keyset, tree.Default | tree.DontCare) for case in node.cases)
+    listed = ", ".join(map(str, types))
+    message = f"this select chooses by ({listed}), but none of its cases has that type"
+    context.report.record_misfits(misfits, choices, message, node.span)
     setup: list[ir.Statement] = []
     if any(_is_computed_tuple(subject) for subject in subjects):
         subjects = [_stored(subject, setup) for subject in subjects]
@@ -167,17 +172,3 @@ def _stored(subject: ir.Expression, setup: list[ir.Statement]) -> ir.Expression:
     variable = ir.Variable("key", subject.type, span=subject.span)
     setup.append(ir.Declare(variable, subject, span=subject.span))
     return ir.VariableRef(subject.type, variable, span=subject.span)
-
-
-def _value_set(context: Context, node: tree.Expression, keys: list[ir.Type]) -> ir.ValueSet | None:
-    symbol = names.find(context, node) if isinstance(node, tree.Name) else None
-    if not isinstance(symbol, ValueSetSymbol):
-        return None
-    element = symbol.value_set.element
-    wanted = keysets.scalar_types(ir.TupleType(tuple(keys)))
-    offered = keysets.scalar_types(element)
-    if list(map(ir.representation, offered)) != list(map(ir.representation, wanted)):
-        listed = ", ".join(map(str, keys))
-        message = f"this value set holds {element}, but the select chooses by ({listed})"
-        raise Rejected(message, node.span)
-    return symbol.value_set

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Hashable
 
 from interpreter import ir
-from interpreter.check import constants, paths
+from interpreter.check import divisions, paths
 from interpreter.check.context import Session
 from interpreter.check.reporting import note
 from interpreter.diagnostics import Span
@@ -14,15 +14,9 @@ from interpreter.diagnostics import Span
 def check(session: Session, roots: object, keeps_switches: bool) -> None:
     """Unless it `keeps_switches`, p4c makes an exact table of each `switch` on a value."""
     used: set[ir.Function] = set()
-    inputs: set[ir.Variable] = set()
-    for node in ir.walk(roots):
+    nodes = list(ir.walk(roots))
+    for node in nodes:
         match node:
-            case ir.Control() | ir.Parser():
-                inputs.update(node.parameters)
-            case ir.Binary(operator="/" | "%"):
-                _check_division(session, (node.left, node.right), inputs, node.span)
-            case ir.Assign(operator="/" | "%"):
-                _check_division(session, (node.target, node.value), inputs, node.span)
             case ir.Table():
                 _check_entries_differ(session, node)
             case ir.Function():
@@ -31,22 +25,11 @@ def check(session: Session, roots: object, keeps_switches: bool) -> None:
                 _check_no_switch(session, node.body)
             case ir.Switch() if not keeps_switches and "exact" not in session.match_kinds.members:
                 _check_needs_no_table(session, node)
+    divisions.check(session, nodes)
     faulty = {function.span for function in session.unfinished_functions if function in used}
     for function in session.unfinished_functions:
         tell = session.report.error if function.span in faulty else session.report.warn
         tell(f"'{function.name}' can reach its end without returning a value", function.span)
-
-
-def _check_division(
-    session: Session, operands: tuple[ir.Expression, ...], inputs: set[ir.Variable], span: Span
-) -> None:
-    """p4c may yet work out a division of local values, but never one of a block's `inputs`."""
-    dividend, divisor = operands
-    if isinstance(divisor, ir.Constant) or constants.number(dividend) == 0:
-        return
-    read = {node.variable for node in ir.find_all(operands, ir.VariableRef)}
-    tell = session.report.error if read & inputs else session.report.warn
-    tell("P4 divides only by numbers known at compile time; use a shift or a table", span)
 
 
 def _check_no_switch(session: Session, body: ir.Block) -> None:
@@ -64,23 +47,43 @@ def _check_needs_no_table(session: Session, switch: ir.Switch) -> None:
 
 
 def _check_entries_differ(session: Session, table: ir.Table) -> None:
-    seen: dict[Hashable, Span] = {}
+    """As in p4c, the same keys are an error only where they are also written alike."""
+    written: dict[Hashable, Span] = {}
+    matched: dict[Hashable, Span] = {}
     for entry in table.entries:
-        key = tuple(map(_matched, entry.keyset, table.keys))
-        if key in seen:
-            first = note("the first is here", seen[key])
+        as_written = tuple(map(_as_written, entry.keyset, table.keys))
+        as_matched = tuple(map(_as_matched, entry.keyset, table.keys))
+        if as_written in written:
+            message = "this entry has the same keys as an earlier one"
             session.report.error(
-                "this entry has the same keys as an earlier one", entry.span, first
+                message, entry.span, note("the first is here", written[as_written])
             )
-        seen.setdefault(key, entry.span)
+        elif as_matched in matched:
+            message = f"this entry matches just what the one at {matched[as_matched].brief} does"
+            session.report.warn(message, entry.span)
+        written.setdefault(as_written, entry.span)
+        matched.setdefault(as_matched, entry.span)
 
 
-def _matched(pattern: ir.Pattern, key: ir.TableKey) -> Hashable:
+def _numbers(pattern: ir.Pattern) -> list[int]:
+    return [int(operand.value) for operand in pattern.operands if isinstance(operand, ir.Constant)]
+
+
+def _all_ones(key: ir.TableKey) -> int:
+    return (1 << ir.bit_width(key.expression.type)) - 1
+
+
+def _as_written(pattern: ir.Pattern, key: ir.TableKey) -> Hashable:
+    """A mask that keeps every bit counts for nothing."""
+    numbers = _numbers(pattern)
+    if pattern.kind == "mask" and numbers[1] == _all_ones(key):
+        return "value", numbers[0]
+    return pattern.kind, *numbers
+
+
+def _as_matched(pattern: ir.Pattern, key: ir.TableKey) -> Hashable:
     """Equal for patterns that match the same values."""
-    full = (1 << ir.bit_width(key.expression.type)) - 1
-    numbers = [
-        int(operand.value) for operand in pattern.operands if isinstance(operand, ir.Constant)
-    ]
+    numbers, full = _numbers(pattern), _all_ones(key)
     if pattern.kind == "range":
         return "range", *numbers
     value, mask = (*numbers, full)[:2] if numbers else (0, 0)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from types import TracebackType
@@ -26,8 +26,21 @@ class Rejected(Exception):
         self.diagnostic = Diagnostic("error", message, span, notes) if span else None
 
 
+class Misfit(Rejected):
+    """A value that is sound in itself, but not of the type that its place wants."""
+
+
 class GiveUp(Exception):
     """Abandons the whole run: a limit was reached."""
+
+
+@contextmanager
+def collecting(misfits: list[Misfit]) -> Iterator[None]:
+    """Hold back a `Misfit`, for `Reporter.record_misfits`."""
+    try:
+        yield
+    except Misfit as misfit:
+        misfits.append(misfit)
 
 
 def note(message: str, span: Span) -> Diagnostic:
@@ -91,6 +104,18 @@ class Reporter:
             self.error(found.message, found.span, *found.notes)
         else:
             self.failures += 1
+
+    def record_misfits(
+        self, misfits: Sequence[Misfit], choices: int, message: str, subject: Span
+    ) -> None:
+        """Where none of the `choices` of a select or switch fits, its subject is the suspect."""
+        found = [misfit.diagnostic for misfit in misfits if misfit.diagnostic]
+        if found and len(found) == choices:
+            notes = [note(each.message, each.span) for each in found[:_MAX_NOTES]]
+            self.error(message, subject, *notes)
+        else:
+            for misfit in misfits:
+                self.record(misfit)
 
     @contextmanager
     def noting(self, message: str, span: Span) -> Iterator[None]:

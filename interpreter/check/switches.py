@@ -17,7 +17,7 @@ from interpreter.check import (
 )
 from interpreter.check.context import Context
 from interpreter.check.model import TableSymbol
-from interpreter.check.reporting import Rejected, note, suggest
+from interpreter.check.reporting import Misfit, Rejected, collecting, note, suggest
 from interpreter.diagnostics import Span
 from interpreter.syntax import tree
 
@@ -70,9 +70,8 @@ def _action_label(context: Context, table: TableSymbol, label: tree.Expression) 
 
 def _value_label(context: Context, type_: ir.Type, label: tree.Expression) -> int | None:
     value = expressions.check_as(context, label, type_, "a label of this switch")
-    if isinstance(value, ir.Constant):
-        return int(value.value)
-    return constants.instance_integer(context, value, "a switch label")
+    constants.require_evaluated(context, value, "a switch label")
+    return int(value.value) if isinstance(value, ir.Constant) else None
 
 
 def _cases(
@@ -82,9 +81,10 @@ def _cases(
     default: ir.Block = ()
     seen: dict[int, Span] = {}
     labels: list[int] = []
+    misfits: list[Misfit] = []
     for case in node.cases:
         is_default = isinstance(case.label, tree.Default)
-        with context.report:
+        with context.report, collecting(misfits):
             label = None if is_default else read_label(case.label)
             if label in seen:
                 first = note("the first is here", seen[label])
@@ -99,6 +99,9 @@ def _cases(
             else:
                 cases.append(ir.SwitchCase(tuple(labels), body))
             labels = []
+    choices = sum(not isinstance(case.label, tree.Default) for case in node.cases)
+    message = f"this switch chooses by {subject.type}, but none of its labels has that type"
+    context.report.record_misfits(misfits, choices, message, subject.span)
     if isinstance(subject, ir.Constant):
         return next((case.body for case in cases if subject.value in case.labels), default)
     return (ir.Switch(subject, tuple(cases), default, span=node.span),)

@@ -64,8 +64,9 @@ class ActionList:
     def implicit_default(self, span: Span) -> ir.ActionChoice:
         """NoAction, which is added to the list if need be."""
         symbol = names.lookup(self._context, "NoAction", True, span)
-        if not isinstance(symbol, ActionSymbol) or symbol.signature.parameters:
-            raise Rejected("'NoAction' must be an action without parameters", symbol.span)
+        if not isinstance(symbol, ActionSymbol) or symbol.action.parameters or symbol.action.body:
+            message = "'NoAction' must be an action with no parameters and an empty body"
+            raise Rejected(message, symbol.span)
         if "NoAction" not in self.listed:
             item = ir.TableAction(symbol.action, (), (ir.Annotation("defaultonly"),))
             self._append("NoAction", symbol, item, span)

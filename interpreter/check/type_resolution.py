@@ -3,7 +3,15 @@
 from __future__ import annotations
 
 from interpreter import ir
-from interpreter.check import constants, expressions, generics, names, type_limits, type_rules
+from interpreter.check import (
+    constants,
+    expressions,
+    generics,
+    names,
+    object_types,
+    type_limits,
+    type_rules,
+)
 from interpreter.check.context import Context
 from interpreter.check.model import (
     DONT_CARE,
@@ -41,11 +49,12 @@ def resolve(context: Context, node: tree.Type) -> ir.Type:
         case tree.ArrayType():
             type_ = _array(context, node)
         case tree.TupleType(items):
-            type_ = ir.TupleType(tuple(_component(context, item, "tuple") for item in items))
+            type_ = ir.TupleType(tuple(resolve(context, item) for item in items))
         case tree.ListType(element):
-            type_ = ir.ListType(_component(context, element, "list"))
+            type_ = ir.ListType(resolve(context, element))
         case _:
             raise AssertionError(node)
+    type_rules.require_fit_elements(context, type_, node.span)
     type_limits.require_modest_size(context, type_, node.span)
     return type_
 
@@ -69,20 +78,12 @@ def _sized(context: Context, node: tree.SizedType) -> ir.Type:
 
 def _array(context: Context, node: tree.ArrayType) -> ir.ArrayType:
     element = resolve(context, node.element)
-    of_externs = isinstance(element, ir.ArrayType) or context.session.kind_of(element) == "extern"
-    if not type_rules.is_storable(element) and not of_externs:
-        raise Rejected(f"an array or stack cannot have elements of type {element}", node.span)
+    if element is DONT_CARE:
+        type_rules.require_complete(context, element, node.span)
     size = constants.integer(expressions.check(context, node.size), "the size of a stack")
     if size < 0:
         raise Rejected("the size of a stack cannot be negative", node.size.span)
     return ir.ArrayType(element, size)
-
-
-def _component(context: Context, node: tree.Type, container: str) -> ir.Type:
-    type_ = resolve(context, node)
-    if type_ is ir.VOID or (container == "tuple" and type_rules.holds_instances(type_)):
-        raise Rejected(f"a {container} cannot have an element of type {type_}", node.span)
-    return type_
 
 
 def _named(context: Context, node: tree.NamedType) -> ir.Type:
@@ -91,7 +92,9 @@ def _named(context: Context, node: tree.NamedType) -> ir.Type:
         if len(symbol.overloads) > 1:
             message = f"'{node.name}' is overloaded, so it can be named only to instantiate it"
             raise Rejected(message, node.span)
-        return ir.ObjectType(symbol.name, type_arguments(context, node, symbol.type_parameters))
+        type_ = ir.ObjectType(symbol.name, type_arguments(context, node, symbol.type_parameters))
+        object_types.require_sound_methods(context, type_, node.span)
+        return type_
     if not isinstance(symbol, TypeSymbol):
         raise Rejected(f"'{node.name}' is {symbol.what}, not a type", node.span)
     if isinstance(symbol.type, GenericRecord):

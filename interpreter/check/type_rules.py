@@ -68,6 +68,18 @@ def field_fault(record: ir.RecordType, type_: ir.Type) -> str | None:
     return None
 
 
+def require_fit_elements(context: Context, container: ir.Type, span: Span) -> None:
+    """Of an array, a tuple or a list."""
+    for part in parts_of(context, container):
+        if isinstance(container, ir.ArrayType):
+            of_externs = isinstance(part, ir.ArrayType) or context.session.kind_of(part) == "extern"
+            if not (is_storable(part) or of_externs or part is DONT_CARE):
+                raise Rejected(f"an array or stack cannot have elements of type {part}", span)
+        elif part is ir.VOID or (isinstance(container, ir.TupleType) and holds_instances(part)):
+            noun = "tuple" if isinstance(container, ir.TupleType) else "list"
+            raise Rejected(f"a {noun} cannot have an element of type {part}", span)
+
+
 def parts_of(context: Context, type_: ir.Type) -> tuple[ir.Type, ...]:
     """The types that `type_` is written in terms of."""
     match type_:

@@ -71,23 +71,30 @@ class Parser(Routine):
 
 @dataclass(eq=False, slots=True)
 class Pattern:
-    """One scalar's part of a keyset. `_` has no operands, a plain value one, the others two."""
+    """One scalar's part of a keyset. A plain value has one operand, a mask or a range two.
 
-    kind: Literal["any", "value", "mask", "range"]
+    A value set has a "member" pattern for each key that it tests. Only the first names the set.
+    """
+
+    kind: Literal["any", "value", "mask", "range", "member"]
     operands: tuple[Expression, ...] = ()
+    value_set: ValueSet | None = None
 
 
 @dataclass(eq=False, slots=True, repr=False)
 class ValueSet(Named):
-    """Its element type, flattened to scalars, lines up with the keys of the `select`."""
+    """Its element type, flattened to scalars, lines up with a run of the keys of a `select`."""
 
     element: Type
     size: int
 
+    def patterns(self, keys: int) -> tuple[Pattern, ...]:
+        return tuple(Pattern("member", (), None if rest else self) for rest in range(keys))
+
 
 @dataclass(eq=False, slots=True)
 class SelectCase:
-    keyset: tuple[Pattern, ...] | ValueSet
+    keyset: tuple[Pattern, ...]
     target: str
     span: Span = NOWHERE
 

@@ -35,7 +35,8 @@ Annotations = tuple[Annotation, ...]
 
 
 def find_annotation(annotations: Annotations, name: str) -> Annotation | None:
-    return next((annotation for annotation in annotations if annotation.name == name), None)
+    """A structured annotation never has a built-in meaning, whatever its name."""
+    return next((each for each in annotations if each.name == name and not each.structured), None)
 
 
 class Type:

@@ -52,13 +52,21 @@ def _select(evaluator: Evaluator, select: ir.Select) -> str:
 def _holds(
     evaluator: Evaluator, select: ir.Select, case: ir.SelectCase, values: list[Value]
 ) -> bool:
-    if isinstance(case.keyset, ir.ValueSet):
-        members = evaluator.architecture.state.resource(case.keyset, ValueSet)
-        return members.contains([pack(k.type, v) for k, v in zip(select.keys, values, strict=True)])
     return all(
-        _matches(evaluator, pattern, value)
-        for pattern, value in zip(case.keyset, values, strict=True)
+        _is_member(evaluator, pattern.value_set, select.keys[position:], values[position:])
+        if pattern.value_set
+        else _matches(evaluator, pattern, values[position])
+        for position, pattern in enumerate(case.keyset)
     )
+
+
+def _is_member(
+    evaluator: Evaluator, node: ir.ValueSet, keys: tuple[ir.Expression, ...], values: list[Value]
+) -> bool:
+    """The set tests as many of the first `keys` as its members have fields."""
+    members = evaluator.architecture.state.resource(node, ValueSet)
+    tested = zip(keys[: len(members.keys)], values, strict=False)
+    return members.contains([pack(key.type, value) for key, value in tested])
 
 
 def _matches(evaluator: Evaluator, pattern: ir.Pattern, value: Value) -> bool:

@@ -18,8 +18,10 @@ _PATTERNS = {
 _NAMED_EXTERNS = (
     *("counter", "direct_counter", "meter", "direct_meter", "register"),
     *("Counter", "DirectCounter", "Meter", "DirectMeter", "Register", "Digest"),
+    *("action_profile", "action_selector", "ActionProfile", "ActionSelector"),
 )
 _PATTERN_NAMES = {"mask": "a mask", "range": "a range", "any": "a wildcard"}
+_PACKAGE_TEXTS = ("name", "version", "organization", "contact", "url", "arch")
 
 
 def check(program: ir.Program) -> Iterator[Diagnostic]:
@@ -36,8 +38,13 @@ def check(program: ir.Program) -> Iterator[Diagnostic]:
         yield from _distinct(kind, ((i.name, i.span) for i in instances if i.type.name == kind))
     for table in tables:
         yield from _entries(table)
+        yield from _scopes(table)
     for item in {i.action: i for table in tables for i in table.actions}.values():
         yield from _parameters(item)
+    exposed = [key.expression.type for table in tables for key in table.keys]
+    exposed += [parameter.type for action in actions for parameter in action.data_parameters]
+    yield from _translations(dict.fromkeys(exposed))
+    yield from _package_info(program)
     headers = list(_controller_headers(program))
     yield from _distinct("controller header", ((name, header.span) for name, header in headers))
     yield from _ids(tables, actions, value_sets, [header for _, header in headers])
@@ -91,6 +98,30 @@ def _pattern_fault(key: ir.TableKey, pattern: ir.Pattern) -> str | None:
         if host_bits & (host_bits + 1):
             return f"the mask {numbers[1] & full:#x}, which is not a prefix"
     return None
+
+
+def _scopes(table: ir.Table) -> Iterator[Diagnostic]:
+    for item in table.actions:
+        mark = ir.find_annotation(item.annotations, "tableonly")
+        if mark and ir.find_annotation(item.annotations, "defaultonly"):
+            message = "an action that is both @tableonly and @defaultonly could never be used"
+            yield Diagnostic("error", message, mark.span)
+
+
+def _translations(types: Iterable[ir.Type]) -> Iterator[Diagnostic]:
+    for type_ in types:
+        if isinstance(type_, ir.NewType) and ir.representation(type_) is ir.BOOL:
+            mark = ir.find_annotation(type_.annotations, "p4runtime_translation")
+            if mark:
+                message = f"only a type based on bit<W> can be translated, and {type_} is a bool"
+                yield Diagnostic("error", message, mark.span)
+
+
+def _package_info(program: ir.Program) -> Iterator[Diagnostic]:
+    for mark in program.main.annotations if program.main else ():
+        for key, value in mark.pairs if mark.name == "pkginfo" else ():
+            if key in _PACKAGE_TEXTS and not isinstance(value, str):
+                yield Diagnostic("error", f"the '{key}' of @pkginfo must be a string", mark.span)
 
 
 def _parameters(item: ir.TableAction) -> Iterator[Diagnostic]:

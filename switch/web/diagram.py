@@ -48,14 +48,14 @@ def _edges(state: ir.ParserState) -> list[Json]:
 
 
 def _keyset(select: ir.Select, case: ir.SelectCase) -> str:
-    if isinstance(case.keyset, ir.ValueSet):
-        return short_name(case.keyset.name)
     if select.keys and all(pattern.kind == "any" for pattern in case.keyset):
         return "default"
-    return ", ".join(map(_pattern, select.keys, case.keyset))
+    return ", ".join(filter(None, map(_pattern, select.keys, case.keyset)))
 
 
 def _pattern(key: ir.Expression, pattern: ir.Pattern) -> str:
+    if pattern.kind == "member":
+        return short_name(pattern.value_set.name) if pattern.value_set else ""
     operands = [
         show_value(show_expression(key), key.type, operand.value)
         if isinstance(operand, ir.Constant)

@@ -189,4 +189,9 @@ package Pipe<H, X>(Reader<H> reader, Stage<H> stage, @optional Stage<X> extra);
 package Top<H>(Pipe<H, _> pipe, Stage<H> last = Direct<H>(), int lanes = 1);
 Top(Pipe(Parse(Sub(false), 4), Main(Nothing(), "x", 2, Plain.one))) main;
 
+extern Update<T, R> { Update(); R execute(); abstract void apply(inout T value, @optional out R r); }
+Update<bit<8>, void>() update = { void apply(inout bit<8> value) { value = 1; } };
+extern void mention<T>();
+void mentions() { mention<_>(); }
+
 error { DeclaredLast }

@@ -43,4 +43,4 @@ def test_invalid_programs_are_refused_mostly_on_the_same_line(corpus):
         if row["error_line"]:
             same_line.append(int(row["error_line"]) in lines)
     assert accepted == ACCEPTED_HERE
-    assert sum(same_line) >= 0.9 * len(same_line)
+    assert sum(same_line) >= 0.93 * len(same_line)

@@ -36,13 +36,15 @@ def _select(scope: Scope, select: ir.Select, blocks: dict[str, BasicBlock]) -> N
     emit = scope.emit
     values = [scope.evaluate(key) for key in select.keys]
     for case in select.cases:
-        if isinstance(case.keyset, ir.ValueSet):
-            emit.jump_if(_is_member(scope, case.keyset, values), blocks[case.target])
-            continue
         mismatch = emit.new_block()
-        for pattern, key, value in zip(case.keyset, select.keys, values, strict=True):
-            if pattern.kind != "any":
-                emit.jump_if(emit.not_(_matches(scope, pattern, key.type, value)), mismatch)
+        for position, (pattern, key) in enumerate(zip(case.keyset, select.keys, strict=True)):
+            if pattern.value_set:
+                holds = _is_member(scope, pattern.value_set, values[position:])
+            elif pattern.operands:
+                holds = _matches(scope, pattern, key.type, values[position])
+            else:
+                continue
+            emit.jump_if(emit.not_(holds), mismatch)
         emit.branch(blocks[case.target])
         emit.position_at_end(mismatch)
     scope.reject("NoMatch")

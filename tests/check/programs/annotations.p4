@@ -19,3 +19,4 @@ const bit<8> SHIFTED = 8w1 << 9;
 
 @tag[8w1] const bit sized = 1; // error: @tag[...] takes values of type int, string and bool, not bit<8>
 void looping() { @unroll(2) for (bit<8> i in 1 .. 2) {} } // error: @unroll takes no arguments
+@name["label"] action bracketed() {} // warning: @name[...] has no effect

@@ -26,8 +26,8 @@ Top(Read(), Sized(2)) main;
 UsesA() loose; // error: a control can be instantiated only in a control, or as an argument
 packet_in() packet; // error: the extern 'packet_in' is declared without a constructor
 Hook() unfinished; // error: this instance must implement the abstract method 'run'
-Hook() mistaken = {
-    bool run(in bit<8> x) { return true; } // error: 'run' does not match the abstract method of Hook
+Hook() mistaken = { // error: this instance of Hook does not implement 'run' as declared
+    bool run(in bit<8> x) { return true; }
     void walk() {} // error: Hook has no abstract method 'walk'
 };
 
@@ -52,3 +52,22 @@ extern Twice {
 }
 void cells(in Cell<bit>[2] row) {} // error: Cell<bit<1>>[2] exists only at compile time
 struct row_t { Cell<bit>[2] row; } // error: values of that type cannot be stored
+
+Any<_>(UsesA()) whatever;
+header boxed_t<T> { T value; } // error: field 'value' of boxed_t<error> cannot have type error
+extern Boxer<T> { void put(in boxed_t<T> box); }
+typedef Boxer<error> ErrorBoxer;
+package Fed(Stage<packet_in> stage); // error: parameter 'h' of 'Stage' in Stage<packet_in>
+extern Rows<T> { Rows(); T[2] get(); }
+Rows<int>() rows; // error: an array or stack cannot have elements of type int
+extern void take<T>(in T value);
+extern tuple<T> make<T>();
+extern void nothing();
+void calls() {
+    make<void>(); // error: a tuple cannot have an element of type void
+    take({ nothing() }); // error: a tuple cannot have an element of type void
+}
+extern Timer {
+    @synchronous(expird) void tick(); // error: Timer has no method 'expird'; did you mean 'expired'?
+    abstract void expired();
+}

@@ -48,7 +48,18 @@ parser Misuse(packet_in packet, inout h_t[2] stack, in bit<8> x)(bit<8> size) {
         extract(stack[0]); // error: 'extract' is not declared; did you mean 'packet.extract'?
         transition select(8w1, 8w2) {
             (x &&& x, _): accept; // error: in a select on a constant, a mask must be known
-            (known, 1): accept; // error: it can only be the whole keyset of a select case
+            (known &&& 1, 1): accept; // error: 'known' is a value set, not a value
+        }
+    }
+}
+
+parser WrongKey(in h_t h) {
+    value_set<h_t[2]>(1) stacks; // error: a value set cannot have elements of type h_t[2]
+    state start {
+        transition select(h.f) { // error: this select chooses by (bit<8>), but none of its cases
+            16w0x800: accept;
+            16w0x86dd: accept;
+            default: reject;
         }
     }
 }

@@ -15,12 +15,18 @@ control Main(inout bit<8> x, in bit<8> y) {
         actions = { choose; }
         const entries = {
             0x10 &&& 0xf0: choose;
-            0x1f &&& 0xf0: choose; // error: this entry has the same keys as an earlier one
+            0x1f &&& 0xf0: choose; // warning: this entry matches just what the one at
+            0x20 &&& 0xff: choose;
+            0x20: choose; // error: this entry has the same keys as an earlier one
         }
     }
     apply {
         x = used(x == 1) / 3 + ratio(4, 2);
         x = x % y; // error: P4 divides only by numbers known at compile time
+        bit<8> four = 4;
+        x = x / four; // warning: P4 divides only
+        bit<8> five = 5;
+        x = x / five; // error: P4 divides only
         t.apply();
     }
 }

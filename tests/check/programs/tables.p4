@@ -68,7 +68,7 @@ control Tables(inout h_t h) {
             set: {} // error: this label appears twice
         }
         switch (h.f) {
-            h.g: {} // error: a switch label must be an integer known at compile time
+            h.g: {} // error: a switch label must be known at compile time
         }
         switch (h.f) { default: {} 1: {} } // error: 'default' must be the last label
         switch (h.isValid()) {} // error: a switch chooses by a number, an enum or an error, not by bool
@@ -105,5 +105,18 @@ control Slips(inout h_t h) {
         switch (routes.apply().action_run) { .skip: {} } // error: 'skip' is not declared
         switch (exact) {} // error: not by match_kind
         skip.apply(); // error: 'skip' is an action, not a value; it is run by 'skip();'
+    }
+}
+
+control WrongSubject(in bit<8> x) {
+    apply {
+        switch (x) { // error: this switch chooses by bit<8>, but none of its labels has that type
+            error.NoError: {}
+            default: {}
+        }
+        switch (x) {
+            1: {}
+            true: {} // error: a label of this switch must have type bit<8>, not bool
+        }
     }
 }

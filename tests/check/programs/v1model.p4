@@ -3,6 +3,7 @@
 #include <v1model.p4>
 @controller_header("packet_in") header in_t { bit<8> port; }
 @controller_header("packet_in") header again_t { bit<8> port; } // error: more than one controller header
+@p4runtime_translation("uri", 8) type bool Flag; // error: only a type based on bit<W> can be translated
 struct H {}
 struct M { bit<8> a; bit<8> b; }
 
@@ -30,9 +31,16 @@ control In(inout H h, inout M m, inout standard_metadata_t s) {
         support_timeout = 1; // error: 'support_timeout' must be true or false
     }
     @name("t") table u { actions = {} } // error: more than one table has the control-plane name 'In.t'
-    apply { t.apply(); u.apply(); }
+    action_profile(4) members;
+    @name("members") action_profile(4) others; // error: more than one action_profile
+    action flag(Flag value) {}
+    table v {
+        actions = { @tableonly @defaultonly flag; } // error: both @tableonly and @defaultonly
+    }
+    apply { t.apply(); u.apply(); v.apply(); }
 }
 control Out(inout H h, inout M m, inout standard_metadata_t s) { apply {} }
 control Sum(inout H h, inout M m) { apply {} }
 control D(packet_out p, in H h) { apply {} }
+@pkginfo(version = 2) // error: the 'version' of @pkginfo must be a string
 V1Switch(P(), Sum(), In(), Out(), Sum(), D()) main; // error: V1MODEL_VERSION must be 20180101 or 20200408

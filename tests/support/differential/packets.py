@@ -35,9 +35,8 @@ def _follow(rng, parser, fields):
         if not state.transition.cases:
             return
         case = rng.choice(state.transition.cases)
-        if not isinstance(case.keyset, ir.ValueSet):
-            for key, pattern in zip(state.transition.keys, case.keyset, strict=True):
-                _satisfy(key, pattern, fields)
+        for key, pattern in zip(state.transition.keys, case.keyset, strict=True):
+            _satisfy(key, pattern, fields)
         name = case.target
 
 
