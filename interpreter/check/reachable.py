@@ -51,7 +51,7 @@ def _check_entries_differ(session: Session, table: ir.Table) -> None:
     written: dict[Hashable, Span] = {}
     matched: dict[Hashable, Span] = {}
     for entry in table.entries:
-        as_written = tuple(map(_as_written, entry.keyset, table.keys))
+        as_written = tuple((pattern.kind, *_numbers(pattern)) for pattern in entry.keyset)
         as_matched = tuple(map(_as_matched, entry.keyset, table.keys))
         if as_written in written:
             message = "this entry has the same keys as an earlier one"
@@ -69,21 +69,9 @@ def _numbers(pattern: ir.Pattern) -> list[int]:
     return [int(operand.value) for operand in pattern.operands if isinstance(operand, ir.Constant)]
 
 
-def _all_ones(key: ir.TableKey) -> int:
-    return (1 << ir.bit_width(key.expression.type)) - 1
-
-
-def _as_written(pattern: ir.Pattern, key: ir.TableKey) -> Hashable:
-    """A mask that keeps every bit counts for nothing."""
-    numbers = _numbers(pattern)
-    if pattern.kind == "mask" and numbers[1] == _all_ones(key):
-        return "value", numbers[0]
-    return pattern.kind, *numbers
-
-
 def _as_matched(pattern: ir.Pattern, key: ir.TableKey) -> Hashable:
     """Equal for patterns that match the same values."""
-    numbers, full = _numbers(pattern), _all_ones(key)
+    numbers, full = _numbers(pattern), (1 << ir.bit_width(key.expression.type)) - 1
     if pattern.kind == "range":
         return "range", *numbers
     value, mask = (*numbers, full)[:2] if numbers else (0, 0)

@@ -54,7 +54,18 @@ def _keyset(
     for pattern in patterns:
         for operand in pattern.operands:
             constants.require_evaluated(context, operand, "the key of an entry")
-    return patterns
+    return tuple(map(_simplest, patterns))
+
+
+def _simplest(pattern: ir.Pattern) -> ir.Pattern:
+    """A range of one number, or a mask that keeps every bit, suits a key of any match kind."""
+    match pattern.operands:
+        case ir.Constant(value=first) as value, ir.Constant(value=int(second)):
+            all_ones = (1 << ir.bit_width(value.type)) - 1
+            single = first == second if pattern.kind == "range" else second & all_ones == all_ones
+            if single:
+                return ir.Pattern("value", (value,))
+    return pattern
 
 
 def _ranks(

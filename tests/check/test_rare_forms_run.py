@@ -75,6 +75,19 @@ FORMS = {
         },
         "0102",
     ),
+    "a mask and a range that hold one value, on exact keys": (
+        {
+            "ingress_locals": """
+                action set(bit<8> b) { h.d.b = b; }
+                table t {
+                    key = { h.d.a: exact; h.d.b: exact; }
+                    actions = { set; }
+                    const entries = { (1 &&& 0xff, 12 .. 12): set(2); }
+                }""",
+            "ingress": "t.apply();",
+        },
+        "0102",
+    ),
     "a register of structs": (
         {
             "declarations": PAIR,
