@@ -174,7 +174,7 @@ class ExpressionWriter:
 
     def _question(self, scope, type_, depth):
         if scope.tables and self.chance(0.6):
-            return f"{self.pick(scope.tables)[0]}.apply().{self.pick(('hit', 'miss'))}"
+            return f"{self.pick(scope.tables).name}.apply().{self.pick(('hit', 'miss'))}"
         if not scope.sees_headers:
             return None
         element = self.element(scope, depth)

@@ -1,6 +1,6 @@
 """Whole programs: types, functions, a parser, tables, and the code that shows the results."""
 
-from tests.support.generator.scope import BOOL, STACK_SIZE, Number, Routine, Scope, Value
+from tests.support.generator.scope import BOOL, STACK_SIZE, Number, Routine, Scope, Table, Value
 from tests.support.generator.statements import REGISTER_SIZE, StatementWriter, braces
 
 PARAMETERS = "inout headers_t hdr, inout meta_t meta"
@@ -82,6 +82,7 @@ class ProgramWriter(StatementWriter):
             alike = parameters and self.chance(0.5)
             type_ = parameters[-1][1] if alike else self.pick([*self.palette, BOOL])
             parameters.append((direction, type_))
+            # Several times over, so that the body is likely to use it.
             scope.values += [Value(f"p{position}", type_, direction.endswith("out"))] * 3
         texts = [f"{way} {type_} p{n}".lstrip() for n, (way, type_) in enumerate(parameters)]
         return parameters, ", ".join(texts)
@@ -149,15 +150,16 @@ class ProgramWriter(StatementWriter):
         widths = [*narrow, self.pick((2, 3, 4, self.number_type().width))]
         keys = []
         for kind, width in zip(kinds, widths, strict=True):
-            key = f"{self.expression(scope.inner(tables=[]), Number(width), 2)}"
+            key = self.expression(scope.inner(tables=[]), Number(width), 2)
+            # Keeps the key from being a constant.
             key += f" ^ {self.variable(scope, Number(width))}"
             if scope.tables and self.chance(0.3):
                 # The other table's action may exit in the middle of this key.
-                key = f"{self.pick(scope.tables)[0]}.apply().hit ? {key} : {width}w0"
+                key = f"{self.pick(scope.tables).name}.apply().hit ? {key} : {width}w0"
             keys.append(f'{key}: {kind} @name("{self.name("key")}");')
         keysets = dict.fromkeys(", ".join(map(self._keyset, kinds, widths)) for _ in range(4))
         name = self.name("tbl")
-        scope.tables.append((name, [action.name for action in actions]))
+        scope.tables.append(Table(name, [action.name for action in actions]))
         entries = [f"({keyset}): {self._bound(actions)};" for keyset in keysets]
         properties = [
             *braces("key =", keys),
@@ -188,7 +190,9 @@ class ProgramWriter(StatementWriter):
         known = len(scope.values)
         body = ["sm.egress_spec = 1;", *self.statements(scope, size, 2)]
         for value in scope.values[known:]:
-            body.append(f"meta.m3 = meta.m3 * 3 + {self.convert(*value[:2], Number(8))};")
+            body.append(
+                f"meta.m3 = meta.m3 * 3 + {self.convert(value.text, value.type, Number(8))};"
+            )
         head = f"control Main({PARAMETERS}, {STANDARD})"
         return helper + braces(head, locals_ + braces("apply", body))
 

@@ -28,6 +28,11 @@ class Routine(NamedTuple):
     result: Number | str | None = None
 
 
+class Table(NamedTuple):
+    name: str
+    actions: list[str]
+
+
 @dataclass
 class Scope:
     # "function", "action", "control" or "parser".
@@ -35,8 +40,7 @@ class Scope:
     values: list[Value] = field(default_factory=list)
     functions: list[Routine] = field(default_factory=list)
     actions: list[Routine] = field(default_factory=list)
-    # Each with the names of its actions.
-    tables: list[tuple[str, list[str]]] = field(default_factory=list)
+    tables: list[Table] = field(default_factory=list)
     controls: list[Routine] = field(default_factory=list)
     unions: list[str] = field(default_factory=list)
     sees_headers: bool = False

@@ -8,7 +8,7 @@ REGISTER_SIZE = 4
 
 
 def braces(head, lines):
-    return [f"{head} {{".lstrip(), *(f"    {line}" for line in lines), "}"]
+    return [f"{head} {{", *(f"    {line}" for line in lines), "}"]
 
 
 class StatementWriter(ExpressionWriter):
