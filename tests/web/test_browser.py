@@ -15,6 +15,10 @@ from switch.web.export import PYODIDE_VERSION
 BUNDLE = Path(__file__).parents[2] / "switch" / "web" / "bundle"
 PYODIDE = BUNDLE / "node_modules" / "pyodide"
 PATIENCE_MS = 90_000
+LINK_1 = (
+    "#v1=q1YqKMpPL0rMVbJSSs7PKy5RSMossbGwU6hQsFWotFbSUUrNKynKTC0GygM5JanFJRBWQX4RiGUO"
+    "YiYmZ6eCOMmJaalAfmleJtAkJauSotLUWgA"
+)
 
 pytestmark = [pytest.mark.timeout(300), pytest.mark.xdist_group("browser")]
 expect.set_options(timeout=PATIENCE_MS)
@@ -122,6 +126,14 @@ def test_fields_links_and_examples(page):
     expect(page.locator(".verdict")).to_contain_text("Sent on port 1")
     page.get_by_role("button", name="Run test").click()
     expect(page.locator("#report")).to_contain_text("PASS")
+
+
+def test_a_stored_link_of_version_1_still_opens(page, url):
+    page.goto(url + LINK_1)
+    expect(page.locator("#editor-program")).to_contain_text("const bit<8> x = y;")
+    expect(page.locator("#port")).to_have_value("7")
+    expect(page.locator("#packet")).to_have_value("cafe")
+    expect(page.locator("#unions")).to_be_checked()
 
 
 def test_the_default_pyodide_is_the_one_tested():
