@@ -172,7 +172,7 @@ def _call_extern(
 
 
 def table_named(context: Context, node: tree.Expression) -> TableSymbol | None:
-    symbol = names.find(context, node) if isinstance(node, tree.Name) else None
+    symbol = names.find(context, node)
     return symbol if isinstance(symbol, TableSymbol) else None
 
 

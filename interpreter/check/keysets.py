@@ -64,7 +64,7 @@ def check(
 def _patterns(context: Context, node: tree.Expression, key: ir.Type) -> list[ir.Pattern]:
     if isinstance(node, tree.DontCare | tree.Default):
         return [_ANY] * len(scalar_types(key))
-    named = names.find(context, node) if isinstance(node, tree.Name) else None
+    named = names.find(context, node)
     if isinstance(named, ValueSetSymbol):
         return list(_membership(named.value_set, key, node))
     if isinstance(key, ir.TupleType):

@@ -20,7 +20,10 @@ _INCLUDE_FILES = {
 }
 
 
-def find(context: Context, node: tree.Name) -> Symbol | None:
+def find(context: Context, node: tree.Node) -> Symbol | None:
+    """What `node` names, if it is a name and is declared."""
+    if not isinstance(node, tree.Name):
+        return None
     return (context.session.globals if node.top_level else context.scope).find(node.name)
 
 

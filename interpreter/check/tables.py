@@ -20,7 +20,6 @@ from interpreter.check.model import (
     ActionSymbol,
     Construction,
     EnclosingTableSymbol,
-    Symbol,
     TableSymbol,
 )
 from interpreter.check.reporting import Rejected, note, suggest
@@ -127,13 +126,9 @@ def _set_property(
     table.properties = {**table.properties, node.name: conversions.settle(context, value)}
 
 
-def _named_by(context: Context, node: tree.Node) -> Symbol | None:
-    return names.find(context, node) if isinstance(node, tree.Name) else None
-
-
 def _bare_action_called(context: Context, node: tree.Expression) -> tree.Expression:
     """`drop` as `drop()`, where it needs no arguments."""
-    named = _named_by(context, node)
+    named = names.find(context, node)
     if isinstance(named, ActionSymbol) and not any(p.required for p in named.signature.parameters):
         return tree.Call(node, (), (), span=node.span)
     return node
@@ -146,7 +141,7 @@ def _has_no_value(context: Context, node: tree.Expression) -> bool:
     if isinstance(node, tree.StructExpression):
         expressions.check(context, node)
         return True
-    return isinstance(_named_by(context, node), ActionSymbol | TableSymbol)
+    return isinstance(names.find(context, node), ActionSymbol | TableSymbol)
 
 
 def _action_reference(node: tree.Expression) -> tree.ActionReference:

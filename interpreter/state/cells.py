@@ -142,9 +142,6 @@ class CounterArray(Cells):
     def read_range(self, indices: range) -> Iterator[Count]:
         return map(_unpack_count, self._read_range(indices))
 
-    def read_all(self) -> list[Count]:
-        return list(self.read_range(range(self.size)))
-
     def write(self, index: int | None, count: Count) -> None:
         self._write(index, pack_count(count, f"counter {self.name}"), count)
 

@@ -100,7 +100,7 @@ class KeySchema:
             return "an exact key needs one whole value"
         if kind == "optional" and second not in (0, self.full_mask):
             return f"an optional key takes a whole value or none, not the mask {second:#x}"
-        if kind == "lpm" and second ^ self.full_mask != self.full_mask >> second.bit_count():
+        if kind == "lpm" and second != self.prefix_mask(second.bit_count()):
             return f"the mask {second:#x} is not a prefix"
         if first & ~second:
             return f"{first:#x} has bits set outside its mask {second:#x}"

@@ -176,8 +176,7 @@ class Table:
             entry = entry.with_handle(self._take_handle(entry.handle))
             self._change(None, entry)
             if entry.handle < used_before:
-                for cells in (*self.direct_counters, *self.direct_meters):
-                    cells.reset(entry.handle)
+                self.reset_direct_resources(entry.handle)
             return entry
 
     def modify(self, entry: Entry) -> Entry:
@@ -218,6 +217,10 @@ class Table:
             self._store_default(new)
             change = Change(self, "default", None, old, new)
             self._ledger.record(change, lambda _: self._store_default(old))
+
+    def reset_direct_resources(self, handle: int) -> None:
+        for cells in (*self.direct_counters, *self.direct_meters):
+            cells.reset(handle)
 
     def validate_key(self, match: Match, priority: int) -> None:
         if not self.keys:

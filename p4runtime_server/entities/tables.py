@@ -90,8 +90,7 @@ def _write_default(binding: Binding, bound: BoundTable, update_type: int, messag
     if not message.HasField("action"):
         bound.table.set_default(None)
         write_default_metadata(binding.state, bound, b"", 0)
-        for cells in (*bound.table.direct_counters, *bound.table.direct_meters):
-            cells.reset(slot.entry.handle)
+        bound.table.reset_direct_resources(slot.entry.handle)
     elif bound.profile is not None:
         raise invalid("it has an action profile, so its default entry cannot be changed")
     else:
@@ -107,7 +106,7 @@ def _decode_action(
     action = message.action
     # An id shows which member of the oneof is set, and is cheaper to ask for.
     if (action_id := action.action_id) or (kind := message.WhichOneof("type")) == "action":
-        call = bound.actions.named_by(action_id).decode(action.params)
+        call = bound.actions.decode(action)
         scope = bound.scopes.get(action_id)
         if scope and scope != (_Scope.DEFAULT_ONLY if as_default else _Scope.TABLE_ONLY):
             use = "the default action" if as_default else "an entry's action"
