@@ -16,7 +16,7 @@ import time
 from itertools import product
 from pathlib import Path
 
-from switch.examples import examples_directory
+from switch.inputs.examples import examples_directory
 
 GATEWAY_MAC = "08:00:00:ff:ff:ff"
 IDLE_SECONDS = 5

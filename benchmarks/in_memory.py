@@ -23,11 +23,11 @@ from interpreter.jit.emitter import I32, POINTER, VOID, Module, constant
 from interpreter.jit.machine import MachineCode
 from interpreter.load import load_file
 from interpreter.pipeline import Pipeline
-from interpreter.state import ManualClock
-from interpreter.targets.options import TargetOptions
+from interpreter.runtime.clock import ManualClock
+from interpreter.runtime.options import TargetOptions
 from interpreter.targets.v1model.native import JitEngine
 from interpreter.textfile import read_text
-from switch.entries import apply_entries
+from switch.control.entries import apply_entries
 from switch.ports.loop.records import BATCH
 from switch.ports.pcap import read_frames
 

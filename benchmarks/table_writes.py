@@ -24,7 +24,7 @@ import grpc
 
 from p4runtime_server.messages import SERVICE_NAME, Message, p4runtime
 from p4runtime_server.stub import P4RuntimeStub
-from switch.examples import examples_directory
+from switch.inputs.examples import examples_directory
 
 BATCH = 1000
 FIRST_MARK = 10_000

@@ -8,9 +8,9 @@ from typing import Literal, get_args
 from interpreter.diagnostics import InputError
 from interpreter.load import LoadedProgram
 from interpreter.reference.trace import Trace
-from interpreter.state import ManualClock
-from interpreter.targets.engine import Engine, Outcome, Tally
-from interpreter.targets.options import TargetOptions
+from interpreter.runtime.clock import ManualClock
+from interpreter.runtime.options import TargetOptions
+from interpreter.runtime.outcomes import Engine, Outcome, Tally
 from interpreter.targets.registry import target_class
 
 EngineName = Literal["jit", "reference"]

@@ -11,9 +11,9 @@ from collections import deque
 from collections.abc import Callable, Iterable, Sequence
 
 from interpreter.pipeline import Pipeline
+from interpreter.runtime.outcomes import DigestMessage
 from interpreter.state import Digest
 from interpreter.state.digest_batcher import DigestBatcher, DigestList
-from interpreter.targets.engine import DigestMessage
 from p4runtime_server.arbitration import Primary
 from p4runtime_server.binding import Binding, BoundDigest
 from p4runtime_server.connection import MAX_QUEUED_MESSAGES

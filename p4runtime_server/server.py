@@ -23,7 +23,7 @@ from p4runtime_server.listening import listen
 
 if TYPE_CHECKING:
     from interpreter.pipeline import Pipeline
-    from interpreter.targets.engine import DigestMessage
+    from interpreter.runtime.outcomes import DigestMessage
     from p4runtime_server.service import Service
 
 MAX_REQUEST_BYTES = 64 << 20

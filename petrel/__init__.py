@@ -14,12 +14,12 @@ if TYPE_CHECKING:
     from interpreter.plugins import load_plugins, register_extern, register_hash, register_target
     from interpreter.reference.interface import Invocation
     from interpreter.reference.packets import PacketIn, PacketOut
-    from interpreter.reference.signals import DropCause
-    from interpreter.reference.values import default_value
-    from interpreter.targets.engine import Frame
+    from interpreter.runtime.outcomes import Frame
+    from interpreter.runtime.signals import DropCause
+    from interpreter.runtime.values import default_value
     from interpreter.targets.extern_host import Externs
     from interpreter.targets.target import Target
-    from switch.api import Result, Switch, load, load_source
+    from switch.control.api import Result, Switch, load, load_source
 
 __all__ = [
     "CompileError",
@@ -48,12 +48,12 @@ _HOMES = {
     "interpreter.plugins": ("load_plugins", "register_extern", "register_hash", "register_target"),
     "interpreter.reference.interface": ("Invocation",),
     "interpreter.reference.packets": ("PacketIn", "PacketOut"),
-    "interpreter.reference.signals": ("DropCause",),
-    "interpreter.reference.values": ("default_value",),
-    "interpreter.targets.engine": ("Frame",),
+    "interpreter.runtime.signals": ("DropCause",),
+    "interpreter.runtime.values": ("default_value",),
+    "interpreter.runtime.outcomes": ("Frame",),
     "interpreter.targets.extern_host": ("Externs",),
     "interpreter.targets.target": ("Target",),
-    "switch.api": ("Result", "Switch", "load", "load_source"),
+    "switch.control.api": ("Result", "Switch", "load", "load_source"),
 }
 
 

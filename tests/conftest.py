@@ -4,6 +4,9 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from interpreter.load import load_file
+from tests.support.paths import DATA
+
 CORPUS = Path(__file__).parents[2] / "shared" / "corpus"
 
 settings.register_profile(
@@ -43,3 +46,8 @@ def corpus():
     if not (CORPUS / "index.tsv").exists():
         pytest.skip("p4c's test corpus is not at ../shared/corpus")
     return CORPUS
+
+
+@pytest.fixture(scope="session")
+def everything():
+    return load_file(DATA / "everything.p4")

@@ -12,8 +12,8 @@ from interpreter.jit.codegen.unit import Unit
 from interpreter.jit.images.mirror import Mirror
 from interpreter.jit.libc import Mutex
 from interpreter.jit.machine import MachineCode
-from interpreter.reference.signals import Abandoned, DropCause, Exited, Rejected
-from interpreter.state import SystemClock
+from interpreter.runtime.clock import SystemClock
+from interpreter.runtime.signals import Abandoned, DropCause, Exited, Rejected
 
 # A manual clock cannot be waited for, so a forwarding loop looks again after this long.
 _MANUAL_CLOCK_POLL_NS = 1_000_000

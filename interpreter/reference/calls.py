@@ -11,9 +11,9 @@ from interpreter.diagnostics import Span
 from interpreter.reference import narration
 from interpreter.reference.expressions import locate, read
 from interpreter.reference.parsers import run_states
-from interpreter.reference.signals import Returned, Signal
 from interpreter.reference.store import Place
-from interpreter.reference.values import Composite, Value, copy
+from interpreter.runtime.signals import Returned, Signal
+from interpreter.runtime.values import Composite, Value, copy
 
 if TYPE_CHECKING:
     from interpreter.reference.evaluator import Evaluator

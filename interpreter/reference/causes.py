@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from interpreter import ir
 from interpreter.diagnostics import Span
-from interpreter.reference.display import at
+from interpreter.runtime.display import at
 
 # A field of any struct of one type, a variable, or any name that a target chooses.
 Subject = tuple[ir.Type, str | int] | ir.Variable | str

@@ -15,10 +15,10 @@ from interpreter.diagnostics import Span
 from interpreter.reference import calls, expressions, externs, narration, statements, tables
 from interpreter.reference.causes import ASSIGNMENT, Context, Subject
 from interpreter.reference.interface import Architecture
-from interpreter.reference.signals import Abandoned, DropCause, Exited, Rejected
 from interpreter.reference.store import Place, Store
 from interpreter.reference.trace import Branch
-from interpreter.reference.values import Value
+from interpreter.runtime.signals import Abandoned, DropCause, Exited, Rejected
+from interpreter.runtime.values import Value
 
 # Both bound one run of a top-level parser or control.
 MAX_PARSER_STATES = 10_000

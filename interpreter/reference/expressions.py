@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 from interpreter import ir
 from interpreter.reference import operators
-from interpreter.reference.display import show_expression
 from interpreter.reference.store import Place
-from interpreter.reference.undefined import UNSET
-from interpreter.reference.values import (
+from interpreter.runtime.display import show_expression
+from interpreter.runtime.undefined import UNSET
+from interpreter.runtime.values import (
     Composite,
     Value,
     compose,

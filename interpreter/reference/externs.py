@@ -10,7 +10,7 @@ from interpreter import ir
 from interpreter.reference import narration, packets
 from interpreter.reference.calls import copy_in, run_on_values
 from interpreter.reference.interface import Invocation
-from interpreter.reference.values import Value, default_value, equal
+from interpreter.runtime.values import Value, default_value, equal
 
 if TYPE_CHECKING:
     from interpreter.reference.evaluator import Evaluator

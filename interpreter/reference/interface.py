@@ -8,8 +8,8 @@ from typing import Protocol
 
 from interpreter import ir
 from interpreter.diagnostics import Span
-from interpreter.reference.undefined import UndefinedValues
-from interpreter.reference.values import Bits, Composite, Value, serialise, wrap
+from interpreter.runtime.undefined import UndefinedValues
+from interpreter.runtime.values import Bits, Composite, Value, serialise, wrap
 from interpreter.state import State, Table
 
 

@@ -9,7 +9,9 @@ from contextlib import contextmanager
 from interpreter import ir
 from interpreter.diagnostics import Span
 from interpreter.reference.causes import Context
-from interpreter.reference.display import (
+from interpreter.reference.interface import Invocation
+from interpreter.reference.trace import Branch, Json
+from interpreter.runtime.display import (
     at,
     join_path,
     short_name,
@@ -17,9 +19,7 @@ from interpreter.reference.display import (
     show_expression,
     show_value,
 )
-from interpreter.reference.interface import Invocation
-from interpreter.reference.trace import Branch, Json
-from interpreter.reference.values import Composite, Value, equal, serialise, unpack
+from interpreter.runtime.values import Composite, Value, equal, serialise, unpack
 from interpreter.state import Entry, Table
 
 _LONGEST_ARGUMENT = 80

@@ -4,7 +4,7 @@ import operator
 from collections.abc import Callable
 
 from interpreter import ir
-from interpreter.reference.values import Composite, Value, compose, equal, pack, wrap
+from interpreter.runtime.values import Composite, Value, compose, equal, pack, wrap
 
 
 def _divide(left: int, right: int) -> int:

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING
 from interpreter import ir
 from interpreter.diagnostics import Span
 from interpreter.reference import narration
-from interpreter.reference.display import join_path, show_expression
 from interpreter.reference.expressions import locate, read
-from interpreter.reference.signals import Abandoned, DropCause, Rejected
 from interpreter.reference.store import Place
-from interpreter.reference.values import Bits, Composite, Value, fixed_width, serialise, unpack
+from interpreter.runtime.display import join_path, show_expression
+from interpreter.runtime.signals import Abandoned, DropCause, Rejected
+from interpreter.runtime.values import Bits, Composite, Value, fixed_width, serialise, unpack
 
 if TYPE_CHECKING:
     from interpreter.reference.evaluator import Evaluator

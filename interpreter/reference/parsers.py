@@ -5,8 +5,8 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from interpreter import ir
-from interpreter.reference.display import at, show_expression, show_value
-from interpreter.reference.values import Value, pack
+from interpreter.runtime.display import at, show_expression, show_value
+from interpreter.runtime.values import Value, pack
 from interpreter.state import ValueSet
 
 if TYPE_CHECKING:

@@ -9,8 +9,8 @@ from interpreter import ir
 from interpreter.reference import narration, operators
 from interpreter.reference.causes import ASSIGNMENT
 from interpreter.reference.expressions import locate, read
-from interpreter.reference.signals import Broke, Continued, Exited, Returned
-from interpreter.reference.values import Composite, Value, compose, copy, default_value
+from interpreter.runtime.signals import Broke, Continued, Exited, Returned
+from interpreter.runtime.values import Composite, Value, compose, copy, default_value
 
 if TYPE_CHECKING:
     from interpreter.reference.evaluator import Evaluator

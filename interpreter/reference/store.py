@@ -6,9 +6,9 @@ from functools import reduce
 from typing import NamedTuple
 
 from interpreter import ir
-from interpreter.reference.display import join_path
-from interpreter.reference.undefined import UndefinedValues
-from interpreter.reference.values import Composite, Key, Value, pack, wrap
+from interpreter.runtime.display import join_path
+from interpreter.runtime.undefined import UndefinedValues
+from interpreter.runtime.values import Composite, Key, Value, pack, wrap
 
 
 class Place(NamedTuple):

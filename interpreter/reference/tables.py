@@ -8,7 +8,7 @@ from interpreter import ir
 from interpreter.reference import narration
 from interpreter.reference.calls import copy_in, invoke
 from interpreter.reference.expressions import locate
-from interpreter.reference.values import Bits, Value, compose, serialise, unpack
+from interpreter.runtime.values import Bits, Value, compose, serialise, unpack
 from interpreter.state import ActionCall, Selection, Table
 
 if TYPE_CHECKING:

@@ -8,7 +8,6 @@ from interpreter.state.cells import (
     HitTimes,
     RegisterArray,
 )
-from interpreter.state.clock import Clock, ManualClock, SystemClock
 from interpreter.state.digest import Digest
 from interpreter.state.entries import (
     MAX_PRIORITY,
@@ -52,7 +51,6 @@ __all__ = [
     "ActionSchema",
     "Cells",
     "Change",
-    "Clock",
     "CloneSession",
     "Count",
     "CounterArray",
@@ -67,7 +65,6 @@ __all__ = [
     "HitTimes",
     "KeySchema",
     "Ledger",
-    "ManualClock",
     "Match",
     "MemberRef",
     "MeterArray",
@@ -85,7 +82,6 @@ __all__ = [
     "Selection",
     "State",
     "StateError",
-    "SystemClock",
     "Table",
     "TrackedMap",
     "ValueSet",

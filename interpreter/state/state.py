@@ -9,7 +9,6 @@ from interpreter import ir
 from interpreter.diagnostics import did_you_mean
 from interpreter.state.calculations import CustomCrc, RandomSource
 from interpreter.state.cells import CounterArray, RegisterArray
-from interpreter.state.clock import Clock
 from interpreter.state.digest import Digest
 from interpreter.state.errors import Refusal, StateError
 from interpreter.state.ledger import Ledger, TrackedMap
@@ -18,7 +17,7 @@ from interpreter.state.ports import PortSettings
 from interpreter.state.profile import ActionProfile
 from interpreter.state.replication import Replication
 from interpreter.state.schema import ActionSchema, FieldSchema, control_plane_name
-from interpreter.state.table import Table
+from interpreter.state.table import Clock, Table
 from interpreter.state.value_set import ValueSet
 
 T = TypeVar("T")

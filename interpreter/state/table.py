@@ -5,12 +5,11 @@ from __future__ import annotations
 import heapq
 from collections.abc import Mapping, Sequence
 from operator import itemgetter
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Protocol
 
 from interpreter import ir
 from interpreter.diagnostics import did_you_mean
 from interpreter.state.cells import CounterArray, HitTimes
-from interpreter.state.clock import Clock
 from interpreter.state.entries import (
     MAX_PRIORITY,
     ActionCall,
@@ -31,6 +30,11 @@ if TYPE_CHECKING:
 MAX_ENTRIES = 1 << 24
 
 _mask_of = itemgetter(1)
+
+
+class Clock(Protocol):
+    def now(self) -> int:
+        """In nanoseconds."""
 
 
 class Table:

@@ -3,7 +3,7 @@
 from typing import TypeVar
 
 from interpreter.reference.interface import Invocation
-from interpreter.reference.values import Value, pack, unpack
+from interpreter.runtime.values import Value, pack, unpack
 from interpreter.state import Cells, CounterArray, MeterArray, RegisterArray
 from interpreter.targets.extern_host import ExternHost
 

@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterable
 
 from interpreter import ir
-from interpreter.reference.display import show_expression, show_value
 from interpreter.reference.interface import Invocation
-from interpreter.reference.signals import Abandoned, DropCause
-from interpreter.reference.values import Composite, Value
+from interpreter.runtime.display import show_expression, show_value
+from interpreter.runtime.signals import Abandoned, DropCause
+from interpreter.runtime.values import Composite, Value
 from interpreter.targets.extern_host import ExternHost, log
 
 

@@ -13,14 +13,15 @@ from interpreter import ir
 from interpreter.diagnostics import NOWHERE, Diagnostic, InputError, Span
 from interpreter.reference.externs import CORE_EXTERNS, extern_name
 from interpreter.reference.interface import Invocation
-from interpreter.reference.signals import Abandoned, DropCause, Signal
 from interpreter.reference.trace import Branch
-from interpreter.reference.undefined import UndefinedValues
-from interpreter.reference.values import Bits, Value, default_value, wrap
-from interpreter.state import CustomCrc, State, SystemClock, Table
-from interpreter.targets.engine import Outcome
+from interpreter.runtime.clock import SystemClock
+from interpreter.runtime.options import TargetOptions
+from interpreter.runtime.outcomes import Outcome
+from interpreter.runtime.signals import Abandoned, DropCause, Signal
+from interpreter.runtime.undefined import UndefinedValues
+from interpreter.runtime.values import Bits, Value, default_value, wrap
+from interpreter.state import CustomCrc, State, Table
 from interpreter.targets.hashes import HASHES, crc
-from interpreter.targets.options import TargetOptions
 from interpreter.targets.registry import PLUGIN_EXTERNS, PLUGIN_HASHES
 
 T = TypeVar("T")

@@ -17,16 +17,16 @@ from interpreter import ir
 from interpreter.diagnostics import NOWHERE, InputError, Span, counted
 from interpreter.reference import narration
 from interpreter.reference.causes import Context, Origin, Subject
-from interpreter.reference.display import at
 from interpreter.reference.evaluator import Evaluator
 from interpreter.reference.interface import Invocation
 from interpreter.reference.packets import PacketOut
-from interpreter.reference.signals import Abandoned, DropCause, Rejected
 from interpreter.reference.trace import Branch, Trace
-from interpreter.reference.values import Value
-from interpreter.targets.engine import Engine, Frame, Outcome, Tally
+from interpreter.runtime.display import at
+from interpreter.runtime.options import TargetOptions
+from interpreter.runtime.outcomes import Engine, Frame, Outcome, Tally
+from interpreter.runtime.signals import Abandoned, DropCause, Rejected
+from interpreter.runtime.values import Value
 from interpreter.targets.extern_host import ExternHost
-from interpreter.targets.options import TargetOptions
 
 
 class Target(ExternHost, ABC):

@@ -10,10 +10,10 @@ from typing import Generic, TypeVar
 from interpreter import ir
 from interpreter.diagnostics import NOWHERE
 from interpreter.reference.causes import Origin
-from interpreter.reference.signals import Abandoned, DropCause
 from interpreter.reference.trace import Branch
+from interpreter.runtime.options import TargetOptions
+from interpreter.runtime.signals import Abandoned, DropCause
 from interpreter.state import CloneSession, Replica
-from interpreter.targets.options import TargetOptions
 from interpreter.targets.queues import EgressQueues
 from interpreter.targets.target import Target
 

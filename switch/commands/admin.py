@@ -5,8 +5,8 @@ import sys
 
 from switch.daemon.client import AdminClient, add_switch_flag
 from switch.daemon.values import port_number, port_of_kind
-from switch.flags.option import argument_type
-from switch.flags.target import ENGINES
+from switch.inputs.flags.option import argument_type
+from switch.inputs.flags.target import ENGINES
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

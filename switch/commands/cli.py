@@ -3,8 +3,8 @@
 import argparse
 import sys
 
+from switch.control.cli.console import Ask, run_console, run_line
 from switch.daemon.client import AdminClient, add_switch_flag
-from switch.runtime_cli.console import Ask, run_console, run_line
 
 _DEFAULT_THRIFT_PORT = 9090
 
@@ -33,7 +33,7 @@ def run(arguments: argparse.Namespace) -> int:
 def _connect(arguments: argparse.Namespace) -> Ask:
     if arguments.thrift_port is None and arguments.thrift_ip is None:
         return AdminClient.find(arguments.switch).control
-    from switch.thrift.client import Connection
+    from switch.control.thrift.client import Connection
 
     host = arguments.thrift_ip or "127.0.0.1"
     return Connection(host, arguments.thrift_port or _DEFAULT_THRIFT_PORT).answer

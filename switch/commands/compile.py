@@ -11,7 +11,7 @@ from interpreter.diagnostics import InputError, Span
 from interpreter.load import LoadedProgram
 from interpreter.targets.registry import target_class
 from interpreter.targets.target import Target
-from switch.flags.source import add_source_flags, load_program
+from switch.inputs.flags.source import add_source_flags, load_program
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

@@ -7,11 +7,11 @@ from contextlib import closing
 from pathlib import Path
 
 from interpreter.diagnostics import InputError, Span
-from switch.flags.option import given_values
-from switch.flags.source import SOURCE_FLAGS, add_source_flags
-from switch.flags.target import ENGINE
-from switch.lab import publish
-from switch.lab.topology import Topology, read_topology
+from switch.inputs.flags.option import given_values
+from switch.inputs.flags.source import SOURCE_FLAGS, add_source_flags
+from switch.inputs.flags.target import ENGINE
+from switch.network.lab import publish
+from switch.network.topology import Topology, read_topology
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -62,7 +62,7 @@ def run(arguments: argparse.Namespace) -> int:
         print(Path(__file__).resolve().parents[2])
         return 0
     require_linux()
-    from switch.lab.sandbox import run_in_sandbox
+    from switch.network.lab.sandbox import run_in_sandbox
 
     topology = read_topology(arguments.topology, arguments.program)
     if arguments.pcap:
@@ -82,10 +82,10 @@ def _run_inside(
     arguments: argparse.Namespace, topology: Topology, listeners: list[socket.socket]
 ) -> int:
     from switch.daemon.settings import Settings
-    from switch.lab.console import Console
-    from switch.lab.lab import Lab
-    from switch.lab.prompt import lines_of_input, run_prompt, run_script
-    from switch.lab.watch import watch_programs
+    from switch.network.lab.console import Console
+    from switch.network.lab.lab import Lab
+    from switch.network.lab.prompt import lines_of_input, run_prompt, run_script
+    from switch.network.lab.watch import watch_programs
 
     shared = Settings(pcap=arguments.pcap, **given_values((ENGINE, *SOURCE_FLAGS), arguments))
     lab = Lab(topology, shared)

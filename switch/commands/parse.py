@@ -13,7 +13,7 @@ from interpreter.syntax.includes import BUILTIN_PREFIX
 from interpreter.syntax.printer import to_source
 from interpreter.syntax.unions import lower_unions
 from interpreter.targets.registry import include_dirs
-from switch.flags.source import add_source_flags, run_named_plugins, source_options
+from switch.inputs.flags.source import add_source_flags, run_named_plugins, source_options
 
 _TREE_FORMAT = 1
 

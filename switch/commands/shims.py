@@ -5,7 +5,7 @@ import os
 from pathlib import Path
 
 from interpreter.diagnostics import InputError, Span
-from switch.shims.install import export_lines, write_shims
+from switch.compat.install import export_lines, write_shims
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

@@ -5,9 +5,9 @@ import logging
 from pathlib import Path
 
 from interpreter.textfile import read_text
-from switch.flags.source import add_source_flags, load_program
-from switch.flags.target import ENGINES, add_target_flags, target_options
-from switch.stf import run_stf
+from switch.inputs.flags.source import add_source_flags, load_program
+from switch.inputs.flags.target import ENGINES, add_target_flags, target_options
+from switch.tools.stf import run_stf
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

@@ -7,11 +7,11 @@ from pathlib import Path
 
 from interpreter.plugins import load_plugins
 from switch.daemon.values import tcp_port
-from switch.flags.option import argument_type
-from switch.flags.source import PLUGIN
-from switch.web.export import export_site
-from switch.web.server import PlaygroundServer
-from switch.web.worker import Worker
+from switch.inputs.flags.option import argument_type
+from switch.inputs.flags.source import PLUGIN
+from switch.tools.playground.export import export_site
+from switch.tools.playground.server import PlaygroundServer
+from switch.tools.playground.worker import Worker
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

@@ -10,17 +10,17 @@ from contextlib import suppress
 from typing import TYPE_CHECKING, Any, cast
 
 from interpreter.diagnostics import InputError
+from switch.control.entries import apply_entries
 from switch.daemon import wire
 from switch.daemon.settings import PortKind, PortSpec
 from switch.daemon.values import MAX_PORT_NUMBER
-from switch.entries import apply_entries
-from switch.flags.target import ENGINES
-from switch.located_json import choose_from
+from switch.inputs.flags.target import ENGINES
+from switch.inputs.located_json import choose_from
 
 if TYPE_CHECKING:
     from interpreter.pipeline import EngineName
+    from switch.control.cli.control import SwitchControl
     from switch.daemon.status import StatusSource
-    from switch.runtime_cli.control import SwitchControl
 
 log = logging.getLogger(__name__)
 

@@ -99,7 +99,7 @@ class AdminClient:
         self.request("apply_entries", text=read_text(path), name=os.fspath(path))
 
     def control(self, request: Json) -> Json:
-        """One request of `switch.runtime_cli.control`."""
+        """One request of `switch.control.cli.control`."""
         return dict(self.request("control", request=request))
 
     def trace(

@@ -10,8 +10,8 @@ from typing import Any
 
 from interpreter.diagnostics import InputError, Span, did_you_mean
 from interpreter.textfile import read_text
-from switch.flags.option import Option
-from switch.located_json import Document, describe_value
+from switch.inputs.flags.option import Option
+from switch.inputs.located_json import Document, describe_value
 
 VERSION = 1
 

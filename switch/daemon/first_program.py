@@ -14,10 +14,10 @@ from interpreter.diagnostics import InputError
 from interpreter.load import LoadedProgram
 from interpreter.pipeline import Pipeline
 from interpreter.state.snapshot import restore_state
+from switch.control.entries import load_entries
 from switch.daemon.journal import Stored, damaged
 from switch.daemon.origin import Origin, read_origin, read_program
 from switch.daemon.switch import Switch
-from switch.entries import load_entries
 
 if TYPE_CHECKING:
     from switch.daemon.state_file import StateFile

@@ -38,7 +38,7 @@ _USUAL_MODULES = (
     "switch.daemon.p4runtime_port",
     "switch.daemon.servers",
     "switch.daemon.status_text",
-    "switch.runtime_cli",
+    "switch.control.cli",
 )
 # A controller often visits its switches in turn, so each had better be ready for it.
 _MODULES_FOR_A_PUSH = (

@@ -9,9 +9,9 @@ from typing import Any
 from interpreter.state.ports import MAX_QUEUE_DEPTH
 from switch.daemon import values
 from switch.daemon.settings import DEFAULT_PACKET_LOG_RATE, Settings
-from switch.flags.option import Option, one_of, whole_number
-from switch.flags.source import SOURCE_FLAGS
-from switch.flags.target import ENGINE, TARGET_FLAGS
+from switch.inputs.flags.option import Option, one_of, whole_number
+from switch.inputs.flags.source import SOURCE_FLAGS
+from switch.inputs.flags.target import ENGINE, TARGET_FLAGS
 
 
 def _switch(name: str, field: str, help_text: str) -> Option:

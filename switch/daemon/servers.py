@@ -17,9 +17,9 @@ from switch.daemon.values import join_address
 
 if TYPE_CHECKING:
     from interpreter.pipeline import Pipeline
-    from interpreter.targets.engine import DigestMessage
+    from interpreter.runtime.outcomes import DigestMessage
     from p4runtime_server.server import P4RuntimeServer
-    from switch.runtime_cli.control import SwitchControl
+    from switch.control.cli.control import SwitchControl
 
 log = logging.getLogger(__name__)
 
@@ -68,7 +68,7 @@ class Servers:
         server.start(self._switch)
 
     def _start_thrift(self, port: int) -> None:
-        from switch.thrift.server import ThriftServer
+        from switch.control.thrift.server import ThriftServer
 
         host = self._settings.thrift_host
         server = ThriftServer(self._runtime_cli(), host, port, self._settings.notifications_address)
@@ -106,7 +106,7 @@ class Servers:
     def _runtime_cli(self) -> SwitchControl:
         with self._making_control:
             if self._control is None:
-                from switch.runtime_cli.control import SwitchControl
+                from switch.control.cli.control import SwitchControl
 
                 self._control = SwitchControl(self._switch)
             return self._control

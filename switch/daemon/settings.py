@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Literal, NamedTuple
 
 if TYPE_CHECKING:
     from interpreter.pipeline import EngineName
-    from interpreter.reference.undefined import UndefinedMode
+    from interpreter.runtime.undefined import UndefinedMode
     from interpreter.state import QueueRate
 
 DEFAULT_PACKET_LOG_RATE = 20

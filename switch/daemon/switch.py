@@ -15,12 +15,13 @@ from typing import TYPE_CHECKING
 from interpreter.diagnostics import InputError
 from interpreter.load import LoadedProgram, load_config, load_file
 from interpreter.pipeline import EngineName, Pipeline
-from interpreter.state import Change, Refusal, State, StateError, SystemClock
+from interpreter.runtime.clock import SystemClock
+from interpreter.state import Change, Refusal, State, StateError
 from interpreter.state.snapshot import Restored, carry_over, describe_changes
 from p4runtime_server.device import Installed, PushedConfig
 from switch.daemon.origin import Origin, write_header
 from switch.daemon.settings import PortSpec, Settings
-from switch.flags.target import target_options
+from switch.inputs.flags.target import target_options
 from switch.ports import Datapath, PortReport
 
 if TYPE_CHECKING:
@@ -71,7 +72,9 @@ class Switch:
         return pipeline
 
     def load_program(self, path: str) -> LoadedProgram:
-        from switch.flags.source import source_options  # a switch that is sent JSON needs no parser
+        from switch.inputs.flags.source import (
+            source_options,  # a switch that is sent JSON needs no parser
+        )
 
         loaded = load_file(path, source_options(self.settings))
         for warning in loaded.warnings:

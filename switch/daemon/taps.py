@@ -14,7 +14,7 @@ from queue import Empty, SimpleQueue
 from typing import Any
 
 from interpreter.reference.trace import Trace
-from interpreter.targets.engine import Outcome
+from interpreter.runtime.outcomes import Outcome
 from switch.ports import Datapath
 
 log = logging.getLogger(__name__)
@@ -194,6 +194,6 @@ class PacketLog:
 
 
 def _log_packet(event: Event) -> None:
-    from switch.explain import render_trace  # at the first packet, to keep start-up short
+    from switch.tools.explain import render_trace  # at the first packet, to keep start-up short
 
     log.info("%s", render_trace(event["trace"]).rstrip())

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from switch.daemon.settings import PortKind, PortSpec
-from switch.flags.option import nonempty, whole_number
+from switch.inputs.flags.option import nonempty, whole_number
 
 if TYPE_CHECKING:
     from interpreter.state import QueueRate

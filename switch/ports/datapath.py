@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
 from interpreter.diagnostics import InputError
-from interpreter.targets.engine import DigestMessage
+from interpreter.runtime.outcomes import DigestMessage
 from switch.ports.device import CpuPort, Device
 from switch.ports.dispatch import Tap
 from switch.ports.files import FilePort, replay

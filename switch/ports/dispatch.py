@@ -19,7 +19,7 @@ from typing import TYPE_CHECKING, Any, Protocol, runtime_checkable
 
 from interpreter.jit.batch import Frame, OwnedBatch
 from interpreter.reference.trace import Trace
-from interpreter.targets.engine import DigestMessage, Outcome, Tally
+from interpreter.runtime.outcomes import DigestMessage, Outcome, Tally
 from switch.ports.device import address_of
 from switch.ports.loop.receive import is_falling_behind
 from switch.ports.loop.records import BATCH, NEVER, Loop

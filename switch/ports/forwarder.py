@@ -9,7 +9,7 @@ from concurrent.futures import Future
 from contextlib import suppress
 from select import POLLIN
 
-from interpreter.targets.engine import DigestMessage
+from interpreter.runtime.outcomes import DigestMessage
 from switch.ports.device import CpuPort, Device, reserve
 from switch.ports.dispatch import Dispatcher
 from switch.ports.loop.capture import capture_frames

@@ -1,1 +1,1 @@
-"""Stand-ins for the programs and Python modules of bmv2 and p4c."""
+"""The names that shim scripts written by earlier releases import. See `switch.compat`."""

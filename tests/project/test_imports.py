@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from switch.examples import examples_directory
+from switch.inputs.examples import examples_directory
 
 ROUTER = str(examples_directory() / "router" / "router.p4")
 HEAVY = {"google", "grpc", "llvmlite", "pynng", "pyroute2", "scapy", "thriftpy2"}

@@ -4,7 +4,7 @@ import asyncio
 
 import finsy
 
-from switch.examples import examples_directory
+from switch.inputs.examples import examples_directory
 from switch.main import main
 
 ROUTER = examples_directory() / "router" / "router.p4"

@@ -6,7 +6,7 @@ from shutil import which
 
 import pytest
 
-from switch.examples import examples_directory
+from switch.inputs.examples import examples_directory
 from tests.support.network import PETREL, TIMEOUT
 
 EXAMPLES = examples_directory()

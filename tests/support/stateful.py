@@ -5,12 +5,12 @@ from pathlib import Path
 
 from interpreter.load import load_text
 from interpreter.pipeline import Pipeline
-from interpreter.state import ManualClock
-from interpreter.targets.options import TargetOptions
-from switch.entries import load_entries
-from switch.runtime_cli.interpreter import run_command
+from interpreter.runtime.clock import ManualClock
+from interpreter.runtime.options import TargetOptions
+from switch.control.cli.interpreter import run_command
+from switch.control.entries import load_entries
 
-PROGRAM = Path(__file__).parents[1] / "daemon" / "everything.p4"
+PROGRAM = Path(__file__).parents[1] / "switch" / "daemon" / "everything.p4"
 COMMANDS = PROGRAM.with_suffix(".txt")
 
 SHOW_ALL = [

@@ -10,7 +10,7 @@ from enum import IntEnum
 
 from interpreter.jit.batch import Batch, Buffer
 from interpreter.jit.emitter import I8, I32, I64, NULL, POINTER, Emitter, Module, Value, constant
-from interpreter.reference.signals import DropCause
+from interpreter.runtime.signals import DropCause
 
 DROP_CAUSES = tuple(DropCause)
 _CLOCK_MONOTONIC = 1

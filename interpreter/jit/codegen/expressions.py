@@ -11,7 +11,7 @@ from interpreter.jit.codegen.analysis import has_effects
 from interpreter.jit.codegen.layout import Address, Operand, is_header, is_signed
 from interpreter.jit.codegen.places import BitSlice, Cell, Place
 from interpreter.jit.emitter import Value, constant, integer
-from interpreter.reference.display import show_expression
+from interpreter.runtime.display import show_expression
 
 if TYPE_CHECKING:
     from interpreter.jit.codegen.scope import Scope

@@ -18,7 +18,7 @@ from interpreter.jit.codegen.layout import Address, Layout, Operand
 from interpreter.jit.codegen.marshal import decode, encode
 from interpreter.jit.codegen.values import Values
 from interpreter.jit.emitter import I8, I32, NULL, POINTER, Module, Value, constant
-from interpreter.reference.values import Value as PythonValue
+from interpreter.runtime.values import Value as PythonValue
 
 Typed = tuple[ir.Type, Operand]
 # Given the engine's outcome, to add to, and then the event's values.

@@ -6,7 +6,7 @@ from itertools import islice
 
 from interpreter import ir
 from interpreter.jit.codegen.layout import CURSOR_SIZE, Layout, is_header, is_scalar
-from interpreter.reference.values import Bits, Value, compose, wrap
+from interpreter.runtime.values import Bits, Value, compose, wrap
 
 _HAVE_CURSORS = (ir.ArrayType, ir.TaggedUnionType)
 

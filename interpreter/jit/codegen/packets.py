@@ -18,8 +18,8 @@ from interpreter.jit.codegen.layout import CURSOR_SIZE, Address, Operand, is_hea
 from interpreter.jit.codegen.places import Cell
 from interpreter.jit.emitter import I64, Value, constant
 from interpreter.reference.packets import MAX_PACKET_BYTES
-from interpreter.reference.signals import DropCause
-from interpreter.reference.values import fixed_width
+from interpreter.runtime.signals import DropCause
+from interpreter.runtime.values import fixed_width
 
 if TYPE_CHECKING:
     from interpreter.jit.codegen.scope import Scope

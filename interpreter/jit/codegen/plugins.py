@@ -14,7 +14,7 @@ from interpreter.jit.emitter import I64, Value
 from interpreter.reference.calls import run_on_values
 from interpreter.reference.evaluator import Evaluator
 from interpreter.reference.interface import Architecture, Invocation
-from interpreter.reference.values import Value as PythonValue
+from interpreter.runtime.values import Value as PythonValue
 
 if TYPE_CHECKING:
     from interpreter.jit.codegen.externs import ExternSite

@@ -15,7 +15,7 @@ from interpreter.jit.codegen.unit import Unit
 from interpreter.jit.codegen.values import Values
 from interpreter.jit.emitter import Emitter, Loop, Value
 from interpreter.reference.evaluator import MAX_LOOP_ITERATIONS, MAX_PARSER_STATES
-from interpreter.reference.signals import DropCause
+from interpreter.runtime.signals import DropCause
 
 # For each field that was read from a header: that header, and whether it was valid.
 HeaderReads = dict[ir.Expression, tuple[Address, Value]]

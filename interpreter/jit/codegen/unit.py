@@ -11,7 +11,7 @@ from interpreter.jit.codegen.layout import Layout, Operand
 from interpreter.jit.emitter import POINTER, Emitter, Module, Value
 from interpreter.reference.externs import extern_name
 from interpreter.reference.interface import Architecture
-from interpreter.reference.values import fixed_width
+from interpreter.runtime.values import fixed_width
 from interpreter.state import CustomCrc, Table
 
 if TYPE_CHECKING:

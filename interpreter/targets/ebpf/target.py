@@ -5,10 +5,10 @@ from __future__ import annotations
 from interpreter import ir
 from interpreter.reference.interface import Invocation
 from interpreter.reference.packets import PacketIn
+from interpreter.runtime.options import TargetOptions
 from interpreter.state import CounterArray
 from interpreter.targets import arrays, layout
 from interpreter.targets.extern_host import Externs
-from interpreter.targets.options import TargetOptions
 from interpreter.targets.target import Target
 
 

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 
 from interpreter import ir
 from interpreter.reference.interface import Invocation
-from interpreter.reference.values import Bits, Value, scalars, unpack
+from interpreter.runtime.outcomes import DigestMessage
+from interpreter.runtime.values import Bits, Value, scalars, unpack
 from interpreter.state import GREEN, CounterArray, Digest, MeterArray
 from interpreter.targets import arrays, checks, layout
-from interpreter.targets.engine import DigestMessage
 from interpreter.targets.extern_host import Externs
 from interpreter.targets.hashes import fold, words
 from interpreter.targets.psa.layout import algorithm_of

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from interpreter import ir
-from interpreter.reference.values import Bits, Value
+from interpreter.runtime.values import Bits, Value
 from interpreter.targets import traffic_manager
 
 PORT_RECIRCULATE = 0xFFFFFFFA

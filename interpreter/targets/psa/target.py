@@ -6,10 +6,10 @@ from collections.abc import Sequence
 
 from interpreter import ir
 from interpreter.reference.packets import PacketIn, PacketOut
-from interpreter.reference.values import Composite, Value, copy, default_value
+from interpreter.runtime.options import TargetOptions
+from interpreter.runtime.values import Composite, Value, copy, default_value
 from interpreter.state import CloneSession, Replica, Table
 from interpreter.targets import layout
-from interpreter.targets.options import TargetOptions
 from interpreter.targets.psa.externs import EXTERNS, NUMBERS
 from interpreter.targets.psa.layout import declare_state
 from interpreter.targets.psa.packet import PORT_CPU, PORT_RECIRCULATE, SESSION_TO_CPU, Packet

@@ -6,9 +6,9 @@ from interpreter import ir
 from interpreter.reference.causes import Origin
 from interpreter.reference.interface import Invocation
 from interpreter.reference.packets import PacketIn, PacketOut
-from interpreter.reference.values import default_value
+from interpreter.runtime.options import TargetOptions
+from interpreter.runtime.values import default_value
 from interpreter.targets.extern_host import Externs
-from interpreter.targets.options import TargetOptions
 from interpreter.targets.target import Target
 
 

@@ -9,12 +9,12 @@ from interpreter import ir
 from interpreter.reference.causes import Origin
 from interpreter.reference.interface import Invocation
 from interpreter.reference.packets import PacketIn, PacketOut
-from interpreter.reference.values import Composite, Value, default_value, pack, unpack
+from interpreter.runtime.options import TargetOptions
+from interpreter.runtime.values import Composite, Value, default_value, pack, unpack
 from interpreter.state import RegisterArray
 from interpreter.targets import arrays, layout
 from interpreter.targets.extern_host import Externs
 from interpreter.targets.hashes import fold
-from interpreter.targets.options import TargetOptions
 from interpreter.targets.target import Target
 from interpreter.targets.ubpf.lookup3 import lookup3
 

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 
 from interpreter import ir
 from interpreter.reference.interface import Invocation
-from interpreter.reference.values import pack, scalars, wrap
+from interpreter.runtime.outcomes import DigestMessage
+from interpreter.runtime.values import pack, scalars, wrap
 from interpreter.state import CounterArray, Digest, MeterArray
 from interpreter.targets import arrays, checks
-from interpreter.targets.engine import DigestMessage
 from interpreter.targets.extern_host import Externs
 from interpreter.targets.v1model.layout import CHECKSUM_EXTERNS
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from interpreter import ir
 from interpreter.reference.externs import extern_name
-from interpreter.reference.values import Key
+from interpreter.runtime.values import Key
 from interpreter.state import Digest, State, Table, constant_bits
 from interpreter.targets import layout
 

@@ -4,9 +4,9 @@ from dataclasses import dataclass, field
 from enum import IntEnum
 
 from interpreter import ir
-from interpreter.reference.values import Composite, Value
+from interpreter.runtime.outcomes import DigestMessage
+from interpreter.runtime.values import Composite, Value
 from interpreter.targets import traffic_manager
-from interpreter.targets.engine import DigestMessage
 
 
 class InstanceType(IntEnum):

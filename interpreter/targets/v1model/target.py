@@ -8,13 +8,13 @@ from functools import reduce
 from operator import getitem
 
 from interpreter import ir
-from interpreter.reference.display import at
 from interpreter.reference.packets import PacketIn, PacketOut
-from interpreter.reference.signals import DropCause
-from interpreter.reference.values import Value, copy, default_value, wrap
+from interpreter.runtime.display import at
+from interpreter.runtime.options import TargetOptions
+from interpreter.runtime.outcomes import Engine
+from interpreter.runtime.signals import DropCause
+from interpreter.runtime.values import Value, copy, default_value, wrap
 from interpreter.state import Table
-from interpreter.targets.engine import Engine
-from interpreter.targets.options import TargetOptions
 from interpreter.targets.traffic_manager import TrafficManager
 from interpreter.targets.v1model import layout, verdicts
 from interpreter.targets.v1model.externs import EXTERNS, NUMBERS

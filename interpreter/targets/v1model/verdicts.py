@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from interpreter.diagnostics import NOWHERE, Span
 from interpreter.reference.causes import Origin
-from interpreter.reference.display import at
+from interpreter.runtime.display import at
 from interpreter.targets.v1model.packet import InstanceType, Packet
 
 if TYPE_CHECKING:

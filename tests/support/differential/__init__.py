@@ -3,8 +3,8 @@
 from random import Random
 
 from interpreter.pipeline import Pipeline
-from interpreter.state import ManualClock
-from interpreter.targets.options import TargetOptions
+from interpreter.runtime.clock import ManualClock
+from interpreter.runtime.options import TargetOptions
 from tests.support.differential.configuration import reconfigure
 from tests.support.differential.packets import random_packet
 

@@ -11,7 +11,7 @@ from interpreter.jit.codegen.scope import Scope
 from interpreter.jit.emitter import I32, I64, NULL, POINTER, Emitter, Value
 from interpreter.jit.images.mirror import GROUPS, SESSIONS
 from interpreter.jit.images.replication import Destination, Replicas
-from interpreter.reference.signals import DropCause
+from interpreter.runtime.signals import DropCause
 from interpreter.targets.traffic_manager import MAX_COPIES, MAX_GENERATIONS
 from interpreter.targets.v1model.layout import preserved_fields
 from interpreter.targets.v1model.native import blocks

@@ -12,7 +12,7 @@ from interpreter.jit import batch
 from interpreter.jit.codegen.context import DROP_CAUSES
 from interpreter.jit.machine import optimised
 from interpreter.jit.program import NativeProgram
-from interpreter.targets.engine import Frame, Outcome, Tally
+from interpreter.runtime.outcomes import Frame, Outcome, Tally
 from interpreter.targets.target import Target
 from interpreter.targets.v1model.native.entry import write_module
 from interpreter.targets.v1model.native.records import Switch

@@ -9,7 +9,7 @@ from interpreter.jit.codegen import context
 from interpreter.jit.codegen.scope import Scope
 from interpreter.jit.codegen.unit import Unit
 from interpreter.jit.emitter import I64, POINTER, VOID, Emitter, Value
-from interpreter.reference.signals import DropCause
+from interpreter.runtime.signals import DropCause
 from interpreter.targets.traffic_manager import MAX_COPIES
 from interpreter.targets.v1model.native import flow
 from interpreter.targets.v1model.native.architecture import NativeV1Model

@@ -16,12 +16,12 @@ from interpreter.jit.codegen.places import Cell
 from interpreter.jit.codegen.scope import Scope
 from interpreter.jit.emitter import I8, I16, I64, Emitter, LlvmType, Value, constant, integer
 from interpreter.reference.interface import Invocation
-from interpreter.reference.signals import DropCause
-from interpreter.reference.values import Value as PythonValue
+from interpreter.runtime.outcomes import Outcome
+from interpreter.runtime.signals import DropCause
+from interpreter.runtime.values import Value as PythonValue
 from interpreter.state import Cells, CounterArray, MeterArray, RegisterArray
 from interpreter.targets import checks
 from interpreter.targets.arrays import out_of_range_warning
-from interpreter.targets.engine import Outcome
 from interpreter.targets.extern_host import log
 from interpreter.targets.layout import member_name
 from interpreter.targets.v1model.layout import CHECKSUM_EXTERNS

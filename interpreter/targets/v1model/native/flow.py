@@ -15,11 +15,11 @@ from interpreter.jit.codegen import context
 from interpreter.jit.codegen.context import Status
 from interpreter.jit.codegen.scope import Scope
 from interpreter.jit.emitter import I64, POINTER, Value
-from interpreter.reference.signals import DropCause
-from interpreter.reference.values import Value as PythonValue
-from interpreter.reference.values import scalars
+from interpreter.runtime.outcomes import DigestMessage, Outcome
+from interpreter.runtime.signals import DropCause
+from interpreter.runtime.values import Value as PythonValue
+from interpreter.runtime.values import scalars
 from interpreter.state import Digest
-from interpreter.targets.engine import DigestMessage, Outcome
 from interpreter.targets.v1model.native import blocks, copies
 from interpreter.targets.v1model.native.architecture import NativeV1Model
 from interpreter.targets.v1model.native.externs import digest_buffer

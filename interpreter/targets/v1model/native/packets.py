@@ -14,8 +14,8 @@ from interpreter.jit.codegen.places import Cell
 from interpreter.jit.codegen.scope import Scope
 from interpreter.jit.codegen.unit import Unit
 from interpreter.jit.emitter import I32, I64, NULL, POINTER, VOID, Emitter, Value, constant
-from interpreter.reference.signals import DropCause
-from interpreter.targets.engine import Outcome
+from interpreter.runtime.outcomes import Outcome
+from interpreter.runtime.signals import DropCause
 from interpreter.targets.v1model.native.records import (
     WHOLE_LENGTH,
     Packet,

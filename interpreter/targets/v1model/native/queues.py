@@ -31,7 +31,7 @@ from interpreter.jit.emitter import (
 )
 from interpreter.jit.images.mirror import BLOCKED, QueuesKey
 from interpreter.jit.images.queues import PORTS, QueueSettings
-from interpreter.reference.signals import DropCause
+from interpreter.runtime.signals import DropCause
 from interpreter.targets.queues import RELEASE_BURST
 from interpreter.targets.v1model.native.packets import Packets, store_bytes
 from interpreter.targets.v1model.native.records import Line, Packet, Queue, in_switch, pop, push

@@ -1,0 +1,1 @@
+"""What every architecture and both engines share."""

@@ -1,0 +1,25 @@
+"""simple_switch_CLI."""
+
+import argparse
+import sys
+
+from switch.compat.flags import add_ignored_flags, ignored_note
+from switch.control.cli.console import run_console
+from switch.control.thrift.client import Connection
+
+
+def run_cli(words: list[str]) -> int:
+    parser = argparse.ArgumentParser(
+        prog="simple_switch_CLI", description="Petrel's runtime CLI, with bmv2's flags."
+    )
+    parser.add_argument("--thrift-port", type=int, default=9090, metavar="N")
+    parser.add_argument("--thrift-ip", default="localhost", metavar="HOST")
+    add_ignored_flags(parser, [], ["--json", "--pre"])
+    arguments = parser.parse_args(words)
+    if note := ignored_note(arguments.ignored):
+        print(note, file=sys.stderr)
+    connection = Connection(arguments.thrift_ip, arguments.thrift_port)
+    # Some scripts skip a fixed number of lines to reach the first answer.
+    print("Obtaining JSON from switch...\nDone")
+    run_console(connection.answer)
+    return 0  # as in bmv2, even after a refused command

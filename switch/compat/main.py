@@ -1,0 +1,26 @@
+"""What each stand-in program runs."""
+
+import contextlib
+import sys
+from importlib import import_module
+from pathlib import Path
+
+from switch.main import run_guarded
+
+# Each is `module.function`, of this package; it takes the words after the program's name.
+PROGRAMS = {
+    "simple_switch": "simple_switch.run_thrift_switch",
+    "simple_switch_grpc": "simple_switch.run_grpc_switch",
+    "simple_switch_CLI": "cli.run_cli",
+    "p4c": "p4c.run_driver",
+    "p4c-bm2-ss": "p4c.run_back_end",
+}
+
+
+def main(program: str) -> int:
+    # Labs find and stop their switches by process name.
+    with contextlib.suppress(OSError):
+        Path("/proc/self/comm").write_text(program)
+    module, function = PROGRAMS[program].split(".")
+    run = getattr(import_module(f"switch.compat.{module}"), function)
+    return run_guarded(lambda: int(run(sys.argv[1:])))

@@ -1,0 +1,1 @@
+"""The ways to control a switch. Each only parses and prints."""

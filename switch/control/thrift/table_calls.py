@@ -1,0 +1,220 @@
+"""The Thrift methods for tables and action profiles."""
+
+from typing import Any
+
+from interpreter import ir
+from interpreter.bmv2.v1model import VALID_MATCH
+from interpreter.control_sections import key_match_type
+from interpreter.state import (
+    ActionCall,
+    ActionProfile,
+    Entry,
+    FieldMatch,
+    GroupRef,
+    KeySchema,
+    Match,
+    MemberRef,
+    Selection,
+    Table,
+)
+from switch.control.cli.operations import profiles, tables
+from switch.control.cli.values import as_bytes, stored_data
+from switch.control.thrift.lookup import StateCalls, find
+from switch.control.thrift.wire import idl
+
+_I32_MAX = (1 << 31) - 1
+_KINDS, _ACTIONS = idl.BmMatchParamType, idl.BmActionEntryType
+
+
+def _number(data: bytes | None) -> int:
+    return int.from_bytes(data or b"")
+
+
+def _decode_field(table: Table, key: KeySchema, given: Any) -> FieldMatch:
+    kind = key_match_type(key)
+    if kind == "exact" and given.valid is not None:
+        return key.equal_to(int(bool(given.valid.key)))
+    part = getattr(given, kind)
+    if part is None:
+        raise tables.refusal(table, "BAD_MATCH_KEY", f"key {key.name} needs a {kind} match")
+    match kind:
+        case "exact":
+            return key.equal_to(_number(part.key))
+        case "lpm":
+            return tables.prefix_match(key, _number(part.key), part.prefix_length or 0)
+        case "range":
+            return tables.range_match(key, _number(part.start), _number(part.end_))
+    return tables.ternary_match(key, _number(part.key), _number(part.mask))
+
+
+def _decode_match(table: Table, given: list[Any]) -> Match:
+    if len(given) != len(table.keys):
+        problem = f"it has {len(table.keys)} keys, not {len(given)}"
+        raise tables.refusal(table, "BAD_MATCH_KEY", problem)
+    return tuple(_decode_field(table, *pair) for pair in zip(table.keys, given, strict=True))
+
+
+def _encode_field(key: KeySchema, match: FieldMatch) -> Any:
+    first, second = (as_bytes(part, key.width) for part in match)
+    if ir.find_annotation(key.declaration.annotations, VALID_MATCH):
+        return idl.BmMatchParam(_KINDS.VALID, valid=idl.BmMatchParamValid(bool(match[0])))
+    match key_match_type(key):
+        case "exact":
+            return idl.BmMatchParam(_KINDS.EXACT, exact=idl.BmMatchParamExact(first))
+        case "lpm":
+            prefix = idl.BmMatchParamLPM(first, match[1].bit_count())
+            return idl.BmMatchParam(_KINDS.LPM, lpm=prefix)
+        case "range":
+            return idl.BmMatchParam(_KINDS.RANGE, range=idl.BmMatchParamRange(first, second))
+    return idl.BmMatchParam(_KINDS.TERNARY, ternary=idl.BmMatchParamTernary(first, second))
+
+
+def _encode_action(table: Table, selection: Selection) -> Any:
+    match selection:
+        case ActionCall() if table.profile is None:
+            name = selection.action.name
+            return idl.BmActionEntry(_ACTIONS.ACTION_DATA, name, stored_data(selection))
+        case MemberRef(handle):
+            return idl.BmActionEntry(_ACTIONS.MBR_HANDLE, mbr_handle=handle)
+        case GroupRef(handle):
+            return idl.BmActionEntry(_ACTIONS.GRP_HANDLE, grp_handle=handle)
+    return idl.BmActionEntry(_ACTIONS.NONE)
+
+
+def _priority(options: Any) -> int:
+    return int(options.priority or 0) if options else 0
+
+
+class TableCalls(StateCalls):
+    def _call(self, name: str, action: str, data: list[bytes]) -> ActionCall:
+        return ActionCall(tables.action_named(self._table(name), action), tuple(map(_number, data)))
+
+    def _add(self, name: str, key: list[Any], action: Selection, options: Any) -> int:
+        table = self._table(name)
+        return tables.add(table, _decode_match(table, key), action, _priority(options))
+
+    def _encode(self, table: Table, entry: Entry) -> Any:
+        life = tables.life(self._state, table, entry)
+        return idl.BmMtEntry(
+            list(map(_encode_field, table.keys, entry.match)),
+            idl.BmAddEntryOptions(tables.shown_priority(table, entry)),
+            entry.handle,
+            _encode_action(table, entry.action),
+            life and idl.BmMtEntryLife(*(min(time, _I32_MAX) for time in life)),
+        )
+
+    def bm_mt_get_num_entries(self, name: str) -> int:
+        return len(self._table(name).entries)
+
+    def bm_mt_get_entries(self, name: str) -> list[Any]:
+        table = self._table(name)
+        return [self._encode(table, entry) for entry in tables.entries(table)]
+
+    def bm_mt_get_entry(self, name: str, handle: int) -> Any:
+        table = self._table(name)
+        return self._encode(table, tables.entry_at(table, handle))
+
+    def bm_mt_get_entry_from_key(self, name: str, key: list[Any], options: Any) -> Any:
+        table = self._table(name)
+        match = _decode_match(table, key)
+        return self._encode(table, tables.entry_with_key(table, match, _priority(options)))
+
+    def bm_mt_get_default_entry(self, name: str) -> Any:
+        table = self._table(name)
+        return _encode_action(table, table.default)
+
+    def bm_mt_clear_entries(self, name: str, also_default: bool) -> None:
+        tables.clear(self._table(name))
+        if also_default:
+            tables.reset_default(self._table(name))
+
+    def bm_mt_delete_entry(self, name: str, handle: int) -> None:
+        tables.delete(self._table(name), handle)
+
+    def bm_mt_reset_default_entry(self, name: str) -> None:
+        tables.reset_default(self._table(name))
+
+    def bm_mt_set_entry_ttl(self, name: str, handle: int, milliseconds: int) -> None:
+        tables.set_timeout(self._table(name), handle, milliseconds)
+
+    def bm_mt_add_entry(
+        self, name: str, key: list[Any], action: str, data: list[bytes], options: Any
+    ) -> int:
+        return self._add(name, key, self._call(name, action, data), options)
+
+    def bm_mt_modify_entry(self, name: str, handle: int, action: str, data: list[bytes]) -> None:
+        tables.modify(self._table(name), handle, self._call(name, action, data))
+
+    def bm_mt_set_default_action(self, name: str, action: str, data: list[bytes]) -> None:
+        tables.set_default(self._table(name), self._call(name, action, data))
+
+    def bm_mt_indirect_add_entry(self, name: str, key: list[Any], member: int, options: Any) -> int:
+        return self._add(name, key, MemberRef(member), options)
+
+    def bm_mt_indirect_ws_add_entry(
+        self, name: str, key: list[Any], group: int, options: Any
+    ) -> int:
+        return self._add(name, key, GroupRef(group), options)
+
+    def bm_mt_indirect_modify_entry(self, name: str, handle: int, member: int) -> None:
+        tables.modify(self._table(name), handle, MemberRef(member))
+
+    def bm_mt_indirect_ws_modify_entry(self, name: str, handle: int, group: int) -> None:
+        tables.modify(self._table(name), handle, GroupRef(group))
+
+    def bm_mt_indirect_set_default_member(self, name: str, member: int) -> None:
+        tables.set_default(self._table(name), MemberRef(member))
+
+    def bm_mt_indirect_ws_set_default_group(self, name: str, group: int) -> None:
+        tables.set_default(self._table(name), GroupRef(group))
+
+    bm_mt_indirect_delete_entry = bm_mt_delete_entry
+    bm_mt_indirect_reset_default_entry = bm_mt_reset_default_entry
+    bm_mt_indirect_set_entry_ttl = bm_mt_set_entry_ttl
+
+
+class ProfileCalls(StateCalls):
+    def _profile(self, name: str) -> ActionProfile:
+        return find(self._state.profiles, name, "action profile", "INVALID_ACTION_PROFILE_NAME")
+
+    def _call(self, name: str, action: str, data: list[bytes]) -> ActionCall:
+        schema = profiles.action_named(self._profile(name), action)
+        return ActionCall(schema, tuple(map(_number, data)))
+
+    def bm_mt_act_prof_add_member(self, name: str, action: str, data: list[bytes]) -> int:
+        return profiles.add_member(self._profile(name), self._call(name, action, data))
+
+    def bm_mt_act_prof_modify_member(
+        self, name: str, member: int, action: str, data: list[bytes]
+    ) -> None:
+        profiles.modify_member(self._profile(name), member, self._call(name, action, data))
+
+    def bm_mt_act_prof_delete_member(self, name: str, member: int) -> None:
+        profiles.delete_member(self._profile(name), member)
+
+    def bm_mt_act_prof_get_member(self, name: str, member: int) -> Any:
+        call = profiles.member(self._profile(name), member)
+        return idl.BmMtActProfMember(member, call.action.name, stored_data(call))
+
+    def bm_mt_act_prof_get_members(self, name: str) -> list[Any]:
+        handles = sorted(self._profile(name).members)
+        return [self.bm_mt_act_prof_get_member(name, handle) for handle in handles]
+
+    def bm_mt_act_prof_create_group(self, name: str) -> int:
+        return profiles.create_group(self._profile(name))
+
+    def bm_mt_act_prof_delete_group(self, name: str, group: int) -> None:
+        profiles.delete_group(self._profile(name), group)
+
+    def bm_mt_act_prof_add_member_to_group(self, name: str, member: int, group: int) -> None:
+        profiles.add_to_group(self._profile(name), member, group)
+
+    def bm_mt_act_prof_remove_member_from_group(self, name: str, member: int, group: int) -> None:
+        profiles.remove_from_group(self._profile(name), member, group)
+
+    def bm_mt_act_prof_get_group(self, name: str, group: int) -> Any:
+        return idl.BmMtActProfGroup(group, profiles.group_members(self._profile(name), group))
+
+    def bm_mt_act_prof_get_groups(self, name: str) -> list[Any]:
+        handles = sorted(self._profile(name).groups)
+        return [self.bm_mt_act_prof_get_group(name, handle) for handle in handles]

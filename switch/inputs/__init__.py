@@ -1,0 +1,1 @@
+"""What users type and every command reads alike: flags, addresses and JSON."""

@@ -1,0 +1,1 @@
+"""Whole networks: the topology, run on virtual time or as a Linux lab."""

@@ -1,0 +1,116 @@
+"""Reloads programs into a running lab, on request or when their files are saved."""
+
+import os
+import re
+import threading
+import time
+from collections.abc import Iterable
+from pathlib import Path
+
+from interpreter.diagnostics import InputError
+from interpreter.load import load_file
+from switch.network.lab.lab import Lab
+from switch.network.lab.terminal import screen
+
+# Polling also sees saves through a shared folder of a VM or WSL, where inotify is silent.
+_POLL_SECONDS = 0.2
+_LINE_MARK = re.compile(r'^#\s*(?:line\s+)?[0-9]+\s+"(.*)"', re.MULTILINE)
+_MOST_LOSSES_SHOWN = 5
+
+_Stamp = tuple[int, int, int] | None
+
+
+def reload_programs(lab: Lab, switches: Iterable[str]) -> bool:
+    outcomes = [program.reload() for program in _programs(lab, switches)]
+    if not outcomes:
+        raise InputError("there is no program file to reload: the topology names none")
+    return all(outcomes)
+
+
+def watch_programs(lab: Lab) -> None:
+    programs = _programs(lab, lab.switches)
+    for program in programs:
+        program.check()
+    threading.Thread(target=_poll, args=(programs,), daemon=True).start()
+
+
+class _Program:
+    def __init__(self, lab: Lab, path: Path, switches: list[str]) -> None:
+        self._lab = lab
+        self._path = path
+        self._switches = switches
+        # The program and every file that it has been seen to include.
+        self._stamps = {str(path): _stamp(str(path))}
+
+    def current_stamps(self) -> dict[str, _Stamp]:
+        return {file: _stamp(file) for file in self._stamps}
+
+    def has_changed(self) -> bool:
+        """True once a save is over: an editor may empty or remove the file first."""
+        stamps = self.current_stamps()
+        if stamps == self._stamps:
+            return False
+        time.sleep(_POLL_SECONDS / 2)
+        return stamps == self.current_stamps()
+
+    def check(self) -> list[str] | None:
+        """Gives the warnings, or None after reporting errors."""
+        self._stamps = self.current_stamps()
+        try:
+            loaded = load_file(self._path, self._lab.source_options)
+        except InputError as error:
+            self._remember(diagnostic.span.file for diagnostic in error.diagnostics)
+            screen.warn(str(error))
+            return None
+        self._remember(_LINE_MARK.findall(loaded.text))
+        return [warning.render() for warning in loaded.warnings]
+
+    def reload(self) -> bool:
+        warnings = self.check()
+        if warnings is None:
+            screen.tell(f"{self._path} was not loaded; the old program keeps forwarding")
+            return False
+        for warning in warnings:
+            screen.warn(warning)
+        outcomes = [self._reload_switch(switch) for switch in self._switches]
+        return all(outcomes)
+
+    def _reload_switch(self, switch: str) -> bool:
+        try:
+            outcome = self._lab.switches[switch].admin.reload(self._path)
+        except InputError as error:
+            screen.tell(f"{error}\n{switch}: the old program keeps forwarding")
+            return False
+        counts = f"kept {outcome['kept']}, left out {outcome['lost']}"
+        lines = [f"{switch}: reloaded {self._path}; {counts}"]
+        lines += [f"  {loss}" for loss in outcome["left_out"][:_MOST_LOSSES_SHOWN]]
+        screen.tell("\n".join(lines))
+        return True
+
+    def _remember(self, files: Iterable[str]) -> None:
+        for file in set(files) - set(self._stamps):
+            self._stamps[file] = _stamp(file)
+
+
+def _programs(lab: Lab, switches: Iterable[str]) -> list[_Program]:
+    users: dict[Path, list[str]] = {}
+    for name in switches:
+        if path := lab.topology.switches[name].program:
+            users.setdefault(path, []).append(name)
+    return [_Program(lab, path, names) for path, names in users.items()]
+
+
+def _poll(programs: list[_Program]) -> None:
+    while True:
+        time.sleep(_POLL_SECONDS)
+        for program in programs:
+            if program.has_changed():
+                program.reload()
+
+
+def _stamp(file: str) -> _Stamp:
+    try:
+        status = os.stat(file)
+    except OSError:
+        return None
+    return status.st_ino, status.st_size, status.st_mtime_ns

@@ -1,0 +1,96 @@
+"""Packets field by field: the one that the user builds, and those that come out."""
+
+from collections.abc import Iterator
+
+from interpreter import ir
+from interpreter.diagnostics import InputError
+from interpreter.pipeline import Pipeline
+from interpreter.reference.trace import Json
+from interpreter.runtime.clock import ManualClock
+from switch.tools.explain.packets import trace_packet
+from switch.tools.stf.entries import parse_number
+
+# Zeros after the packet let the parser show the headers that would come next.
+_LOOKAHEAD = bytes(256)
+
+
+def parsed_headers(pipeline: Pipeline, clock: ManualClock, port: int, data: bytes) -> list[Json]:
+    """What the first parser extracts. A header is `present` if the packet reaches its end."""
+    arrival = trace_packet(pipeline, clock, port, data + _LOOKAHEAD)["branches"][0]
+    return [{**header, "present": _end(header) <= 8 * len(data)} for header in _extracted(arrival)]
+
+
+def set_field(data: bytes, headers: list[Json], header_name: str, name: str, text: str) -> bytes:
+    """The packet with one field changed, and grown if it ended before that field's header."""
+    for header in headers:
+        for field in header["fields"]:
+            if (header["header"], field["name"]) == (header_name, name):
+                data = data.ljust((_end(header) + 7) // 8, b"\0")
+                return _splice(data, field["offset"], field["width"], _value(field, text))
+    raise InputError(f"the parser extracts no {header_name}.{name} from this packet")
+
+
+def describe_outputs(trace: Json) -> list[Json]:
+    """Each packet sent, by header, with what differs from the packet that came in."""
+    extracted = list(_extracted(trace["branches"][0]))
+    before = {_identity(header): header for header in extracted}
+    outputs = []
+    for branch in trace["branches"]:
+        verdict = branch["verdict"]
+        if verdict and verdict["fate"] == "sent":
+            # An architecture with no deparser sends the packet as it came.
+            unchanged = verdict["packet"] == trace["branches"][0]["packet"]
+            headers = verdict["headers"] or (extracted if unchanged else [])
+            kept = set(map(_identity, headers))
+            outputs.append(
+                {
+                    "port": verdict["port"],
+                    "packet": verdict["packet"],
+                    "headers": [_compared(h, before.get(_identity(h))) for h in headers],
+                    "removed": [h["header"] for key, h in before.items() if key not in kept],
+                    "payload": verdict["packet"][max(map(_end, headers), default=0) // 4 :],
+                }
+            )
+    return outputs
+
+
+def _extracted(branch: Json) -> Iterator[Json]:
+    """The headers that the branch's first block extracts."""
+    for event in branch["events"][1:]:
+        if event["kind"] == "block":
+            break
+        if event["kind"] == "extract":
+            yield {"header": event["header"], "fields": event["fields"]}
+
+
+def _identity(header: Json) -> str:
+    """Parser and deparser may give the struct of headers different names."""
+    return str(header["header"]).partition(".")[2]
+
+
+def _end(header: Json) -> int:
+    return max((field["offset"] + field["width"] for field in header["fields"]), default=0)
+
+
+def _compared(header: Json, original: Json | None) -> Json:
+    old = {field["name"]: field["value"] for field in original["fields"]} if original else {}
+    fields = [
+        field
+        | ({"was": was} if (was := old.get(field["name"])) not in (None, field["value"]) else {})
+        for field in header["fields"]
+    ]
+    return {"header": header["header"], "fields": fields, "added": original is None}
+
+
+def _value(field: Json, text: str) -> int:
+    width, word = field["width"], {"true": "1", "false": "0"}.get(text.strip(), text.strip())
+    value = parse_number(word, width, ir.BitsType(width, signed=True))
+    if value >> width:
+        raise InputError(f"{word} does not fit in the {width} bits of {field['name']}")
+    return value
+
+
+def _splice(data: bytes, offset: int, width: int, value: int) -> bytes:
+    shift = 8 * len(data) - offset - width
+    bits = int.from_bytes(data, "big") & ~(((1 << width) - 1) << shift) | value << shift
+    return bits.to_bytes(len(data), "big")

@@ -1,0 +1,270 @@
+"""eBPF, uBPF, PSA and the three-stage switch."""
+
+import pytest
+
+import petrel
+from interpreter.load import load_text
+from interpreter.pipeline import Pipeline
+from interpreter.runtime.options import TargetOptions
+from interpreter.state import Entry, Group, GroupRef
+from interpreter.targets.ubpf.lookup3 import lookup3
+from switch.inputs.examples import examples_directory
+from tests.support.programs import send
+
+HEADERS = "header data_t { bit<8> a; bit<8> b; } struct headers_t { data_t d; } struct none_t {}"
+KEY = "(bit<32>) h.d.a"
+
+EBPF = f"""#include <ebpf_model.p4>
+{HEADERS}
+parser P(packet_in packet, out headers_t h) {{
+    state start {{ packet.extract(h.d); transition accept; }}
+}}
+control F(inout headers_t h, out bool pass) {{
+    CounterArray(4, true) seen;
+    action allow() {{ pass = true; h.d.b = 0; }}
+    table t {{ key = {{ h.d.a: exact; }} actions = {{ allow; }} implementation = hash_table(8); }}
+    apply {{ pass = false; t.apply(); seen.add(1, (bit<32>) h.d.a); }}
+}}
+ebpfFilter(P(), F()) main;
+"""
+
+UBPF = f"""#include <ubpf_model.p4>
+{HEADERS}
+parser P(packet_in packet, out headers_t h, inout none_t m, inout standard_metadata sm) {{
+    state start {{ packet.extract(h.d); transition accept; }}
+}}
+control C(inout headers_t h, inout none_t m, inout standard_metadata sm) {{
+    Register<bit<8>, bit<32>>(2) last;
+    apply {{
+        h.d.b = last.read(0);
+        last.write(0, h.d.a);
+        if (h.d.a == 1) {{ mark_to_drop(); }}
+        if (h.d.a == 2) {{ sm.output_action = ubpf_action.REDIRECT; sm.output_port = 7; }}
+        if (h.d.a == 3) {{ truncate(1); }}
+        if (h.d.a == 4) {{ h.d.b = csum_replace2(0xdd2f, 0x5555, 0x3285)[7:0]; }}
+    }}
+}}
+control D(packet_out packet, in headers_t h) {{ apply {{ packet.emit(h.d); }} }}
+ubpf(P(), C(), D()) main;
+"""
+
+# Ingress obeys `a`, and each deparser bridges a mark that the next parser puts in `b`.
+PSA = f"""#include <psa.p4>
+{HEADERS}
+struct mark_t {{ bit<8> v; }}
+parser IP(packet_in packet, out headers_t h, inout none_t m,
+          in psa_ingress_parser_input_metadata_t istd, in mark_t resubmitted, in mark_t looped) {{
+    state start {{ packet.extract(h.d); h.d.b |= resubmitted.v | looped.v; transition accept; }}
+}}
+control I(inout headers_t h, inout none_t m, in psa_ingress_input_metadata_t istd,
+          inout psa_ingress_output_metadata_t ostd) {{
+    Register<bit<8>, bit<8>>(2, 0x40) preset;
+    Hash<bit<8>>(PSA_HashAlgorithm_t.CRC16) crc;
+    DirectCounter<bit<32>>(PSA_CounterType_t.PACKETS) hits;
+    action counted() {{ hits.count(); }}
+    table t {{
+        key = {{ h.d.a: exact; }} actions = {{ counted; }}
+        default_action = counted; psa_direct_counter = hits;
+    }}
+    apply {{
+        t.apply();
+        if (h.d.a != 0) {{ send_to_port(ostd, (PortId_t) 1); }}
+        if (istd.packet_path == PSA_PacketPath_t.NORMAL) {{
+            ostd.clone = h.d.a == 2;
+            ostd.resubmit = h.d.a == 3;
+            if (h.d.a == 4) {{ send_to_port(ostd, PSA_PORT_RECIRCULATE); }}
+            if (h.d.a == 5) {{ h.d.b = preset.read(1); }}
+            if (h.d.a == 6) {{ h.d.b = crc.get_hash({{ 72w0x313233343536373839 }}); }}
+        }}
+    }}
+}}
+control ID(packet_out packet, out mark_t cloned, out mark_t resubmitted, out mark_t normal,
+           inout headers_t h, in none_t m, in psa_ingress_output_metadata_t istd) {{
+    Digest<mark_t>() told;
+    apply {{
+        cloned.v = 1; resubmitted.v = 2; normal.v = 0;
+        if (psa_resubmit(istd)) {{ told.pack({{ h.d.a }}); }}
+        packet.emit(h.d);
+    }}
+}}
+parser EP(packet_in packet, out headers_t h, inout none_t m,
+          in psa_egress_parser_input_metadata_t istd,
+          in mark_t normal, in mark_t cloned, in none_t recloned) {{
+    state start {{ packet.extract(h.d); h.d.b = h.d.b | cloned.v; transition accept; }}
+}}
+control E(inout headers_t h, inout none_t m, in psa_egress_input_metadata_t istd,
+          inout psa_egress_output_metadata_t ostd) {{ apply {{}} }}
+control ED(packet_out packet, out none_t recloned, out mark_t looped, inout headers_t h,
+           in none_t m, in psa_egress_output_metadata_t istd,
+           in psa_egress_deparser_input_metadata_t edstd) {{
+    apply {{ looped.v = 4; packet.emit(h.d); }}
+}}
+PSA_Switch(IngressPipeline(IP(), I(), ID()), PacketReplicationEngine(),
+           EgressPipeline(EP(), E(), ED()), BufferingQueueingEngine()) main;
+"""
+
+
+def test_the_ebpf_filter_passes_packets_unchanged_or_not_at_all():
+    switch = petrel.load_source(EBPF)
+    switch.add_entry("t", [5], "allow")
+    assert send(switch, "0577ff", port=3) == [(3, "0577ff")]
+    assert send(switch, "0677") == send(switch, "05") == []
+    assert switch.counter("seen", 1).packets == 11
+
+
+def test_ubpf():
+    switch = petrel.load_source(UBPF)
+    results = [send(switch, f"0{a}ff", port=5) for a in range(5)]
+    # The last is the worked example of RFC 1624, whose new checksum is 0.
+    assert results == [[(0, "0000")], [], [(7, "0201")], [(0, "03")], [(0, "0400")]]
+    assert send(switch, "01", port=5) == [(0, "01")]
+
+
+def test_a_sparse_counter_array_takes_any_index_until_it_is_full(caplog):
+    switch = petrel.load_source(EBPF.replace("seen.add(1, (bit<32>) h.d.a)", f"seen.add({KEY}, 1)"))
+    for key in ("f0", "01", "f0", "03", "f1", "f2", "f0"):
+        send(switch, f"{key}00")
+    # f0 took the last cell, so 03 had to take the one before.
+    assert [switch.counter("seen", index).packets for index in range(4)] == [1, 1, 1, 3]
+    assert "counter F.seen is full with 4 keys" in caplog.text
+
+
+@pytest.mark.parametrize(("index_type", "index"), [("bit<32>", KEY), ("data_t", "{ h.d.a, 0 }")])
+def test_a_ubpf_register_is_a_map(index_type, index):
+    switch = petrel.load_source(
+        UBPF.replace("bit<32>>(2)", f"{index_type}>(2)")
+        .replace("read(0)", f"read({index})")
+        .replace("write(0,", f"write({index},")
+    )
+    seen = [send(switch, f"{key}ff")[0][1] for key in ("80", "90", "80", "a0", "a0", "90")]
+    assert seen == ["8000", "9000", "8080", "a000", "a000", "9090"]
+
+
+def test_ubpf_needs_no_redirect_to_use_the_output_port_and_never_truncates_to_nothing():
+    text = UBPF.replace("truncate(1);", "truncate(0); sm.output_port = 4;")
+    assert send(petrel.load_source(text), "03ff") == [(4, "0300")]
+
+
+def test_lookup3_gives_its_author_s_check_values():
+    assert lookup3(b"") == 0xDEADBEEF
+    assert lookup3(b"Four score and seven years ago") == 0x17770551
+
+
+@pytest.mark.parametrize(
+    ("packet", "expected"),
+    [
+        ("0000", []),
+        ("0100", [(1, "0100")]),
+        ("0200", [(9, "0201"), (1, "0200")]),
+        ("0300", [(1, "0302")]),
+        ("0400", [(1, "0404")]),
+        ("0500", [(1, "0540")]),
+        ("0600", [(1, "063d")]),
+    ],
+)
+def test_psa_paths_and_externs(packet, expected):
+    switch = petrel.load_source(PSA)
+    switch.command("mirroring_add 0 9")
+    assert send(switch, packet) == expected
+
+
+def test_psa_digests_and_direct_counters():
+    switch = petrel.load_source(PSA)
+    switch.add_entry("t", [3], "counted")
+    assert switch.process(0, b"\x03\x00").digests == [("ID.told", {"v": 3})]
+    send(switch, "0100")
+    assert switch.counter("hits", 0).packets == 2
+
+
+def psa_with(statements, declarations="", top=""):
+    text = PSA.replace("apply {\n        t.apply();", f"{declarations} apply {{ {statements}")
+    return petrel.load_source(text.replace("parser IP", f"{top} parser IP"))
+
+
+def test_psa_pads_a_hash_s_input_on_the_left():
+    switch = psa_with(
+        "h.d.b = same.get_hash({ 4w5 });", "Hash<bit<8>>(PSA_HashAlgorithm_t.IDENTITY) same;"
+    )
+    assert send(switch, "0100") == [(1, "0105")]
+
+
+def test_a_psa_checksum_starts_afresh_each_time_that_its_control_runs():
+    switch = psa_with(
+        "sum.apply(h.d.b); sum.apply(h.d.b);",
+        "Sum() sum;",
+        """control Sum(out bit<8> total) {
+            InternetChecksum() checksum;
+            apply { checksum.add({ 16w3 }); total = (bit<8>) checksum.get_state(); }
+        }""",
+    )
+    assert send(switch, "0100") == [(1, "0103")]
+
+
+def test_psa_starts_with_a_clone_session_to_the_cpu():
+    pipeline = Pipeline(load_text(PSA, "program.p4"), options=TargetOptions(cpu_port=255))
+    assert pipeline.process(0, b"\2\0").packets == [(255, b"\2\1"), (1, b"\2\0")]
+    assert send(psa_with(""), "0200") == [(1, "0200")]
+
+
+@pytest.mark.parametrize(("undefined", "seen"), [("stale", "0107"), ("zero", "0100")])
+def test_psa_egress_sees_ingress_s_metadata_as_in_bmv2(undefined, seen):
+    text = PSA.replace("struct none_t {}", "struct none_t { bit<8> v; }")
+    text = text.replace("t.apply();", "m.v = 7;").replace("apply {} }", "apply { h.d.b = m.v; } }")
+    assert send(petrel.load_source(text, undefined=undefined), "0100") == [(1, seen)]
+
+
+def test_psa_runs_the_empty_group_action():
+    text = PSA.replace(
+        "apply {\n        t.apply();",
+        """action mark(bit<8> v) { h.d.b = v; }
+        ActionSelector(PSA_HashAlgorithm_t.CRC16, 4, 4) paths;
+        table spread {
+            key = { h.d.a: exact; h.d.b: selector; } actions = { mark; }
+            psa_implementation = paths; psa_empty_group_action = mark(9);
+        }
+        apply { switch (spread.apply().action_run) { mark: { h.d.b += 1; } }""",
+    )
+    pipeline = Pipeline(load_text(text, "program.p4"))
+    table = pipeline.state.tables["I.spread"]
+    table.profile.insert_group(1, Group(()))
+    table.insert(Entry(((1, 0xFF),), GroupRef(1)))
+    assert pipeline.process(0, b"\1\0").packets == [(1, b"\1\x0a")]
+
+
+def test_psa_refuses_a_struct_for_a_number():
+    with pytest.raises(petrel.InputError, match=r"result of Random\.read must be a number"):
+        psa_with("h.d.b = any.read().v;", "Random<mark_t>({ 1 }, { 2 }) any;")
+
+
+def test_source_routing_on_the_three_stage_switch():
+    switch = petrel.load(examples_directory() / "source_routing" / "source_routing.p4")
+    assert send(switch, "03ff") == []
+    switch.add_entry("acl", [0, 1], "allow")
+    assert send(switch, "03ff") == [(1, "ff")]
+
+
+def test_a_target_without_a_jit_says_so(caplog):
+    caplog.set_level("INFO")
+    assert send(petrel.load_source(EBPF, engine="jit"), "0000") == []
+    assert caplog.messages == ["the ebpf target has no JIT, so the reference engine runs"]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("const bit<8> x = 1;", "has no 'main'"),
+        (
+            "control C(in bit a, in bit b); control I(in bit a, in bit b) { apply {} }"
+            "package ubpf(C a, C b, C c); ubpf(I(), I(), I()) main;",
+            "not the package that the ubpf target declares",
+        ),
+        ("package Mine(); Mine() main;", "no target runs the package 'Mine'"),
+        (
+            "package Switch(); Switch() main;",
+            "not the package that the three-stage target declares",
+        ),
+    ],
+)
+def test_a_program_that_no_target_runs(text, message):
+    with pytest.raises(petrel.InputError, match=message):
+        petrel.load_source(text)

@@ -1,0 +1,92 @@
+from pathlib import Path
+
+from interpreter.load import load_file, load_text
+from interpreter.pipeline import Pipeline
+from interpreter.runtime.clock import ManualClock
+from interpreter.runtime.options import TargetOptions
+from interpreter.state import Entry, QueueRate
+from interpreter.targets import v1model
+from tests.support.programs import build, outputs, send, source
+
+TELEMETRY = {
+    "fields": "bit<8> id; bit<8> enq; bit<8> deq; bit<8> waited_ms;",
+    "egress": """h.d.enq = (bit<8>) sm.enq_qdepth; h.d.deq = (bit<8>) sm.deq_qdepth;
+        h.d.waited_ms = (bit<8>) (sm.deq_timedelta / 1000);""",
+}
+
+
+def pipeline_of(engine, text):
+    clock = ManualClock()
+    return Pipeline(load_text(text, "test.p4"), engine, TargetOptions(clock=clock)), clock
+
+
+def test_a_rate_gives_true_depths_and_delays_and_a_full_queue_drops(engine):
+    switch = build(engine, commands="set_queue_rate 100 1\nset_queue_depth 3 1", **TELEMETRY)
+    results = [switch.process(0, bytes([number, 0, 0, 0])) for number in range(5)]
+    assert [outputs(result) for result in results] == [[(1, "00000000")], [], [], [], []]
+    assert results[4].drops == ["queue_full"]
+    assert outputs(switch.advance(0.015)) == [(1, "0100020a")]
+    assert outputs(switch.advance(1)) == [(1, "02010114"), (1, "0302001e")]
+
+
+def test_other_ports_are_not_held_up(engine):
+    switch = build(engine, "sm.egress_spec = (bit<9>) h.d.a;", "set_queue_rate 1 1")
+    assert [len(send(switch, packet)) for packet in ("0100", "0100", "0200", "0200")] == [
+        1,
+        0,
+        1,
+        1,
+    ]
+
+
+def test_the_higher_priority_leaves_first(engine):
+    switch = build(engine, "sm.priority = (bit<3>) h.d.a;", "set_queue_rate 1", priority_queues=2)
+    for packet in ("0000", "0100", "0001", "0101"):
+        send(switch, packet)
+    assert outputs(switch.advance(1)) == [(1, "0101"), (1, "0001")]
+    assert switch.process(0, b"\x02\x00").drops == ["bad_priority"]
+
+
+def test_a_rate_in_bits_depends_on_length(engine):
+    pipeline, clock = pipeline_of(engine, source())
+    pipeline.state.ports.set_rate(QueueRate(8000, in_bits=True))
+    pipeline.process(0, bytes(100))
+    pipeline.process(0, bytes(10))
+    pipeline.process(0, bytes(10))
+    assert pipeline.next_release() == 100_000_000
+    assert len(pipeline.advance(clock).packets) == 2
+    assert clock.now() == 110_000_000
+
+
+def test_a_blocked_port_builds_a_queue(engine):
+    pipeline, _ = pipeline_of(engine, source(**TELEMETRY))
+    pipeline.state.ports.blocked[1] = True
+    for number in range(2):
+        assert pipeline.process(0, bytes([number, 0, 0, 0])).packets == []
+    assert (pipeline.tally().queued, pipeline.next_release()) == (2, None)
+    pipeline.state.ports.blocked[1] = False
+    assert outputs(pipeline.release()) == [(1, "00000100"), (1, "01010000")]
+
+
+def test_an_entry_is_idle_only_while_nothing_hits_it(engine):
+    table = "table t { key = { h.d.a: exact; } actions = { NoAction; } support_timeout = true; }"
+    pipeline, clock = pipeline_of(engine, source("t.apply();", ingress_locals=table))
+    table = pipeline.state.tables["In.t"]
+    for key in (1, 2):
+        table.insert(Entry(((key, 0xFF),), table.initial_default, idle_timeout_ns=100))
+    clock.advance(60)
+    pipeline.process(0, b"\x01\x00")
+    assert table.idle_entries() == []
+    clock.advance(60)
+    assert [entry.match for entry in table.idle_entries()] == [((2, 0xFF),)]
+
+
+def test_a_lab_s_own_qid_field_holds_the_queue_s_priority(engine, tmp_path):
+    built_in = (Path(v1model.__file__).parent / "v1model.p4").read_text()
+    (tmp_path / "own.p4").write_text(
+        built_in.replace("bit<1> checksum", "bit<5> qid; bit<1> checksum")
+    )
+    text = source("sm.priority = 2;", egress="h.d.a = (bit<8>) sm.qid;")
+    (tmp_path / "lab.p4").write_text(text.replace("<v1model.p4>", '"own.p4"'))
+    pipeline = Pipeline(load_file(tmp_path / "lab.p4"), engine, TargetOptions(priority_queues=3))
+    assert pipeline.process(0, b"\0\0").packets == [(1, b"\2\0")]

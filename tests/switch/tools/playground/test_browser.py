@@ -1,0 +1,141 @@
+"""The page in Chromium, both served by `petrel web` and exported to run under Pyodide."""
+
+import json
+import shutil
+from functools import partial
+from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from switch.main import main
+from switch.tools.playground.export import PYODIDE_VERSION
+from tests.support.paths import ROOT
+
+BUNDLE = ROOT / "switch" / "tools" / "playground" / "bundle"
+PYODIDE = BUNDLE / "node_modules" / "pyodide"
+PATIENCE_MS = 90_000
+LINK_1 = (
+    "#v1=q1YqKMpPL0rMVbJSSs7PKy5RSMossbGwU6hQsFWotFbSUUrNKynKTC0GygM5JanFJRBWQX4RiGUO"
+    "YiYmZ6eCOMmJaalAfmleJtAkJauSotLUWgA"
+)
+
+pytestmark = [pytest.mark.timeout(300), pytest.mark.xdist_group("browser")]
+expect.set_options(timeout=PATIENCE_MS)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
+    if not chromium:
+        pytest.skip("Chromium is not installed")
+    with sync_playwright() as playwright:
+        flags = ["--disable-background-networking", "--disable-component-update"]
+        yield playwright.chromium.launch(executable_path=chromium, args=flags)
+
+
+@pytest.fixture(scope="module", params=["served", "exported"])
+def url(request, serving, tmp_path_factory):
+    if request.param == "served":
+        yield request.getfixturevalue("playground").url
+        return
+    if not PYODIDE.is_dir():
+        pytest.skip("Pyodide is not installed: run `npm ci` in switch/tools/playground/bundle")
+    root = tmp_path_factory.mktemp("site")
+    assert main(["web", "--export", str(root / "class"), "--pyodide", str(PYODIDE)]) == 0
+    handler = partial(SimpleHTTPRequestHandler, directory=root)
+    with serving(ThreadingHTTPServer(("127.0.0.1", 0), handler)) as server:
+        yield f"http://127.0.0.1:{server.server_port}/class/"
+
+
+@pytest.fixture
+def page(browser, url):
+    problems = []
+    with browser.new_context(viewport={"width": 1366, "height": 768}) as context:
+        context.set_default_timeout(PATIENCE_MS)
+        context.on("weberror", lambda error: problems.append(error.error))
+        context.on("request", lambda sent: sent.url.startswith(url) or problems.append(sent.url))
+        page = context.new_page()
+        page.goto(url)
+        expect(page.locator(".verdict")).to_have_text("Sent on port 2, 38 bytes")
+        yield page
+    assert problems == []
+
+
+def replace_lit_line(page, text):
+    page.locator(".lit-line").click()
+    page.keyboard.press("End")
+    page.keyboard.press("Shift+Home")
+    page.keyboard.insert_text(text)
+
+
+def test_edit_fix_run_and_step(page):
+    page.locator("#trace li", has_text="hdr.ipv4.ttl = 63").click()
+    expect(page.locator(".lit-line")).to_contain_text("hdr.ipv4.ttl - 1")
+    replace_lit_line(page, "hdr.ipv4.ttl = hdr.ipv4.tll")
+    page.keyboard.insert_text(" - 2;")
+    expect(page.locator("#problems")).to_contain_text("did you mean 'ttl'?")
+    expect(page.locator(".cm-lintRange-error")).to_contain_text("tll")
+
+    for _ in "ll - 2;":
+        page.keyboard.press("Backspace")
+    page.keyboard.type("tl - 2;")
+    expect(page.locator("#status")).to_have_text("No errors")
+    expect(page.locator(".cm-lintRange-error")).to_have_count(0)
+
+    page.get_by_role("button", name="Run packet").click()
+    expect(page.locator(".field.changed", has_text="ttl").locator("ins")).to_have_text("62")
+    expect(page.locator("#path .state.lit")).to_have_text(["start", "parse_ipv4", "accept"])
+    expect(page.locator("#path li.lit")).to_contain_text("10.0.2.0/24")
+
+    for _ in range(4):
+        page.get_by_role("button", name="Step").click()
+    expect(page.locator("#trace [aria-current]")).to_contain_text("extract hdr.ethernet")
+    expect(page.locator(".lit-line")).to_contain_text("packet.extract(hdr.ethernet);")
+    expect(page.locator("#path .lit")).to_have_text(["start"])
+
+    page.reload()  # and the edit is still there
+    expect(page.locator(".field.changed", has_text="ttl").locator("ins")).to_have_text("62")
+    page.get_by_role("button", name="Run test").click()
+    expect(page.locator("#report")).to_contain_text("hdr.ipv4.ttl: expected 63, got 62")
+
+
+def test_fields_links_and_examples(page):
+    page.get_by_role("tab", name="Fields").click()
+    page.get_by_label("hdr.ethernet.ether_type").fill("0x0806")
+    page.keyboard.press("Enter")
+    expect(page.locator(".verdict")).to_contain_text("Dropped by mark_to_drop")
+
+    markup = "<img src=x onerror=alert(1)>"
+    page.locator("#trace li", has_text="mark_to_drop(").click()
+    replace_lit_line(page, f'log_msg("{markup}"); mark_to_drop(std);')
+    page.get_by_role("button", name="Copy link").click()
+    page.wait_for_url("**#v1=*")
+    link, page = page.url, page.context.new_page()
+    page.goto(link)
+    expect(page.locator("#trace .log")).to_contain_text(markup)
+    expect(page.locator("main img")).to_have_count(0)
+
+    # Its macros take the preprocessor through pcpp.
+    page.locator("#trace .log").click()
+    replace_lit_line(page, "\n#define SAY(text) log_msg(#text)\nSAY(expanded);")
+    page.keyboard.press("Control+Enter")
+    expect(page.locator("#trace .log")).to_contain_text("expanded")
+
+    page.get_by_label("Example").select_option("source_routing")
+    expect(page.locator(".verdict")).to_contain_text("Sent on port 1")
+    page.get_by_role("button", name="Run test").click()
+    expect(page.locator("#report")).to_contain_text("PASS")
+
+
+def test_a_stored_link_of_version_1_still_opens(page, url):
+    page.goto(url + LINK_1)
+    expect(page.locator("#editor-program")).to_contain_text("const bit<8> x = y;")
+    expect(page.locator("#port")).to_have_value("7")
+    expect(page.locator("#packet")).to_have_value("cafe")
+    expect(page.locator("#unions")).to_be_checked()
+
+
+def test_the_default_pyodide_is_the_one_tested():
+    pinned = json.loads((BUNDLE / "package.json").read_text())["devDependencies"]["pyodide"]
+    assert pinned == PYODIDE_VERSION

@@ -1,0 +1,161 @@
+import codecs
+
+import pytest
+
+from interpreter.diagnostics import InputError
+from interpreter.load import load_text
+from switch.main import main
+from switch.tools.stf import run_stf
+from tests.support.programs import source
+
+PROGRAM = source(
+    """assert(h.d.a != 0xee); acl.apply(); routes.apply(); last.write(0, h.d.a);
+    if (h.d.a == 0xdd) { mark_to_drop(sm); }""",
+    ingress_locals="""register<bit<8>>(1) last;
+        direct_counter(CounterType.packets_and_bytes) hits;
+        action mark(bit<8> v) { h.d.b = v; }
+        table acl {
+            key = { h.d.a: ternary; h.d.isValid(): ternary; } actions = { mark; } counters = hits;
+        }
+        table routes { key = { h.d.a: lpm; } actions = { mark; } }""",
+)
+
+
+def run(text, engine="reference"):
+    return run_stf(load_text(PROGRAM, "p.p4"), text, "t.stf", engine)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "packet 0 0102 ff\nexpect 1 01",
+        "EXPECT 1 *1 0* FF $\nPacket 0 01 02 ff  # in any order and case",
+        "packet 0 0102\nexpect 1",
+        "packet 0 dd00\nno_packet",
+        "add acl 1 a:0x1* mark(v:1)\nadd acl 2 a:0x*2 mark(v:2)\npacket 0 1200\nexpect 1 1202",
+        "add acl 1 h.d.a:0x2 valid:1 mark(v:1)\npacket 0 f200\nexpect 1 f201",
+        "add routes a:0x1* mark(v:1)\nadd routes a:0x18/5 mark(v:2)\npacket 0 1900\nexpect 1 1902",
+        'setdefault "In.routes" mark( v : 07 )\npacket 0 0000\nexpect 1 0007',
+        "add acl 1 mark(v:1) = A\npacket 0 000000\nexpect 1\ncheck_counter hits($A) bytes == 3",
+        "packet 0 0900\nexpect 1\ncheck_counter last(0) >= 9\ncheck_register last(0) < 10",
+        "set_queue_rate 1\npacket 0 0100\npacket 0 0200\nwait 1s\nexpect 1 01\nexpect 1 02",
+    ],
+)
+def test_passes(engine, text):
+    report = run(text, engine)
+    assert report.passed, report.render()
+    assert report.checks
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("packet 0 0102\nexpect 1 0103", "t.stf:2:1: error: the packet on port 1 differs"),
+        ("packet 0 0102\nexpect 1 0103", "h.d.b: expected 3, got 2"),
+        ("packet 0 0102aa\nexpect 1 0102ab", "byte 2, after the headers: expected 0xab, got 0xaa"),
+        ("packet 0 0102\nexpect 1 010203", "length: expected at least 3 bytes, got 2"),
+        ("packet 0 0102\nexpect 1 01 $", "length: expected 1 byte, got 2"),
+        ("packet 1 0102", "t.stf:1:1: error: an unexpected packet left on port 1"),
+        ("packet 0 dd00\nexpect 1", "no such packet left on port 1"),
+        ("packet 0 dd00\nexpect 1", "=> dropped by mark_to_drop at p.p4:"),
+        ("packet 0 0100\nno_packet", "the packet before this line was not dropped"),
+        ("packet 0 ee00", "assert(h.d.a != 238) failed"),
+        ("check_counter last(0) == 1", "In.last(0) is 0, not == 1"),
+    ],
+)
+def test_failures_say_what_differs_and_why(engine, text, message):
+    report = run(text, engine)
+    assert not report.passed
+    assert message in report.render()
+
+
+def test_an_empty_test_is_pointed_out():
+    assert "warning: the test sends no packet and checks nothing" in run("# to do").render()
+
+
+def test_output_on_a_port_that_the_test_never_names_is_a_warning():
+    report = run("packet 0 0102")
+    assert report.passed
+    assert [w.message for w in report.warnings] == [
+        "the test never names port 1, where 1 packet left"
+    ]
+
+
+@pytest.mark.parametrize(
+    ("line", "reason"),
+    [("add routes a:1 mark(v:2)", "already exists"), ("register_read lost 0", "no register")],
+)
+def test_a_line_that_the_switch_refuses_is_a_warning(line, reason):
+    report = run(f"add routes a:1 mark(v:1)\n{line}\npacket 0 0100\nexpect 1 0101")
+    (warning,) = report.warnings
+    assert report.passed and warning.span.line == 2
+    assert warning.message.startswith("this line has no effect: ") and reason in warning.message
+
+
+def test_an_entry_is_masked_as_its_key_is():
+    table = """action mark() { h.d.b = 1; }
+        table t { key = { h.d.a & 0x0f: exact @name("low"); } actions = { mark; } }"""
+    loaded = load_text(source("t.apply();", ingress_locals=table), "p.p4")
+    assert run_stf(loaded, "add t low:0x35 mark()\npacket 0 7500\nexpect 1 7501", "t.stf").passed
+
+
+@pytest.mark.parametrize(
+    "keys", ["key.field1:2", "key.field1:2 key.field0:0", "key.h_d_b:2", "x:0 y:2", "h.d.b:2"]
+)
+def test_ebpf_keys_go_by_their_place_in_the_c_struct(keys):
+    program = """#include <ebpf_model.p4>
+        header D { bit<8> a; bit<8> b; } struct H { D d; }
+        parser P(packet_in p, out H h) { state start { p.extract(h.d); transition accept; } }
+        control pipe(inout H h, out bool keep) {
+            action allow(bit<8> unused, bit<8> v) { keep = v == 1; }
+            table t { key = { h.d.a: exact; h.d.b: exact; } actions = { allow; }
+                implementation = hash_table(4); }
+            apply { keep = false; t.apply(); }
+        }
+        ebpfFilter(P(), pipe()) main;"""
+    test = f"packet 0 0002\npacket 0 0200\nexpect 0 0002\nadd pipe_t {keys} pipe_allow(u:0, v:1)"
+    assert run_stf(load_text(program, "p.p4"), test, "t.stf").passed
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("pakcet 0 00", "'pakcet' is not an STF command; did you mean 'packet'?"),
+        ("packet 0 012", "odd number of hex digits"),
+        ("packet 0 0g", "'g' is not a hex digit"),
+        ("packet x 00", "a port number must come first"),
+        ("packet 512 00", "there is no port 512"),
+        ("add rotes a:1 mark(v:1)", "did you mean 'routes'?"),
+        ("add routes z:1 mark(v:1)", "no key is named 'z' (choose from h.d.a)"),
+        ("add routes a:1 mark()", "needs a value for 'v'"),
+        ("add routes a:zz mark(v:1)", "bad value 'zz'"),
+        ("add routes a:1/9 mark(v:1)", "a prefix is from 0 to 8 bits"),
+        ("add routes a:1", "the form is: add TABLE"),
+        ("add acl a:1 mark(v:1)", "needs a priority"),
+        ("check_counter last(5) == 1", "index 5 is outside 0..0"),
+    ],
+)
+def test_a_mistake_names_its_line(line, message):
+    with pytest.raises(InputError) as error:
+        run(f"# first\n{line}")
+    assert str(error.value).startswith("t.stf:2:1: error: ")
+    assert message in error.value.message
+
+
+@pytest.mark.parametrize(
+    "save",
+    [
+        str.encode,
+        lambda text: codecs.BOM_UTF8 + text.encode(),
+        lambda text: text.encode("utf-16"),
+        lambda text: text.encode("latin-1"),
+        lambda text: text.replace("\n", "\r\n").replace(" ", "\t").encode(),
+    ],
+)
+def test_however_it_was_saved(save, tmp_path, capsys):
+    (tmp_path / "p.p4").write_text(PROGRAM)
+    (tmp_path / "p.stf").write_bytes(save("# café\npacket 0 0102\nexpect 1 0103"))
+    assert main(["test", str(tmp_path / "p.p4")]) == 1
+    printed = capsys.readouterr().out
+    assert "p.stf:3:1: error: the packet on port 1 differs" in printed
+    assert "h.d.b: expected 3, got 2" in printed
