@@ -20,6 +20,9 @@ COMMANDS = {
     "demo": "build a small lab, program it over P4Runtime and ping across it",
     "run": "run the switch on network interfaces",
     "lab": "bring up a whole network from a topology.json",
+    "why": "follow a ping and its reply through a network, hop by hop",
+    "exec": "run a lab's own command, with Petrel standing in for p4c and bmv2",
+    "attach": "open a shell, or run a command, on a node of a running lab",
     "check": "type-check programs",
     "parse": "print a program as it was parsed",
     "compile": "write a program's device config and P4Info",
@@ -29,6 +32,7 @@ COMMANDS = {
     "status": "show a running switch's ports, tables and drops",
     "admin": "change a running switch: its ports, program, engine or entries",
     "shims": "write stand-ins for simple_switch, p4c and their kin",
+    "lsp": "the language server, on standard input and output",
     "web": "serve the playground",
 }
 
