@@ -4,8 +4,10 @@ import re
 from dataclasses import dataclass, field
 from ipaddress import IPv4Interface
 from pathlib import Path
+from typing import Any
 
 from switch.inputs.flags.target import MAX_PRIORITY_QUEUES
+from switch.inputs.link_settings import SETTINGS, LinkSettings
 from switch.inputs.located_json import Node, choose_from, is_comment_key, read_json
 from switch.network.lab.programs import LabFolder
 
@@ -44,9 +46,9 @@ class Command:
 @dataclass(frozen=True)
 class Host:
     name: str
-    address: IPv4Interface
+    address: IPv4Interface | None
     mac: str | None
-    commands: tuple[Command, ...]
+    commands: tuple[Command, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -74,16 +76,32 @@ class Switch:
 
 @dataclass(frozen=True)
 class End:
+    """A host's or switch's port. An interface that exists already has "@NAME" for its node."""
+
     node: str
     port: int
     interface: str
+    # Where the topology gives them for this interface. A host's own are those of its port 0.
+    mac: str | None = None
+    address: IPv4Interface | None = None
+
+    @property
+    def is_external(self) -> bool:
+        return self.node.startswith("@")
 
 
 @dataclass(frozen=True)
 class Link:
     ends: tuple[End, End]
-    delay_microseconds: int = 0
-    megabits: float | None = None
+    settings: LinkSettings = field(default_factory=LinkSettings)
+
+    @property
+    def delay_microseconds(self) -> int:
+        return self.settings.delay_ns // 1000
+
+    @property
+    def megabits(self) -> float | None:
+        return self.settings.rate_bps and self.settings.rate_bps / 1e6
 
     def __str__(self) -> str:
         return " - ".join(end.node for end in self.ends)
@@ -216,17 +234,37 @@ class _LinkReader:
         self._used: dict[End, Node] = {}
 
     def link(self, node: Node) -> Link:
+        if isinstance(node.value, dict):
+            return self._link_object(node)
         parts = node.elements()
         if not 2 <= len(parts) <= 4:
             raise node.expected('two ends, then a delay and a bandwidth if any: ["h1", "s1-p1"]')
-        return Link(
-            (self._end(parts[0]), self._end(parts[1])),
-            _delay(parts[2]) if len(parts) > 2 else 0,
-            _bandwidth(parts[3]) if len(parts) > 3 else None,
+        ends = self._end(parts[0]), self._end(parts[1])
+        megabits = _bandwidth(parts[3]) if len(parts) > 3 else None
+        settings = LinkSettings(
+            delay_ns=_delay(parts[2]) * 1000 if len(parts) > 2 else 0,
+            rate_bps=round(megabits * 1e6) if megabits else None,
         )
+        return Link(ends, settings)
+
+    def _link_object(self, node: Node) -> Link:
+        ends = node.only("ends", *SETTINGS).field("ends")
+        if len(ends.elements()) != 2:
+            raise ends.expected('two ends: ["h1", "s1-p1"]')
+        first, second = map(self._end, ends.elements())
+        values: dict[str, Any] = {}
+        for name, (attribute, parse) in SETTINGS.items():
+            if setting := node.get(name):
+                try:
+                    values[attribute] = parse(setting.value)
+                except ValueError as expected:
+                    raise setting.expected(str(expected)) from None
+        return Link((first, second), LinkSettings(**values))
 
     def _end(self, node: Node) -> End:
         text = node.string().strip()
+        if text.startswith("@"):
+            return End(text, 0, text[1:])
         if text in self._links_of_host:
             port = self._links_of_host[text]
             self._links_of_host[text] += 1
