@@ -52,6 +52,16 @@ class Switch:
         self._pipeline, self._state, self._clock = pipeline, pipeline.state, clock
 
     @property
+    def pipeline(self) -> Pipeline:
+        """The program on its engine, for Petrel's own use."""
+        return self._pipeline
+
+    @property
+    def engine(self) -> EngineName:
+        """The one that runs: "reference" where the JIT was asked for and is not available."""
+        return self._pipeline.engine_name
+
+    @property
     def warnings(self) -> list[str]:
         """What the compiler had to say."""
         return [warning.render() for warning in self._pipeline.loaded.warnings]
