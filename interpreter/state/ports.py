@@ -27,7 +27,9 @@ class QueueRate(NamedTuple):
 
 
 class PortSettings:
-    """Changes have the part "depth", "rate" or "down".
+    """Changes have the part "depth", "rate", "link rate" or "down".
+
+    `attached` holds the ports that the switch has, for traces; None means every port.
 
     `blocked` has a byte for each port below `BLOCKABLE_PORTS`. The datapath sets it, outside
     transactions, while the link takes no more frames; packets then wait in the port's queues.
@@ -40,6 +42,8 @@ class PortSettings:
         self.depths: TrackedMap[QueueKey, int] = TrackedMap(ledger, self, "depth")
         self.rates: TrackedMap[QueueKey, QueueRate] = TrackedMap(ledger, self, "rate")
         self.down: TrackedMap[int | None, bool] = TrackedMap(ledger, self, "down")
+        self.link_rates: TrackedMap[int, int] = TrackedMap(ledger, self, "link rate")
+        self.attached: set[int] | None = None
         self.blocked = memoryview(bytearray(self.BLOCKABLE_PORTS))
 
     def depth(self, port: int, priority: int) -> int:
@@ -72,6 +76,13 @@ class PortSettings:
             for key in _covered(self.rates, port, priority):
                 self.rates.put(key, None)
             self.rates.put((port, priority), rate)
+
+    def set_link_rate(self, port: int, bits_per_second: int) -> None:
+        """Packets wait in the port's queues while its link is sending. 0 means no limit."""
+        if not 0 <= bits_per_second <= MAX_QUEUE_RATE:
+            problem = f"a link's rate is from 0 to {MAX_QUEUE_RATE} bit/s, not {bits_per_second}"
+            raise StateError(Refusal.OUT_OF_RANGE, problem)
+        self.link_rates.put(port, bits_per_second or None)
 
     def set_link(self, port: int, up: bool) -> None:
         self.down.put(port, None if up else True)

@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from importlib import import_module
 from pathlib import Path
+from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 from interpreter import ir
@@ -17,6 +18,7 @@ from interpreter.diagnostics import Diagnostic, InputError, Span
 if TYPE_CHECKING:
     from interpreter.reference.interface import Invocation
     from interpreter.targets.target import Target
+    from interpreter.targets.vocabulary import Vocabulary
 
 _HERE = Path(__file__).parent
 
@@ -47,12 +49,25 @@ def plugin_defines() -> tuple[str, ...]:
 
 def architecture_diagnostics(program: ir.Program) -> list[Diagnostic]:
     """What the program's architecture has against it: its folder's `rules.check`."""
-    if program.main is None or program.main.type.name not in _BUILT_IN:
-        return []
-    folder, _ = _BUILT_IN[program.main.type.name]
-    if not (_HERE / folder / "rules.py").exists():
-        return []
-    return list(import_module(f"interpreter.targets.{folder}.rules").check(program))
+    rules = _module_of(program.main.type.name, "rules") if program.main else None
+    return list(rules.check(program)) if rules else []
+
+
+def vocabulary_of(program: ir.Program) -> Vocabulary:
+    """By the package of `main` or, if that is the program's own, by the file that it includes."""
+    modules = {package: _module_of(package, "vocabulary") for package in _BUILT_IN}
+    known: dict[str, Vocabulary] = {key: each.VOCABULARY for key, each in modules.items() if each}
+    if program.main is not None and program.main.type.name in known:
+        return known[program.main.type.name]
+    declared = {type_.name for type_ in program.types}
+    included = (each for each in known.values() if each.marker_type in declared)
+    return next(included, known["V1Switch"])
+
+
+def _module_of(package: str, name: str) -> ModuleType | None:
+    if package not in _BUILT_IN or not (_HERE / _BUILT_IN[package][0] / f"{name}.py").exists():
+        return None
+    return import_module(f"interpreter.targets.{_BUILT_IN[package][0]}.{name}")
 
 
 def target_class(program: ir.Program, name: str = "") -> type[Target]:
