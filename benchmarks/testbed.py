@@ -13,7 +13,7 @@ from pathlib import Path
 
 from benchmarks import workload
 from switch.ports.loop.records import Message, Vector
-from switch.ports.subset.system import sendmmsg
+from switch.subset.system import sendmmsg
 from tests.support.network import Network, Process, wait_until
 
 PORT_FLAGS = ["-i", "1@left", "-i", "2@right"]

@@ -8,7 +8,7 @@ from switch.ports.loop.records import BACKLOG_BYTES, CPU, Port
 from switch.ports.loop.transmit import LENGTH_BYTES
 from switch.ports.pcap import CaptureFile
 from switch.ports.report import PortReport
-from switch.ports.subset.memory import load32
+from switch.subset.memory import load32
 
 
 def reserve(size: int) -> mmap.mmap:

@@ -21,7 +21,7 @@ INTERPRETED = LoopCode(forward, run_engine)
 def compile_loop() -> LoopCode:
     """Needs llvmlite. The functions that it gives run without the GIL, and hold no state."""
     from interpreter.jit.machine import MachineCode
-    from switch.ports.subset.translate import symbol, translate
+    from switch.subset.translate import symbol, translate
 
     code = MachineCode(translate(INTERPRETED))
     loop = ctypes.POINTER(Loop)

@@ -6,7 +6,7 @@ from time import CLOCK_REALTIME
 
 from interpreter.jit.batch import Frame
 from switch.ports.loop.records import Capture, Loop, Vector
-from switch.ports.subset.system import nanoseconds, writev
+from switch.subset.system import nanoseconds, writev
 
 FRAME_BYTES = 16
 _PCAP_HEADER_BYTES = 16

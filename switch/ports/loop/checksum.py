@@ -1,6 +1,6 @@
 """Checksums that a host left for its network card to finish."""
 
-from switch.ports.subset.memory import load8, load32, store32, store_be16
+from switch.subset.memory import load8, load32, store32, store_be16
 
 UDP_CHECKSUM = 6  # offsets in the transport header
 SCTP_CHECKSUM = 8

@@ -8,8 +8,8 @@ from interpreter.jit.batch import Batch
 from switch.ports.loop.receive import receive_batch, release_batch
 from switch.ports.loop.records import NEVER, TAP, Loop, Port
 from switch.ports.loop.transmit import retry_backlog, transmit
-from switch.ports.subset.memory import load_acquire
-from switch.ports.subset.system import call_native, nanoseconds, ppoll
+from switch.subset.memory import call_native, load_acquire
+from switch.subset.system import nanoseconds, ppoll
 
 # Rings are seen without a system call, but TAP devices and blocked links are not.
 _POLL_INTERVAL_WHEN_BUSY = 200_000

@@ -21,8 +21,8 @@ from switch.ports.loop.records import (
     Slot,
 )
 from switch.ports.loop.segment import next_segment, plan_segments
-from switch.ports.subset.memory import load_acquire, move, store_be16, store_release
-from switch.ports.subset.system import read, recv
+from switch.subset.memory import load_acquire, move, store_be16, store_release
+from switch.subset.system import read, recv
 
 # Slot.status
 _KERNEL_OWNS, _USER_OWNS, _WHOLE_FRAME_QUEUED, _HAS_VLAN = 0, 1, 2, 16

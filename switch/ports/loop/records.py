@@ -4,7 +4,7 @@ from ctypes import Array, Structure, c_int64, c_uint8
 from typing import Annotated
 
 from interpreter.jit.batch import Frame
-from switch.ports.subset.memory import I32, I64, U8, U16, U32, Address, record
+from switch.subset.memory import I32, I64, U8, U16, U32, Address, record
 
 MAX_PORTS = 1024  # attached at one time
 PORT_NUMBERS = 1 << 16

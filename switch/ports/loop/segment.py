@@ -8,7 +8,7 @@ from ctypes import addressof
 
 from switch.ports.loop.checksum import UDP_CHECKSUM, finish_checksum, fold, sum_words
 from switch.ports.loop.records import Oversized
-from switch.ports.subset.memory import (
+from switch.subset.memory import (
     load8,
     load_be16,
     load_be32,

@@ -23,8 +23,8 @@ from switch.ports.loop.records import (
     Loop,
     Port,
 )
-from switch.ports.subset.memory import load32, move, store8, store32
-from switch.ports.subset.system import sendmmsg, writev
+from switch.subset.memory import load32, move, store8, store32
+from switch.subset.system import sendmmsg, writev
 
 LENGTH_BYTES = 4
 

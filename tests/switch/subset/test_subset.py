@@ -9,9 +9,9 @@ from typing import Annotated
 import pytest
 
 from interpreter.jit.machine import MachineCode
-from switch.ports.subset.memory import I32, I64, U8, U16, load_be32, move, record, store_be32
-from switch.ports.subset.system import read
-from switch.ports.subset.translate import symbol, translate
+from switch.subset.memory import I32, I64, U8, U16, load_be32, move, record, store_be32
+from switch.subset.system import read
+from switch.subset.translate import symbol, translate
 
 LIMIT = 12
 NUMBERS = [-70_000, -3, -1, 0, 1, 2, 7, 255, 256, 70_000]

@@ -16,6 +16,7 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 # The LLVM instructions that stand for a primitive. They see each parameter as an i64.
 NATIVE_BODIES: dict[Callable[..., Any], str] = {}
+NATIVE_DECLARATIONS: dict[Callable[..., Any], str] = {}
 
 
 def record(structure: _Record) -> _Record:
@@ -27,9 +28,12 @@ def record(structure: _Record) -> _Record:
     return structure
 
 
-def primitive(native_body: str) -> Callable[[_Function], _Function]:
+def primitive(native_body: str, declaration: str = "") -> Callable[[_Function], _Function]:
+    """`declaration` has a line for each outside function that the body calls."""
+
     def register(function: _Function) -> _Function:
         NATIVE_BODIES[function] = native_body
+        NATIVE_DECLARATIONS[function] = declaration
         return function
 
     return register
@@ -83,13 +87,27 @@ def store_release(address: int, value: int) -> None:
     ctypes.c_uint32.from_address(address).value = value
 
 
-@primitive("""
+@primitive(
+    """
         %to = inttoptr i64 %target to ptr
         %from = inttoptr i64 %source to ptr
         call void @llvm.memmove.p0.p0.i64(ptr %to, ptr %from, i64 %length, i1 false)
-        ret i64 0""")
+        ret i64 0""",
+    "declare void @llvm.memmove.p0.p0.i64(ptr, ptr, i64, i1)",
+)
 def move(target: int, source: int, length: int) -> None:
     ctypes.memmove(target, source, length)
+
+
+_Procedure = ctypes.CFUNCTYPE(None, ctypes.c_int64)
+
+
+@primitive("""
+        %callee = inttoptr i64 %function to ptr
+        call void %callee(i64 %argument)
+        ret i64 0""")
+def call_native(function: int, argument: int) -> None:
+    _Procedure(function)(argument)
 
 
 def load_be16(address: int) -> int:

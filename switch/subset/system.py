@@ -1,23 +1,12 @@
-"""Calls into the C library. As in the kernel, a failure is the negated errno."""
+"""Calls into Linux's C library. As in the kernel, a failure is the negated errno."""
 
 import ctypes
 import time
 from collections.abc import Callable
 
-from switch.ports.subset.memory import primitive
+from switch.subset.memory import primitive
 
 _libc = ctypes.CDLL(None, use_errno=True)
-
-NATIVE_DECLARATIONS = """
-declare void @llvm.memmove.p0.p0.i64(ptr, ptr, i64, i1)
-declare ptr @__errno_location()
-declare i32 @clock_gettime(i64, ptr)
-"""
-_declared: list[str] = []
-
-
-def declarations() -> str:
-    return NATIVE_DECLARATIONS + "\n".join(_declared)
 
 
 def _system_call(name: str, parameter_count: int, result_bits: int) -> Callable[..., int]:
@@ -32,8 +21,7 @@ def _system_call(name: str, parameter_count: int, result_bits: int) -> Callable[
     call.__name__ = name
     parameters = ", ".join(f"i64 %argument{index}" for index in range(parameter_count))
     widen = "sext i32 %result to i64" if result_bits == 32 else "add i64 %result, 0"
-    _declared.append(f"declare i{result_bits} @{name}({parameters})")
-    return primitive(f"""
+    body = f"""
         %result = call i{result_bits} @{name}({parameters})
         %wide = {widen}
         %failed = icmp slt i64 %wide, 0
@@ -45,7 +33,9 @@ def _system_call(name: str, parameter_count: int, result_bits: int) -> Callable[
         %errno = load i32, ptr %where
         %code = sext i32 %errno to i64
         %negated = sub i64 0, %code
-        ret i64 %negated""")(call)
+        ret i64 %negated"""
+    declared = f"declare i{result_bits} @{name}({parameters})\ndeclare ptr @__errno_location()"
+    return primitive(body, declared)(call)
 
 
 ppoll = _system_call("ppoll", 4, 32)
@@ -55,7 +45,8 @@ sendmmsg = _system_call("sendmmsg", 4, 32)
 writev = _system_call("writev", 3, 64)
 
 
-@primitive("""
+@primitive(
+    """
         %time = alloca [2 x i64]
         call i32 @clock_gettime(i64 %clock, ptr %time)
         %seconds = load i64, ptr %time
@@ -63,17 +54,8 @@ writev = _system_call("writev", 3, 64)
         %fraction = load i64, ptr %second_field
         %whole = mul i64 %seconds, 1000000000
         %total = add i64 %whole, %fraction
-        ret i64 %total""")
+        ret i64 %total""",
+    "declare i32 @clock_gettime(i64, ptr)",
+)
 def nanoseconds(clock: int) -> int:
     return time.clock_gettime_ns(clock)
-
-
-_Procedure = ctypes.CFUNCTYPE(None, ctypes.c_int64)
-
-
-@primitive("""
-        %callee = inttoptr i64 %function to ptr
-        call void %callee(i64 %argument)
-        ret i64 0""")
-def call_native(function: int, argument: int) -> None:
-    _Procedure(function)(argument)

@@ -13,8 +13,7 @@ from itertools import count
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from switch.ports.subset import system
-from switch.ports.subset.memory import NATIVE_BODIES
+from switch.subset.memory import NATIVE_BODIES, NATIVE_DECLARATIONS
 
 Function = Callable[..., Any]
 
@@ -53,7 +52,8 @@ def translate(entry_points: Iterable[Function]) -> str:
     module = _Module(set(entry_points))
     for function in sorted(module.exported, key=symbol):
         module.require(function, function.__code__.co_argcount)
-    return "\n\n".join([system.declarations(), *module.definitions.values()])
+    declared = "\n".join(NATIVE_DECLARATIONS.get(function, "") for function in module.definitions)
+    return "\n\n".join([*sorted(set(declared.splitlines())), *module.definitions.values()])
 
 
 def symbol(function: Function) -> str:

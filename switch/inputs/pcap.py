@@ -1,0 +1,120 @@
+"""Reads the Ethernet frames of a pcap or pcapng file, with scapy."""
+
+import gzip
+import logging
+import zlib
+from collections.abc import Iterator
+from io import BufferedIOBase, BufferedReader
+from typing import Any, NamedTuple
+
+from interpreter.diagnostics import InputError
+
+_ETHERNET = 1
+_LINK_TYPE_BITS = 0xFFFF  # the others describe the frame check sequence
+_COOKED = "Linux cooked capture, as `tcpdump -i any` writes"
+_LINK_TYPES = {
+    0: "BSD loopback",
+    9: "PPP",
+    101: "raw IP",
+    105: "802.11",
+    113: _COOKED,
+    127: "802.11 with radiotap",
+    228: "raw IPv4",
+    229: "raw IPv6",
+    276: _COOKED,
+}
+_LONGEST_RECORD = 65_535  # scapy gives no more of one
+
+
+class Record(NamedTuple):
+    time: float
+    data: bytes
+    length: int  # on the wire
+
+    @property
+    def is_cut(self) -> bool:
+        return len(self.data) < self.length
+
+
+def read_pcap(file: BufferedReader, name: str, *, allow_cut: bool = False) -> Iterator[Record]:
+    """The records of a file or a pipe, which may be compressed with gzip. An empty one has none.
+
+    Raises InputError on reaching damage, another link type or, unless allowed, a cut record.
+    """
+    start = file.peek(2)[:2]
+    if not start:
+        return
+    from scapy.error import Scapy_Exception
+    from scapy.utils import RawPcapReader
+
+    logging.getLogger("scapy.runtime").addFilter(_is_not_about_a_capture)
+    source = _Source(gzip.GzipFile(fileobj=file) if start == b"\x1f\x8b" else file, name)
+    try:
+        reader: Any = RawPcapReader(source)  # type: ignore[arg-type]
+    except Scapy_Exception:
+        raise InputError(f"{name} is not a pcap or pcapng file") from None
+    number = 0
+    for number, (data, details) in enumerate(reader, 1):
+        is_pcapng = hasattr(details, "tsresol")
+        _require_ethernet(details.linktype if is_pcapng else reader.linktype, name)
+        if source.is_at_end:
+            raise _damage(name, number)
+        time = _pcapng_time(details) if is_pcapng else _pcap_time(details, reader.nano)
+        record = Record(time, data, max(details.wirelen, len(data)))
+        if record.is_cut and not allow_cut:
+            raise InputError(f"{name}: record {number} {describe_cut(record)}")
+        yield record
+    if source.ended_early or source.read(1):
+        raise _damage(name, number + 1)
+
+
+def describe_cut(record: Record) -> str:
+    if len(record.data) == _LONGEST_RECORD:
+        return f"has {record.length} bytes, and at most {_LONGEST_RECORD} can be read"
+    return (
+        f"holds only {len(record.data)} of its frame's {record.length} bytes; "
+        "capture whole frames (tcpdump -s 0)"
+    )
+
+
+class _Source:
+    """Notices a file that ends inside a record, which scapy takes for a proper end."""
+
+    def __init__(self, file: BufferedIOBase, name: str) -> None:
+        self._file, self.name = file, name
+        self.is_at_end = self.ended_early = False
+
+    def read(self, size: int) -> bytes:
+        try:
+            data = self._file.read(size)
+        except (OSError, EOFError, MemoryError, zlib.error) as error:
+            raise InputError(f"cannot read {self.name}: {error}") from None
+        self.is_at_end |= len(data) < size
+        self.ended_early |= 0 < len(data) < size
+        return data
+
+
+def _damage(name: str, number: int) -> InputError:
+    return InputError(f"{name} is damaged or cut short in record {number}")
+
+
+def _is_not_about_a_capture(record: logging.LogRecord) -> bool:
+    """Damage is reported once, by `read_pcap`."""
+    return not str(record.msg).lower().startswith("pcap")
+
+
+def _require_ethernet(link_type: int, name: str) -> None:
+    if link_type & _LINK_TYPE_BITS != _ETHERNET:
+        known = f" ({_LINK_TYPES[link_type]})" if link_type in _LINK_TYPES else ""
+        raise InputError(
+            f"{name} has link type {link_type}{known}, not Ethernet; "
+            "capture on one Ethernet interface"
+        )
+
+
+def _pcap_time(details: Any, in_nanoseconds: bool) -> float:
+    return float(details.sec + details.usec / (1e9 if in_nanoseconds else 1e6))
+
+
+def _pcapng_time(details: Any) -> float:
+    return float(((details.tshigh or 0) << 32 | (details.tslow or 0)) / details.tsresol)
