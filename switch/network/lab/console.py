@@ -116,8 +116,8 @@ class Console:
 
     def _ping_timeout(self) -> float:
         """Enough to cross every link twice for ARP and twice for the ping."""
-        delays = sum(link.delay_microseconds for link in self.lab.topology.links)
-        return REPLY_TIMEOUT + 4 * delays / 1e6
+        delays = sum(link.settings.delay_ns for link in self.lab.topology.links)
+        return REPLY_TIMEOUT + 4 * delays / 1e9
 
     def _address_of(self, word: str) -> str:
         host = self.lab.topology.hosts.get(word)

@@ -21,12 +21,11 @@ from switch.daemon.settings import PortSpec, Settings
 from switch.network.lab.sandbox import fork
 from switch.network.lab.terminal import screen
 from switch.network.topology import Switch, Topology
-from switch.ports.lean_scapy import lean_scapy
 from switch.ports.loop_code import compile_loop
 
 _READY = "petrel: ready"
 _LOG_LINES = 1000
-_ALSO_NEEDED = ("scapy.arch.linux", "switch.control.cli.control", "switch.control.thrift.server")
+_ALSO_NEEDED = ("switch.control.cli.control", "switch.control.thrift.server")
 
 
 class SwitchProcess:
@@ -85,9 +84,8 @@ def start_switches(
 
 def _import_shared_modules() -> None:
     preload()
-    with lean_scapy():
-        for name in _ALSO_NEEDED:
-            import_module(name)
+    for name in _ALSO_NEEDED:
+        import_module(name)
 
 
 def _compile_shared_code(topology: Topology, programs: dict[Path, LoadedProgram]) -> None:

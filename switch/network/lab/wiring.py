@@ -82,13 +82,15 @@ class Wiring:
         refused: dict[tuple[str, str], list[str]] = {}
         for link in self._topology.links:
             shaped = False
-            if link.megabits:
-                shaped = self._add_qdisc(link, "tbf", **self._shaper(link, link.megabits))
+            if link.settings.rate_bps:
+                shaped = self._add_qdisc(
+                    link, "tbf", **self._shaper(link, link.settings.rate_bps / 1e6)
+                )
                 if not shaped:
                     refused.setdefault(("bandwidth", "tbf"), []).append(str(link))
-            if link.delay_microseconds:
+            if link.settings.delay_ns:
                 place = {"handle": _DELAYER, **({"parent": _BELOW_SHAPER} if shaped else {})}
-                delay = link.delay_microseconds
+                delay = link.settings.delay_ns // 1000
                 if not self._add_qdisc(link, "netem", delay=delay, limit=_QUEUE_PACKETS, **place):
                     refused.setdefault(("delay", "netem"), []).append(str(link))
         for (what, kind), links in refused.items():

@@ -4,6 +4,7 @@ from pathlib import Path
 import pytest
 
 from interpreter.diagnostics import InputError
+from switch.inputs.link_settings import LinkSettings
 from switch.network.topology import read_topology
 
 TOPOLOGY = """\
@@ -50,7 +51,7 @@ def test_every_field_is_read():
     assert (s1.program, s1.entries, s1.cpu_port) == (Path("a.p4"), (Path("s1.json"),), 510)
     assert (s2.device_id, s2.grpc_port, s2.thrift_port, s2.priority_queues) == (1, 50052, 9091, 2)
     assert [end.interface for end in topology.links[2].ends] == ["s2-eth1", "eth0"]
-    assert (topology.links[1].delay_microseconds, topology.links[1].megabits) == (5000, 0.5)
+    assert topology.links[1].settings == LinkSettings(delay_ns=5_000_000, rate_bps=500_000)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "utf-32", "latin-1"])
@@ -65,7 +66,8 @@ def test_how_the_file_was_saved_makes_no_difference(encoding, line_end):
     [("2", 2000), ("0.5", 500), ('"0"', 0), ('"1.5 s"', 1_500_000), ('"40us"', 40), ("null", 0)],
 )
 def test_delays(written, microseconds):
-    assert read(TOPOLOGY.replace('"5ms"', written)).links[1].delay_microseconds == microseconds
+    link = read(TOPOLOGY.replace('"5ms"', written)).links[1]
+    assert link.settings.delay_ns == 1000 * microseconds
 
 
 @pytest.mark.parametrize(
@@ -73,7 +75,7 @@ def test_delays(written, microseconds):
     [
         ('"links"', '"link"', "11:3", "did you mean 'links'?"),
         ('"_comment": "caf\u00e9"', '"version": 2', "2:14", "only version 1"),
-        ('"mac"', '"MAC"', "4:33", "choose from ip, mac, commands"),
+        ("10.0.2.1/24", "10.0.1.1/16", "5:18", "h2 and h1 both have the address 10.0.1.1"),
         ("10.0.2.1/24", "10.0.2.256/24", "5:18", "an IPv4 address"),
         ("08:00:00:00:01:11", "01:00:00:00:01:11", "4:40", "a unicast MAC address"),
         ('["true"]', '"true"', "4:73", "must be a list"),

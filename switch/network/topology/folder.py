@@ -6,15 +6,14 @@ which may be the parent of the topology's.
 """
 
 import os
-import re
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
-from interpreter.textfile import read_text
+from interpreter.diagnostics import InputError
 from switch.inputs.located_json import Node, choose_from, read_json
-
-_FILE_KEYS = ("program", "runtime_json", "cli_input")
+from switch.network.topology.makefile import Makefile
 
 
 @dataclass(frozen=True)
@@ -22,9 +21,9 @@ class LabFolder:
     path: Path
 
     @classmethod
-    def find(cls, topology_file: Path, switches: Iterable[Node]) -> "LabFolder":
-        """The nearest folder that holds the most of the files that the switches name."""
-        names = [_name(file) for node in switches for key in _FILE_KEYS if (file := node.get(key))]
+    def find(cls, topology_file: Path, files: Iterable[Node]) -> "LabFolder":
+        """The nearest folder that holds the most of the files that the topology names."""
+        names = [_name(file) for file in files]
         own = topology_file.parent
         places = [own, Path(os.path.normpath(own / ".."))]
         if names:
@@ -37,14 +36,23 @@ class LabFolder:
         return max((cls(place) for place in places), key=fit)
 
     def topology_file(self) -> Path:
-        return self.path / (self._make_variable("TOPO") or "topology.json")
+        named = self.path / (" ".join(self._makefile.words("TOPO")) or "topology.json")
+        p4app = self.path / "p4app.json"
+        if p4app.is_file() and (not named.is_file() or holds_p4utils_graph(named)):
+            return p4app
+        return named
+
+    def has(self, node: Node) -> bool:
+        return os.path.isfile(self.path / _name(node))
 
     def file(self, node: Node) -> Path:
         return _existing(self.path / _name(node), node)
 
-    def programs(self, switches: dict[str, Node], chosen: Path | None) -> dict[str, Path | None]:
+    def programs(
+        self, switches: dict[str, Node], given: dict[str, Node | None], chosen: Path | None
+    ) -> dict[str, Path | None]:
         """`chosen` stands in for the programs of its own name or, if there are none, for all."""
-        named = {name: self._named_program(node) for name, node in switches.items()}
+        named = {name: given[name] or self._implied(node) for name, node in switches.items()}
         stems = {name: _stem(node) if node else None for name, node in named.items()}
         programs: dict[str, Path | None] = {}
         for name, node in named.items():
@@ -56,9 +64,7 @@ class LabFolder:
                 programs[name] = self._default_program(name, switches[name])
         return programs
 
-    def _named_program(self, switch: Node) -> Node | None:
-        if program := switch.get("program"):
-            return program
+    def _implied(self, switch: Node) -> Node | None:
         runtime = switch.get("runtime_json")
         return read_json(self.file(runtime)).get("bmv2_json") if runtime else None
 
@@ -70,11 +76,10 @@ class LabFolder:
         return source if is_built and os.path.isfile(source) else path
 
     def _default_program(self, name: str, switch: Node) -> Path | None:
-        if default := self._make_variable("DEFAULT_PROG"):
-            return self.path / default
-        sources = self._sources()
+        sources = [self.path / name for name in self._makefile.words("DEFAULT_PROG")]
+        sources = sources or self._sources()
         has_entries = switch.get("runtime_json") or switch.get("cli_input")
-        if not has_entries and (not sources or self._make_variable("NO_P4")):
+        if not has_entries and (not sources or self._makefile.words("NO_P4")):
             return None  # a controller will bring one
         if len(sources) != 1:
             choices = choose_from("", [source.name for source in sources])
@@ -87,13 +92,21 @@ class LabFolder:
     def _sources(self) -> list[Path]:
         return sorted(path for path in self.path.glob("*.p4") if not path.name.startswith("."))
 
-    def _make_variable(self, name: str) -> str | None:
-        makefile = self.path / "Makefile"
-        if not makefile.is_file():
-            return None
-        assignment = rf"^ *{name}[ \t]*[:?]?=[ \t]*([^\s$#]+)[ \t]*(?:#.*)?$"
-        values = re.findall(assignment, read_text(makefile), re.MULTILINE)
-        return values[-1] if values else None
+    @cached_property
+    def _makefile(self) -> Makefile:
+        return Makefile(self.path)
+
+
+def is_p4utils_graph(value: object) -> bool:
+    """p4-utils writes a `topology.json` of its own, which is no input."""
+    return isinstance(value, dict) and "multigraph" in value and "nodes" in value
+
+
+def holds_p4utils_graph(path: Path) -> bool:
+    try:
+        return is_p4utils_graph(read_json(path).value)
+    except InputError:
+        return False
 
 
 def _name(node: Node) -> str:
