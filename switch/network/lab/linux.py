@@ -9,9 +9,11 @@ CLONE_NEWUSER = 0x1000_0000
 CLONE_NEWPID = 0x2000_0000
 CLONE_NEWNET = 0x4000_0000
 
+MS_RDONLY = 0x1
 MS_NOSUID = 0x2
 MS_NODEV = 0x4
 MS_NOEXEC = 0x8
+MS_BIND = 0x1000
 MS_REC = 0x4000
 MS_SLAVE = 0x8_0000
 
@@ -35,9 +37,11 @@ def setns(descriptor: int, kind: int) -> None:
     _check(_libc.setns(descriptor, kind))
 
 
-def mount(filesystem: str, target: str, flags: int) -> None:
-    name = filesystem.encode()
-    _check(_libc.mount(name, os.fsencode(target), name, ctypes.c_ulong(flags), None))
+def mount(
+    filesystem: str, target: str, flags: int, source: str | None = None, data: str | None = None
+) -> None:
+    names = map(os.fsencode, (source or filesystem, target, filesystem))
+    _check(_libc.mount(*names, ctypes.c_ulong(flags), os.fsencode(data) if data else None))
 
 
 def signal_on_parent_death(signal_number: int) -> None:

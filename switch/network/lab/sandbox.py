@@ -23,7 +23,7 @@ from switch.main import EXIT_BUG, run_guarded
 from switch.network.lab import linux
 from switch.network.lab.terminal import terminal_restored
 
-_NAMESPACES = linux.CLONE_NEWNET | linux.CLONE_NEWNS | linux.CLONE_NEWPID
+_NAMESPACES = linux.CLONE_NEWNS | linux.CLONE_NEWPID | linux.CLONE_NEWUTS
 _AWAITED_SIGNALS = {signal.SIGCHLD, signal.SIGHUP, signal.SIGINT, signal.SIGTERM}
 _SENT_BY_KERNEL = 0x80
 _GRACE_SECONDS = 3
@@ -37,9 +37,14 @@ _RESTRICTIONS = (
 )
 
 
-def run_in_sandbox(job: Callable[[], int]) -> int:
-    """Give the job's exit status. The caller must have one thread, and can only exit afterwards."""
-    _unshare()
+def run_in_sandbox(
+    job: Callable[[], int], *, as_root: bool = False, own_network: bool = True
+) -> int:
+    """Give the job's exit status. The caller must have one thread, and can only exit afterwards.
+
+    `as_root` makes an ordinary user root within, as Mininet demands. Outside, they gain nothing.
+    """
+    _unshare(_NAMESPACES | (linux.CLONE_NEWNET if own_network else 0), as_root)
     signal.pthread_sigmask(signal.SIG_BLOCK, _AWAITED_SIGNALS)
     hung_up, alive = os.pipe()
 
@@ -47,7 +52,7 @@ def run_in_sandbox(job: Callable[[], int]) -> int:
         linux.signal_on_parent_death(signal.SIGKILL)
         os.close(alive)
         parent_has_died = bool(select.select([hung_up], [], [], 0)[0])
-        return 1 if parent_has_died else _be_init(job)
+        return 1 if parent_has_died else _be_init(job, own_network)
 
     with terminal_restored():
         init_id = fork(init)
@@ -81,25 +86,25 @@ def _run_and_exit(job: Callable[[], int]) -> NoReturn:
         os._exit(status)
 
 
-def _unshare() -> None:
+def _unshare(namespaces: int, as_root: bool) -> None:
     try:
         try:
-            linux.unshare(_NAMESPACES)
+            linux.unshare(namespaces)
         except PermissionError:
-            _enter_user_namespace()
-            linux.unshare(_NAMESPACES)
+            _enter_user_namespace(as_root)
+            linux.unshare(namespaces)
         linux.mount("none", "/", linux.MS_REC | linux.MS_SLAVE)
     except OSError as error:
         raise InputError(_explain_refusal(error)) from None
 
 
-def _enter_user_namespace() -> None:
-    """Keep our own ids rather than pose as root, which would make tcpdump try to change user."""
+def _enter_user_namespace(as_root: bool) -> None:
+    """Keeping our own ids suits more programs: as root, tcpdump tries to change user."""
     user, group = os.geteuid(), os.getegid()
     linux.unshare(linux.CLONE_NEWUSER)
     Path("/proc/self/setgroups").write_text("deny")
-    Path("/proc/self/uid_map").write_text(f"{user} {user} 1")
-    Path("/proc/self/gid_map").write_text(f"{group} {group} 1")
+    Path("/proc/self/uid_map").write_text(f"{0 if as_root else user} {user} 1")
+    Path("/proc/self/gid_map").write_text(f"{0 if as_root else group} {group} 1")
     linux.pass_on_capabilities(linux.CAP_NET_ADMIN, linux.CAP_NET_RAW, linux.CAP_NET_BIND_SERVICE)
 
 
@@ -118,10 +123,11 @@ def _explain_refusal(error: OSError) -> str:
     return "\n".join(lines)
 
 
-def _be_init(job: Callable[[], int]) -> int:
+def _be_init(job: Callable[[], int], own_network: bool) -> int:
     with suppress(OSError):  # a container may refuse; `ps` then shows the outer processes
         linux.mount("proc", "/proc", linux.MS_NOSUID | linux.MS_NODEV | linux.MS_NOEXEC)
-    mount_sysfs()
+    if own_network:
+        mount_sysfs()
     soft_limit, hard_limit = resource.getrlimit(resource.RLIMIT_NOFILE)
     if soft_limit < _OPEN_FILES:
         resource.setrlimit(resource.RLIMIT_NOFILE, (min(_OPEN_FILES, hard_limit), hard_limit))
