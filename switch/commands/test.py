@@ -4,6 +4,7 @@ import argparse
 import logging
 from pathlib import Path
 
+from interpreter.pipeline import Pipeline
 from interpreter.textfile import read_text
 from switch.inputs.flags.source import add_source_flags, load_program
 from switch.inputs.flags.target import ENGINES, add_target_flags, target_options
@@ -22,10 +23,19 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add_target_flags(parser)
 
 
+def is_load_only(program: str, test: str) -> bool:
+    """p4c's suite marks a program that must only load by a file of no bytes beside it."""
+    return Path(test) == Path(program).with_suffix(".stf") and not read_text(test)
+
+
 def run(arguments: argparse.Namespace) -> int:
     logging.basicConfig(level=logging.INFO, format="%(levelname)s: %(message)s")
     loaded = load_program(arguments)
     path = arguments.stf or str(Path(arguments.program).with_suffix(".stf"))
+    if is_load_only(arguments.program, path):
+        Pipeline(loaded)
+        print("SKIP: the test is empty, so nothing was checked; the program loads")
+        return 0
     report = run_stf(loaded, read_text(path), path, arguments.engine, target_options(arguments))
     print(report.render())
     return 0 if report.passed else 1

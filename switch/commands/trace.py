@@ -17,7 +17,8 @@ from switch.inputs.flags.option import argument_type, whole_number
 from switch.inputs.flags.source import add_source_flags, load_program
 from switch.inputs.flags.target import add_target_flags, target_options
 from switch.tools.explain import render_trace
-from switch.tools.explain.packets import parse_hex, read_capture, trace_packet
+from switch.tools.explain.packets import read_capture, trace_packet
+from switch.tools.packets import parse_packet
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -29,7 +30,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--count", type=count, metavar="N", help="stop after N packets")
     parser.add_argument("--format", choices=("text", "json"), default="text")
     given = parser.add_argument_group("with a program")
-    given.add_argument("--packet", action="append", default=[], metavar="HEX")
+    given.add_argument(
+        "--packet",
+        action="append",
+        default=[],
+        metavar="PACKET",
+        help="""hex, a hex dump, or layers: 'Ether()/IP(dst="10.0.2.2")/TCP()'""",
+    )
     given.add_argument("--pcap", metavar="FILE", help="trace the frames of this capture")
     given.add_argument(
         "--entries", action="append", default=[], metavar="FILE", help="runtime JSON or commands"
@@ -58,12 +65,13 @@ def _trace_given(arguments: argparse.Namespace) -> Iterator[Json]:
         arguments.usage_error("--filter and --switch are for a running switch: leave out PROGRAM")
     if bool(arguments.packet) == bool(arguments.pcap):
         arguments.usage_error("give either --packet or --pcap")
-    packets = read_capture(arguments.pcap) if arguments.pcap else map(parse_hex, arguments.packet)
     logging.basicConfig(level=logging.CRITICAL)  # the trace itself shows what the program logs
     loaded, clock = load_program(arguments), ManualClock()
     pipeline = Pipeline(loaded, options=target_options(arguments, clock))
     for path in arguments.entries:
         load_entries(pipeline.state, path)
+    typed = [parse_packet(text, loaded.program) for text in arguments.packet]
+    packets = read_capture(arguments.pcap) if arguments.pcap else typed
     for data in islice(packets, arguments.count):
         yield trace_packet(pipeline, clock, arguments.port or 0, data)
 

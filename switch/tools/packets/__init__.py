@@ -14,7 +14,14 @@ from switch.tools.packets.notation import is_notation, read_layers
 from switch.tools.packets.pattern import Pattern
 from switch.tools.packets.protocol import MAX_PACKET_BYTES
 
-__all__ = ["Pattern", "is_notation", "parse_packet", "parse_pattern", "starts_as_dump"]
+__all__ = [
+    "MAX_PACKET_BYTES",
+    "Pattern",
+    "is_notation",
+    "parse_packet",
+    "parse_pattern",
+    "starts_as_dump",
+]
 
 
 def parse_packet(

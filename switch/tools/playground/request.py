@@ -20,7 +20,8 @@ from interpreter.runtime.options import TargetOptions
 from interpreter.syntax import EXTENSIONS, SourceOptions
 from interpreter.textfile import normalise_text
 from switch.control.entries import apply_entries
-from switch.tools.explain.packets import parse_hex, trace_packet
+from switch.tools.explain.packets import trace_packet
+from switch.tools.packets import parse_packet
 from switch.tools.playground.diagram import describe_parsers, describe_tables
 from switch.tools.playground.fields import describe_outputs, parsed_headers, set_field
 from switch.tools.playground.samples import load_samples
@@ -76,7 +77,8 @@ def _check(request: Json) -> Json:
 
 def _fields(request: Json) -> Json:
     """The packet as the program's parser sees it, after `edit` if there is one."""
-    loaded, port, data = _program(request), _port(request), parse_hex(_text(request, "packet"))
+    loaded, port = _program(request), _port(request)
+    data = parse_packet(_text(request, "packet"), loaded.program)
     if isinstance(edit := request.get("edit"), dict):
         headers = parsed_headers(*_pipeline(loaded, request), port, data)
         data = set_field(
@@ -90,7 +92,9 @@ def _fields(request: Json) -> Json:
 
 def _run(request: Json) -> Json:
     pipeline, clock = _pipeline(_program(request), request)
-    trace = trace_packet(pipeline, clock, _port(request), parse_hex(_text(request, "packet")))
+    trace = trace_packet(
+        pipeline, clock, _port(request), parse_packet(_text(request, "packet"), pipeline.program)
+    )
     return {
         "diagnostics": describe_diagnostics(pipeline.loaded.warnings),
         "trace": trace,

@@ -5,17 +5,24 @@ from collections.abc import Iterator
 from interpreter.diagnostics import counted
 from interpreter.reference.trace import Json
 from interpreter.runtime.display import show_number
-from switch.tools.stf.reader import Expect
+from switch.tools.stf.reader import Expect, ExpectFields
 
 _MOST_BYTES_LISTED = 8
 
 
-def matches(expected: Expect, data: bytes) -> bool:
+def matches(expected: Expect | ExpectFields, data: bytes) -> bool:
+    if isinstance(expected, ExpectFields):
+        return not any(expected.pattern.differences(data, expected.exact))
     return _length_fits(expected, data) and _completed(expected, data) == data
 
 
-def describe_difference(expected: Expect, data: bytes, verdict: Json) -> Iterator[str]:
+def describe_difference(
+    expected: Expect | ExpectFields, data: bytes, verdict: Json
+) -> Iterator[str]:
     """`verdict` is the trace's, and tells where the deparser put each field."""
+    if isinstance(expected, ExpectFields):
+        yield from expected.pattern.differences(data, expected.exact)
+        return
     yield f"expected {expected.pattern}{'$' * expected.exact}"
     yield f"got      {data.hex()}"
     wanted, headers_end = _completed(expected, data), 0

@@ -3,12 +3,20 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
+from interpreter import ir
 from interpreter.diagnostics import InputError, Span, did_you_mean
-from interpreter.reference.packets import MAX_PACKET_BYTES
 from switch.control.cli.interpreter import COMMANDS as CLI_COMMANDS
+from switch.tools.packets import (
+    MAX_PACKET_BYTES,
+    Pattern,
+    is_notation,
+    parse_packet,
+    parse_pattern,
+    starts_as_dump,
+)
 
 MAX_LINE_LENGTH = 4 * MAX_PACKET_BYTES
 
@@ -23,6 +31,8 @@ _CHECK = re.compile(
     r"(?:\s*(?P<unit>packets|bytes)?\s*(?P<relation>[=!<>]=|[<>])\s*(?P<value>\w+))?",
     re.IGNORECASE,
 )
+_PACKET_LINE = re.compile(r"(?P<word>packet|expect)\s+(?P<port>\d{1,10})\s+(?P<data>.*)", re.I)
+_BEFORE_COMMENT = re.compile(r"""(?:"(?:\\.|[^"\\])*+"|'(?:\\.|[^'\\])*+'|[^#])*+""")
 _WAIT = re.compile(r"(?:(?P<amount>\d{1,9}(?:\.\d+)?)\s*(?P<unit>ns|us|ms|s))?")
 _NANOSECONDS = {"ns": 1, "us": 1_000, "ms": 1_000_000, "s": 1_000_000_000}
 
@@ -46,6 +56,13 @@ class Expect(Command):
 
     port: int
     pattern: str
+    exact: bool
+
+
+@dataclass(frozen=True)
+class ExpectFields(Command):
+    port: int
+    pattern: Pattern
     exact: bool
 
 
@@ -90,26 +107,61 @@ class CliLine(Command):
     text: str
 
 
-def read_stf(text: str, name: str) -> list[Command]:
-    commands = []
+def read_stf(text: str, name: str, program: ir.Program | None = None) -> list[Command]:
+    """The headers of `program` may be layers of a packet."""
+    return [_read_command(code, span, program) for code, span in code_lines(text, name)]
+
+
+def code_lines(text: str, name: str) -> Iterator[tuple[str, Span]]:
+    """Each line that holds a command, without its comment."""
     for number, line in enumerate(text.split("\n"), 1):
         if not (code := line.partition("#")[0].strip()):
             continue
+        if _notation(code) and (whole := _BEFORE_COMMENT.match(line)):
+            code = whole[0].strip()  # a string in a packet may hold a '#'
         span = Span(name, number, len(line) - len(line.lstrip()) + 1, len(code), line)
         if len(code) > MAX_LINE_LENGTH:
             raise InputError(f"the line is longer than {MAX_LINE_LENGTH} characters", span)
-        word, _, rest = " ".join(code.split()).partition(" ")
-        commands.append(_read_command(word.lower(), rest, span))
-    return commands
+        yield code, span
 
 
-def _read_command(word: str, rest: str, span: Span) -> Command:
+def _notation(code: str) -> re.Match[str] | None:
+    found = _PACKET_LINE.fullmatch(code)
+    return found if found and is_notation(found["data"]) else None
+
+
+def _in_layers(found: re.Match[str], span: Span, program: ir.Program | None) -> Command:
+    port, text = int(found["port"]), found["data"]
+    try:
+        if found["word"].lower() == "packet":
+            return Send(span, port, parse_packet(text, program))
+        pattern = parse_pattern(text.removesuffix("$"), program)
+    except InputError as error:
+        raise InputError(error.message, span) from None
+    return ExpectFields(span, port, pattern, text.endswith("$"))
+
+
+def _read_command(code: str, span: Span, program: ir.Program | None) -> Command:
+    if found := _notation(code):
+        return _in_layers(found, span, program)
+    if starts_as_dump(code):
+        raise InputError(
+            "this is a row of a hex dump: put a packet on one line, with no offsets", span
+        )
+    word, _, rest = " ".join(code.split()).partition(" ")
+    word = word.lower()
     if word in _READERS:
         return _READERS[word](rest, span)
     if word in CLI_COMMANDS:
         return CliLine(span, f"{word} {rest}")
     hint = did_you_mean(word, [*_READERS, *CLI_COMMANDS])
     raise InputError(f"'{word}' is not an STF command{hint}", span)
+
+
+def may_start_with_offset(command: Send | Expect) -> bool:
+    """p4c takes every digit for a byte, so a dump's offset can only be pointed out."""
+    found = _PACKET_LINE.fullmatch(command.span.source_line.partition("#")[0].strip())
+    return found is not None and starts_as_dump(found["data"])
 
 
 def _packet(rest: str, span: Span) -> Send:

@@ -24,8 +24,10 @@ class Failure:
 
 @dataclass
 class Report:
-    """`output` is what runtime CLI commands printed."""
+    """`output` is what runtime CLI commands printed. `engine` is the one that really ran."""
 
+    engine: str = "reference"
+    is_network: bool = False
     packets_sent: int = 0
     checks: int = 0
     failures: list[Failure] = field(default_factory=list)
@@ -36,6 +38,9 @@ class Report:
     def passed(self) -> bool:
         return not self.failures
 
+    def fail(self, message: str, span: Span) -> None:
+        self.failures.append(Failure(Diagnostic("error", message, span)))
+
     def warn(self, message: str, span: Span) -> None:
         self.warnings.append(Diagnostic("warning", message, span))
 
@@ -43,8 +48,15 @@ class Report:
         lines = [*self.output, *(warning.render() for warning in self.warnings)]
         for position, failure in enumerate(self.failures):
             lines.append(failure.render(with_trace=position < _MOST_FAILURES_EXPLAINED))
-        counts = f"{counted(self.packets_sent, 'packet')} in, {counted(self.checks, 'check')}"
-        lines.append(
-            f"PASS: {counts}" if self.passed else f"FAIL: {len(self.failures)} failed; {counts}"
-        )
-        return "\n".join(lines)
+        return "\n".join([*lines, f"{'PASS' if self.passed else 'FAIL'}: {self.summary}"])
+
+    @property
+    def summary(self) -> str:
+        counts = counted(self.checks, "check")
+        if not self.is_network:
+            is_drop_test = self.passed and not self.checks
+            counts = f"{counted(self.packets_sent, 'packet')} in, " + (
+                "none out" if is_drop_test else counts
+            )
+        failed = "" if self.passed else f"{len(self.failures)} failed; "
+        return f"{failed}{counts}, on the {self.engine} engine"

@@ -42,20 +42,21 @@ def run_stf(
     options: TargetOptions | None = None,
 ) -> Report:
     """A failing test runs a second time, traced, so that each failure comes with its reason."""
-    commands = reader.read_stf(text, name)
+    commands = reader.read_stf(text, name, loaded.program)
     options = options or TargetOptions()
     options = replace(options, seed=options.seed or 0)
     report = _Run(loaded, engine, options, traced=False).execute(commands)
-    if not (report.packets_sent or report.checks):
-        message = "the test sends no packet and checks nothing"
-        report.warn(message, Span(name))
-    if report.passed:
-        return report
-    traced = _Run(loaded, "reference", options, traced=True).execute(commands)
-    if [f.diagnostic for f in traced.failures] == [f.diagnostic for f in report.failures]:
-        return traced
-    message = "the reference engine gives another result: this is a bug in Petrel"
-    report.warn(message, Span(name))
+    if report.engine != engine:
+        report.warn(f"the JIT cannot run this test, so the {report.engine} engine did", Span(name))
+    if not report.passed:
+        traced = _Run(loaded, "reference", options, traced=True).execute(commands)
+        if [f.diagnostic for f in traced.failures] == [f.diagnostic for f in report.failures]:
+            report.failures = traced.failures
+        else:
+            message = "the reference engine gives another result: this is a bug in Petrel"
+            report.warn(message, Span(name))
+    elif not (report.packets_sent or report.checks):
+        report.fail("the test sends no packet and checks nothing", Span(name))
     return report
 
 
@@ -73,12 +74,12 @@ class _Run:
         self._pipeline = Pipeline(loaded, engine, replace(options, clock=self._clock))
         self._positional = self._pipeline.target.name in _POSITIONAL_TARGETS
         self._traced = traced
-        self._report = Report()
+        self._report = Report(self._pipeline.engine_name)
         self._sent: list[_Sent] = []
         self._received: dict[int, list[tuple[bytes, _Sent]]] = defaultdict(list)
-        self._expected: dict[int, list[reader.Expect]] = defaultdict(list)
+        self._expected: dict[int, list[reader.Expect | reader.ExpectFields]] = defaultdict(list)
         self._labels: dict[str, int] = {}
-        self._last_outputs = 0
+        self._last_was_dropped = False
 
     def execute(self, commands: list[reader.Command]) -> Report:
         if self._positional:  # as p4c's eBPF runner, which fills its maps before any packet
@@ -97,14 +98,22 @@ class _Run:
             message = (
                 f"the test never names port {port}, where {counted(len(packets), 'packet')} left"
             )
-            self._report.warn(message, packets[0][1].command.span)
+            if self._report.checks:
+                self._report.warn(message, packets[0][1].command.span)
+            else:
+                self._fail(f"nothing is checked: {message}", packets[0][1].command.span)
         return self._report
 
     def _execute(self, command: reader.Command) -> None:
+        if isinstance(command, reader.Send | reader.Expect) and reader.may_start_with_offset(
+            command
+        ):
+            message = "the first digits look like a dump's offset, but STF takes them for bytes"
+            self._report.warn(message, command.span)
         match command:
             case reader.Send():
                 self._send(command)
-            case reader.Expect(port=port):
+            case reader.Expect(port=port) | reader.ExpectFields(port=port):
                 self._expected[port].append(command)
             case reader.SetAction():
                 self._set_action(command)
@@ -113,8 +122,10 @@ class _Run:
             case reader.Wait(nanoseconds=nanoseconds):
                 self._collect(self._pipeline.advance(self._clock, nanoseconds))
             case reader.NoPacket():
+                if not self._sent:
+                    raise InputError("'no_packet' must follow a packet")
                 self._report.checks += 1
-                if self._last_outputs:
+                if not self._last_was_dropped:
                     self._fail(
                         "the packet before this line was not dropped",
                         command.span,
@@ -149,8 +160,9 @@ class _Run:
         trace = Trace() if self._traced else None
         self._sent.append(_Sent(command, trace))
         self._report.packets_sent += 1
+        queued = self._pipeline.tally().queued
         outcome = self._pipeline.process(command.port, command.data, trace)
-        self._last_outputs = len(outcome.packets)
+        self._last_was_dropped = not outcome.packets and self._pipeline.tally().queued <= queued
         self._collect(outcome)
 
     def _collect(self, outcome: Outcome) -> None:

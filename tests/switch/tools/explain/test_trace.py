@@ -61,11 +61,34 @@ def test_a_capture_is_traced_frame_by_frame(tmp_path, capsys):
 
 
 @pytest.mark.parametrize(
+    ("link_type", "length", "message"),
+    [(276, 38, "link type 276"), (1, 1514, "holds only 38 of its frame's 1514 bytes")],
+)
+def test_what_is_not_a_whole_ethernet_frame_is_not_traced(
+    link_type, length, message, tmp_path, capsys
+):
+    with RawPcapWriter(str(tmp_path / "in.pcap"), linktype=link_type) as capture:
+        capture.write_header(None)
+        capture.write_packet(bytes.fromhex(ROUTED), wirelen=length)
+    assert main([*TRACE, "--pcap", str(tmp_path / "in.pcap")]) == 1
+    printed = capsys.readouterr()
+    assert message in printed.err and not printed.out
+
+
+@pytest.mark.parametrize(
+    "packet", ['Ether()/ipv4(dst="10.9.0.1")', "0000   " + " ".join(["00"] * 16) + "\n0010   00"]
+)
+def test_a_packet_may_be_layers_or_a_dump(packet, capsys):
+    assert main([*TRACE, "--packet", packet]) == 0
+    assert re.match(f"packet: {34 if 'ipv4' in packet else 17} bytes", capsys.readouterr().out)
+
+
+@pytest.mark.parametrize(
     ("flags", "message"),
     [
         (["--packet", "0x0g"], "'g' is not one"),
         (["--packet", "00", "--port", "512"], "there is no port 512"),
-        (["--pcap", str(ROUTER / "router.p4")], "cannot read the capture"),
+        (["--pcap", str(ROUTER / "router.p4")], "is not a pcap or pcapng file"),
     ],
 )
 def test_bad_packets_are_refused(flags, message, capsys):

@@ -4,6 +4,7 @@ import pytest
 
 from interpreter.diagnostics import InputError
 from interpreter.load import load_text
+from interpreter.runtime.options import TargetOptions
 from switch.main import main
 from switch.tools.stf import run_stf
 from tests.support.programs import source
@@ -32,6 +33,7 @@ def run(text, engine="reference"):
         "EXPECT 1 *1 0* FF $\nPacket 0 01 02 ff  # in any order and case",
         "packet 0 0102\nexpect 1",
         "packet 0 dd00\nno_packet",
+        "packet 0 d(a=1)/'#  $'  # it's a comment\nexpect 1 data_t(b=0)/'#  $' $ # too",
         "add acl 1 a:0x1* mark(v:1)\nadd acl 2 a:0x*2 mark(v:2)\npacket 0 1200\nexpect 1 1202",
         "add acl 1 h.d.a:0x2 valid:1 mark(v:1)\npacket 0 f200\nexpect 1 f201",
         "add routes a:0x1* mark(v:1)\nadd routes a:0x18/5 mark(v:2)\npacket 0 1900\nexpect 1 1902",
@@ -44,7 +46,7 @@ def run(text, engine="reference"):
 def test_passes(engine, text):
     report = run(text, engine)
     assert report.passed, report.render()
-    assert report.checks
+    assert report.checks and report.engine == engine
 
 
 @pytest.mark.parametrize(
@@ -55,6 +57,9 @@ def test_passes(engine, text):
         ("packet 0 0102aa\nexpect 1 0102ab", "byte 2, after the headers: expected 0xab, got 0xaa"),
         ("packet 0 0102\nexpect 1 010203", "length: expected at least 3 bytes, got 2"),
         ("packet 0 0102\nexpect 1 01 $", "length: expected 1 byte, got 2"),
+        ("packet 0 0102\nexpect 1 d(a=1, b=3)", "data_t.b: expected 3, got 2"),
+        ("packet 0 010203\nexpect 1 d() $", "length: expected 2 bytes, got 3"),
+        ("set_queue_rate 1\npacket 0 0100\nno_packet\nexpect 1", "was not dropped"),
         ("packet 1 0102", "t.stf:1:1: error: an unexpected packet left on port 1"),
         ("packet 0 dd00\nexpect 1", "no such packet left on port 1"),
         ("packet 0 dd00\nexpect 1", "=> dropped by mark_to_drop at p.p4:"),
@@ -66,15 +71,39 @@ def test_passes(engine, text):
 def test_failures_say_what_differs_and_why(engine, text, message):
     report = run(text, engine)
     assert not report.passed
-    assert message in report.render()
+    assert message in report.render() and report.engine == engine
 
 
-def test_an_empty_test_is_pointed_out():
-    assert "warning: the test sends no packet and checks nothing" in run("# to do").render()
+@pytest.mark.parametrize(
+    "text", ["", "# to do", "add routes a:1 mark(v:1)", "check_counter last(0)", "packet 0 0102"]
+)
+def test_a_test_that_checks_nothing_fails(text):
+    report = run(text)
+    assert not report.passed
+    assert "nothing" in report.failures[0].diagnostic.message
+
+
+def test_a_test_of_packets_alone_checks_that_none_leaves():
+    assert run("packet 0 dd00").render() == "PASS: 1 packet in, none out, on the reference engine"
+
+
+def test_the_engine_that_ran_is_named():
+    options = TargetOptions(undefined="zero")
+    report = run_stf(load_text(PROGRAM, "p.p4"), "packet 0 dd00", "t.stf", "jit", options)
+    assert report.render().splitlines() == [
+        "t.stf: warning: the JIT cannot run this test, so the reference engine did",
+        "PASS: 1 packet in, none out, on the reference engine",
+    ]
+
+
+def test_a_dump_s_offset_is_pointed_out():
+    report = run("packet 0 0000   01 02\nexpect 1 00000102 $")
+    assert report.passed
+    assert "look like a dump's offset" in report.warnings[0].message
 
 
 def test_output_on_a_port_that_the_test_never_names_is_a_warning():
-    report = run("packet 0 0102")
+    report = run("packet 0 0102\ncheck_register last(0) == 1")
     assert report.passed
     assert [w.message for w in report.warnings] == [
         "the test never names port 1, where 1 packet left"
@@ -123,6 +152,9 @@ def test_ebpf_keys_go_by_their_place_in_the_c_struct(keys):
         ("pakcet 0 00", "'pakcet' is not an STF command; did you mean 'packet'?"),
         ("packet 0 012", "odd number of hex digits"),
         ("packet 0 0g", "'g' is not a hex digit"),
+        ("packet 0 IP(tll=1)", "IP has no field 'tll'"),
+        ("0x0010:  4500 0018", "a row of a hex dump"),
+        ("no_packet", "must follow a packet"),
         ("packet x 00", "a port number must come first"),
         ("packet 512 00", "there is no port 512"),
         ("add rotes a:1 mark(v:1)", "did you mean 'routes'?"),
