@@ -49,7 +49,7 @@ def _write_one(binding: Binding, rights: Rights, update: Message) -> Refused | N
         if rights is not FULL_ACCESS and not rights.covers(object_id := kind.object_id(body)):
             problem = f"the role's config does not list the id {object_id}"
             raise Refused(StatusCode.PERMISSION_DENIED, problem)
-        with binding.state.ledger:
+        with binding.state.transactions:
             kind.write(binding, update_type, body)
     except Exception as error:
         refusal = as_refusal(error)

@@ -17,7 +17,6 @@ from interpreter.state import (
     RegisterArray,
     Table,
     ValueSet,
-    scalar_fields,
 )
 from p4runtime_server.errors import Refused, invalid
 from p4runtime_server.messages import Message, p4info
@@ -196,7 +195,7 @@ class Binding:
         return BoundMeter(number, cells, kind, self._index_type(described))
 
     def _register(self, described: Message, cells: RegisterArray) -> BoundRegister:
-        data = DataCodec(described.type_spec, scalar_fields("", cells.element), self.types)
+        data = DataCodec(described.type_spec, cells.element, self.types)
         return BoundRegister(described.preamble.id, cells, data, self._index_type(described))
 
     def _index_type(self, described: Message) -> Scalar | None:
@@ -215,7 +214,7 @@ class Binding:
         return BoundValueSet(described.preamble.id, value_set, match)
 
     def _digest(self, described: Message, digest: Digest) -> BoundDigest:
-        data = DataCodec(described.type_spec, digest.fields, self.types)
+        data = DataCodec(described.type_spec, digest.type, self.types)
         return BoundDigest(described.preamble.id, digest, data)
 
     def _digests_by_name(self) -> dict[str, Digest]:

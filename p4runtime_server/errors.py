@@ -16,6 +16,7 @@ _STATE_CODES = {
     Refusal.FULL: StatusCode.RESOURCE_EXHAUSTED,
     Refusal.FORBIDDEN: StatusCode.PERMISSION_DENIED,
     Refusal.IN_USE: StatusCode.FAILED_PRECONDITION,
+    Refusal.UNSUPPORTED: StatusCode.UNIMPLEMENTED,
 }
 
 # A status travels as metadata, and a client drops the whole reply when that is over its limit:

@@ -9,7 +9,7 @@ from p4runtime_server.entities.tables import encode_identity
 from p4runtime_server.messages import Message, p4runtime
 
 _SHORTEST_PAUSE_NS = 50_000_000
-# Another door may set a timeout without telling us.
+# The CLI may set a timeout without telling us.
 _LONGEST_PAUSE_NS = 1_000_000_000
 # Sweeping a huge table takes at most one part in this many of the time.
 _PAUSE_PER_SWEEP_TIME = 20
@@ -22,7 +22,9 @@ class IdleSweeper:
     def __init__(self, binding: Binding) -> None:
         self._clock, self._lock = binding.state.clock, binding.state.lock
         self._reported: dict[BoundTable, dict[int, int]] = {
-            bound: {} for bound in binding.tables.by_id.values() if bound.table.hit_times
+            bound: {}
+            for bound in binding.tables.by_id.values()
+            if bound.table.hit_times and not bound.table.auto_delete
         }
         self._not_before = self._due = 0
 

@@ -1,4 +1,9 @@
-"""One state, many doors: what every control API changes, and both engines read."""
+"""Everything that a controller sees, and the one set of typed operations that change it.
+
+`State` finds each object by name. The object's methods are the operations: they validate, take part
+in transactions, and raise `StateError`. P4Runtime, the runtime CLI, Thrift, STF, entries files and
+the Python API only translate to them.
+"""
 
 from interpreter.state.calculations import CRC16, CRC32, CrcParameters, CustomCrc, RandomSource
 from interpreter.state.cells import (
@@ -19,8 +24,7 @@ from interpreter.state.entries import (
     Selection,
     Weighted,
 )
-from interpreter.state.errors import Refusal, StateError
-from interpreter.state.ledger import Change, Ledger, Observer, TrackedMap
+from interpreter.state.errors import NoEffect, Refusal, StateError, UnknownName
 from interpreter.state.meters import GREEN, RED, YELLOW, MeterArray, MeterConfig
 from interpreter.state.ports import PortSettings, QueueRate
 from interpreter.state.profile import ActionProfile
@@ -37,6 +41,8 @@ from interpreter.state.schema import (
 )
 from interpreter.state.state import Resource, State, find_named
 from interpreter.state.table import Table
+from interpreter.state.transactions import Change, Observer, TrackedMap, Transactions
+from interpreter.state.validity import constant_cell, header_count
 from interpreter.state.value_set import ValueSet
 
 __all__ = [
@@ -64,11 +70,11 @@ __all__ = [
     "GroupRef",
     "HitTimes",
     "KeySchema",
-    "Ledger",
     "Match",
     "MemberRef",
     "MeterArray",
     "MeterConfig",
+    "NoEffect",
     "Node",
     "Observer",
     "PortSettings",
@@ -84,10 +90,14 @@ __all__ = [
     "StateError",
     "Table",
     "TrackedMap",
+    "Transactions",
+    "UnknownName",
     "ValueSet",
     "Weighted",
     "constant_bits",
+    "constant_cell",
     "control_plane_name",
     "find_named",
+    "header_count",
     "scalar_fields",
 ]

@@ -4,8 +4,8 @@ import struct
 from typing import NamedTuple
 
 from interpreter import ir
-from interpreter.state.errors import require_fit
-from interpreter.state.ledger import Change, Ledger
+from interpreter.state.errors import Refusal, StateError, require_fit
+from interpreter.state.transactions import Change, Transactions
 
 _WORD_MASK = 2**64 - 1
 
@@ -30,26 +30,27 @@ class CustomCrc:
 
     def __init__(
         self,
-        ledger: Ledger,
+        transactions: Transactions,
         declaration: ir.ExternCall | ir.ExternInstance,
         name: str,
         initial: CrcParameters,
     ) -> None:
-        self._ledger = ledger
+        self._transactions = transactions
         self.declaration = declaration
         self.name = name
         self.initial = self.parameters = initial
 
     def configure(self, parameters: CrcParameters) -> None:
-        """The width stays what the program declared."""
-        old = self.parameters
-        new = parameters._replace(width=old.width)
+        old, new = self.parameters, parameters
+        if new.width != old.width:
+            problem = f"calculation {self.name} is a CRC of {old.width} bits, not {new.width}"
+            raise StateError(Refusal.UNSUPPORTED, problem, "calculation")
         for value in (new.polynomial, new.initial, new.final_xor):
-            require_fit(value, new.width, f"calculation {self.name}")
-        with self._ledger:
+            require_fit(value, new.width, f"calculation {self.name}", "calculation")
+        with self._transactions:
             self.parameters = new
             change = Change(self, "parameters", None, old, new)
-            self._ledger.record(change, lambda _: setattr(self, "parameters", old))
+            self._transactions.record(change, lambda _: setattr(self, "parameters", old))
 
 
 class RandomSource:

@@ -15,8 +15,9 @@ from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from interpreter import ir
 from interpreter.diagnostics import InputError
-from interpreter.state.errors import Refusal, StateError, require_fit
-from interpreter.state.ledger import Change, Ledger
+from interpreter.state.errors import Refusal, StateError, Subject, require_fit
+from interpreter.state.transactions import Change, Transactions
+from interpreter.state.validity import header_count, implied_validity
 
 if TYPE_CHECKING:
     from interpreter.state.table import Table
@@ -29,15 +30,23 @@ _WORD_MASK = 2**64 - 1
 
 
 class Cells:
-    """`size` cells of `stride` bytes. Those of a `table` are indexed by entry handle."""
+    """`size` cells of `stride` bytes. Those of a `table` are indexed by entry handle.
 
-    kind = "cells"
+    `initial` is what a cell holds until it is written, as a little-endian number.
+    """
+
+    kind: Subject
+    initial = 0
     stride = 8
 
     def __init__(
-        self, ledger: Ledger, declaration: ir.Named, size: int, table: Table | None = None
+        self,
+        transactions: Transactions,
+        declaration: ir.Named,
+        size: int,
+        table: Table | None = None,
     ) -> None:
-        self._ledger = ledger
+        self._transactions = transactions
         self.declaration = declaration
         self.name = declaration.name
         self.size = size
@@ -80,28 +89,31 @@ class Cells:
         raise StateError(
             Refusal.OUT_OF_RANGE,
             f"{self.kind} {self.name}: index {index} is outside 0..{self.size - 1}",
+            self.kind,
         )
 
     def _read(self, index: int) -> bytearray:
         self._check(index)
-        return self._ledger.read(self.buffer, index * self.stride, (index + 1) * self.stride)
+        return self._transactions.read(self.buffer, index * self.stride, (index + 1) * self.stride)
 
     def _read_range(self, indices: range) -> Iterator[bytearray]:
         """The cells as they are at the call, however late the result is consumed."""
         stride = self.stride
-        data = self._ledger.read(self.buffer, indices.start * stride, indices.stop * stride)
+        data = self._transactions.read(self.buffer, indices.start * stride, indices.stop * stride)
         return (data[start : start + stride] for start in range(0, len(data), stride))
 
     def _write(self, index: int | None, data: bytes, value: object, part: str = "cell") -> None:
         """Write whole cells. An `index` of None means every cell, and a `value` of None zeros."""
-        with self._ledger:
+        with self._transactions:
             if index is not None:
                 self._check(index)
-                self._ledger.write(self.buffer, index * self.stride, data)
+                self._transactions.write(self.buffer, index * self.stride, data)
             else:
                 for used in self.used_ranges():
-                    self._ledger.write(self.buffer, used.start * self.stride, data * len(used))
-            self._ledger.record(Change(self, part, index, None, value))
+                    self._transactions.write(
+                        self.buffer, used.start * self.stride, data * len(used)
+                    )
+            self._transactions.record(Change(self, part, index, None, value))
 
 
 class Count(NamedTuple):
@@ -109,9 +121,9 @@ class Count(NamedTuple):
     bytes: int
 
 
-def pack_count(count: Count, what: str) -> bytes:
+def pack_count(count: Count, what: str, subject: Subject) -> bytes:
     for value in count:
-        require_fit(value, 64, what)
+        require_fit(value, 64, what, subject)
     return struct.pack("<2Q", *count)
 
 
@@ -143,19 +155,36 @@ class CounterArray(Cells):
         return map(_unpack_count, self._read_range(indices))
 
     def write(self, index: int | None, count: Count) -> None:
-        self._write(index, pack_count(count, f"counter {self.name}"), count)
+        self._write(index, pack_count(count, f"counter {self.name}", self.kind), count)
 
 
 class RegisterArray(Cells):
-    """A cell is the element's bits as one integer, in 1, 2, 4 or a multiple of 8 bytes."""
+    """A cell is one integer, in 1, 2, 4 or a multiple of 8 bytes.
+
+    Its low `width` bits are the element's data. Above them is the validity mask of its
+    `header_count` headers. `read` and `write` deal in the data alone.
+    """
 
     kind = "register"
 
-    def __init__(self, ledger: Ledger, declaration: ir.Named, size: int, element: ir.Type) -> None:
-        super().__init__(ledger, declaration, size)
+    def __init__(
+        self, transactions: Transactions, declaration: ir.Named, size: int, element: ir.Type
+    ) -> None:
+        super().__init__(transactions, declaration, size)
         self.element = element
         self.width = ir.bit_width(element)
-        self.stride = next((n for n in (1, 2, 4) if self.width <= 8 * n), -(-self.width // 64) * 8)
+        self.header_count = header_count(element)
+        bits = self.width + self.header_count
+        self.stride = next((n for n in (1, 2, 4) if bits <= 8 * n), -(-bits // 64) * 8)
+        self._data_mask = (1 << self.width) - 1
+
+    def set_initial(self, cell: int) -> None:
+        """For the target, before the first packet: every cell starts as `cell`."""
+        self.initial = cell
+        if cell:
+            self.buffer[: self.size * self.stride] = (
+                cell.to_bytes(self.stride, "little") * self.size
+            )
 
     def load(self, index: int) -> int:
         start = index * self.stride
@@ -165,24 +194,37 @@ class RegisterArray(Cells):
         start = index * self.stride
         self.buffer[start : start + self.stride] = value.to_bytes(self.stride, "little")
 
-    def read(self, index: int) -> int:
+    def read_cell(self, index: int) -> int:
         return int.from_bytes(self._read(index), "little")
 
     def read_range(self, indices: range) -> Iterator[int]:
+        """Whole cells."""
         return (int.from_bytes(cell, "little") for cell in self._read_range(indices))
 
-    def read_all(self) -> list[int]:
-        return list(self.read_range(range(self.size)))
+    def write_cell(self, index: int | None, cell: int) -> None:
+        require_fit(cell, self.width + self.header_count, f"register {self.name}", self.kind)
+        self._write(index, cell.to_bytes(self.stride, "little"), cell)
 
-    def write(self, index: int | None, value: int) -> None:
-        require_fit(value, self.width, f"register {self.name}")
-        self._write(index, value.to_bytes(self.stride, "little"), value)
+    def read(self, index: int) -> int:
+        return self.read_cell(index) & self._data_mask
+
+    def read_all(self) -> list[int]:
+        return [cell & self._data_mask for cell in self.read_range(range(self.size))]
+
+    def write(self, index: int | None, value: int, validity: int | None = None) -> None:
+        """A negative value is stored in two's complement. Headers become valid by default."""
+        if -(1 << self.width) <= 2 * value < 0:
+            value &= self._data_mask
+        require_fit(value, self.width, f"register {self.name}", self.kind)
+        if validity is None:
+            validity = self.header_count and implied_validity(self.element, value)
+        self.write_cell(index, validity << self.width | value)
 
 
 class HitTimes(Cells):
     """For each entry of a table, the clock's time at its last hit or write."""
 
-    kind = "idle timer of table"
+    kind = "idle timeout"
 
     def store(self, handle: int, now_ns: int) -> None:
         struct.pack_into("<Q", self.buffer, handle * 8, now_ns)
@@ -191,7 +233,7 @@ class HitTimes(Cells):
         return int.from_bytes(self._read(handle), "little")
 
     def read_first(self, count: int) -> list[int]:
-        return list(struct.unpack(f"<{count}Q", self._ledger.read(self.buffer, 0, count * 8)))
+        return list(struct.unpack(f"<{count}Q", self._transactions.read(self.buffer, 0, count * 8)))
 
     def write(self, handle: int, now_ns: int) -> None:
-        self._ledger.write(self.buffer, handle * 8, struct.pack("<Q", now_ns))
+        self._transactions.write(self.buffer, handle * 8, struct.pack("<Q", now_ns))

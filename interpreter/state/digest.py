@@ -5,6 +5,7 @@ from functools import cached_property
 
 from interpreter import ir
 from interpreter.state.schema import FieldSchema, scalar_fields
+from interpreter.state.validity import header_count
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,5 +20,9 @@ class Digest:
 
     @cached_property
     def fields(self) -> tuple[FieldSchema, ...]:
-        """A message has a value for each."""
+        """A message has a value for each, and then a validity bit for each of its headers."""
         return scalar_fields("", self.type)
+
+    @cached_property
+    def header_count(self) -> int:
+        return header_count(self.type)

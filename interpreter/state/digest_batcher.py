@@ -5,7 +5,7 @@ There is no clock, thread or lock in here: the caller passes the time, and calls
 """
 
 from collections import OrderedDict
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from typing import Generic, NamedTuple, TypeVar
 
 Sample = TypeVar("Sample", bound=Hashable)
@@ -32,12 +32,12 @@ class DigestList(NamedTuple, Generic[Sample]):
 
 
 class DigestBatcher(Generic[Sample]):
-    def __init__(self, config: DigestConfig) -> None:
+    def __init__(self, config: DigestConfig, first_list_id: int = 1) -> None:
         self.config = config
         self._waiting: dict[Sample, None] = {}
         self._waiting_since = 0
-        self._last_list_id = 0
-        self._sent: OrderedDict[int, tuple[int, tuple[Sample, ...]]] = OrderedDict()
+        self._last_list_id = first_list_id - 1
+        self._sent: OrderedDict[int, tuple[int, dict[int, Sample]]] = OrderedDict()
         self._unacknowledged: set[Sample] = set()
 
     @property
@@ -64,19 +64,23 @@ class DigestBatcher(Generic[Sample]):
         self._waiting.clear()
         self._last_list_id += 1
         if self.config.ack_timeout_ns != 0:
-            self._sent[self._last_list_id] = (now_ns, samples)
+            self._sent[self._last_list_id] = (now_ns, dict(enumerate(samples)))
             self._unacknowledged.update(samples)
         return DigestList(self._last_list_id, samples)
 
-    def acknowledge(self, list_id: int) -> bool:
-        """Let a list's samples be sent again. False if the list is not outstanding."""
+    def acknowledge(self, list_id: int, positions: Iterable[int] | None = None) -> bool:
+        """Let a list's samples, or some of them, be sent again. False if it is not outstanding."""
         if list_id not in self._sent:
             return False
-        self._unacknowledged.difference_update(self._sent.pop(list_id)[1])
+        samples = self._sent[list_id][1]
+        for position in samples.keys() & (samples if positions is None else positions):
+            self._unacknowledged.discard(samples.pop(position))
+        if not samples:
+            del self._sent[list_id]
         return True
 
     def forget(self) -> None:
-        """Empty the duplicate filter, as when another controller takes over."""
+        """Empty the duplicate filter, as when another controller becomes primary."""
         self._sent.clear()
         self._unacknowledged.clear()
 

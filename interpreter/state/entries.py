@@ -6,10 +6,12 @@ from dataclasses import dataclass
 from operator import rshift
 from typing import NamedTuple
 
+from interpreter.diagnostics import counted
 from interpreter.state.errors import Refusal, StateError, require_fit
 from interpreter.state.schema import ActionSchema, Match
 
-# The largest priority wins. An API where the smallest wins stores `MAX_PRIORITY - priority`.
+# Priorities run from 0 to this, and the largest wins. An API where the smallest wins stores
+# `MAX_PRIORITY - priority`.
 MAX_PRIORITY = 2**31 - 1
 
 
@@ -21,15 +23,18 @@ class ActionCall(NamedTuple):
         action, data = self
         if len(data) == len(action.widths) and not any(map(rshift, data, action.widths)):
             return
-        name, parameters = action.name, action.parameters
-        if len(data) != len(parameters):
-            names = ", ".join(parameter.name for parameter in parameters) or "none"
-            raise StateError(
-                Refusal.INVALID,
-                f"action {name} takes {len(parameters)} arguments ({names}), not {len(data)}",
-            )
-        for parameter, value in zip(parameters, data, strict=True):
-            require_fit(value, parameter.width, f"action {name}, parameter {parameter.name}")
+        require_arguments(action, len(data))
+        for parameter, value in zip(action.parameters, data, strict=True):
+            place = f"action {action.name}, parameter {parameter.name}"
+            require_fit(value, parameter.width, place, "action data")
+
+
+def require_arguments(action: ActionSchema, count: int) -> None:
+    if count != len(action.parameters):
+        names = ", ".join(parameter.name for parameter in action.parameters) or "none"
+        wanted = counted(len(action.parameters), "argument")
+        problem = f"action {action.name} takes {wanted} ({names}), not {count}"
+        raise StateError(Refusal.INVALID, problem, "action data")
 
 
 @dataclass(frozen=True, slots=True)

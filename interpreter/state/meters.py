@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import struct
 from collections.abc import Iterator
 from itertools import chain
@@ -9,9 +10,13 @@ from typing import NamedTuple
 
 from interpreter.state.cells import Cells, Count, Unit, add_packet, pack_count
 from interpreter.state.errors import Refusal, StateError, require_fit
-from interpreter.state.ledger import Change
+from interpreter.state.transactions import Change
 
 GREEN, YELLOW, RED = range(3)
+
+# In units times the period, so that a bucket's tokens fit a word. That is 8 TiB for bytes a second.
+_LARGEST_BUCKET = 2**43 - 1
+_LONG_PERIOD = 1000
 
 
 class MeterConfig(NamedTuple):
@@ -22,6 +27,21 @@ class MeterConfig(NamedTuple):
     peak_rate: int
     peak_burst: int
     period: int = 1
+
+    @staticmethod
+    def per_second(
+        committed_rate: float, committed_burst: int, peak_rate: float, peak_burst: int
+    ) -> MeterConfig:
+        """Meters count whole units a period, so slow fractional rates get a long one."""
+        rates, bursts = (committed_rate, peak_rate), (committed_burst, peak_burst)
+        for setting in (*rates, *bursts):
+            if not 0 <= setting < 2**64:
+                problem = f"a meter's rates and bursts are from 0 to 2**64 - 1, not {setting}"
+                raise StateError(Refusal.INVALID, problem, "meter")
+        has_fraction = any(not math.isclose(rate, round(rate), rel_tol=1e-3) for rate in rates)
+        period = _LONG_PERIOD if has_fraction and max(*rates, *bursts) < 1 << 32 else 1
+        committed, peak = (max(round(rate * period), int(rate > 0)) for rate in rates)
+        return MeterConfig(committed, int(committed_burst), peak, int(peak_burst), period)
 
     @property
     def token(self) -> int:
@@ -37,7 +57,8 @@ class MeterArray(Cells):
 
     A cell is 16 words: the period, which is 0 until it is configured; the other four of
     `MeterConfig`; the committed and the peak tokens that are *missing*; the microsecond of the
-    last packet; a `Count` for each colour; and two spare.
+    last packet; a `Count` for each colour; and the two bursts as they were written. The bursts
+    that packets see are cut to `_LARGEST_BUCKET`.
     """
 
     kind = "meter"
@@ -45,8 +66,8 @@ class MeterArray(Cells):
     unit: Unit = "bytes"
     is_single_rate = False
     TOKEN = 1_000_000
-    SETTING_BITS = 43  # so that a burst's tokens fit a word
     _COUNTS_OFFSET = 64
+    _BURSTS_OFFSET = 112
 
     def execute(self, index: int, length: int, now_ns: int, colour: int = GREEN) -> int:
         """Colour a packet of `length` bytes, no better than the `colour` that it came with."""
@@ -65,7 +86,7 @@ class MeterArray(Cells):
         return self._unpack_settings(self.buffer[index * self.stride :]) is not None
 
     def read(self, index: int) -> MeterConfig | None:
-        return self._unpack_settings(self._read(index))
+        return self._unpack_written(self._read(index))
 
     def read_counts(self, index: int) -> tuple[Count, ...]:
         """The green, yellow and red traffic since the cell was last written."""
@@ -73,36 +94,39 @@ class MeterArray(Cells):
 
     def read_range(self, indices: range) -> Iterator[tuple[MeterConfig | None, tuple[Count, ...]]]:
         cells = self._read_range(indices)
-        return ((self._unpack_settings(cell), self._unpack_counts(cell)) for cell in cells)
+        return ((self._unpack_written(cell), self._unpack_counts(cell)) for cell in cells)
 
     def write(
         self, index: int | None, config: MeterConfig | None, counts: tuple[Count, ...] = ()
     ) -> None:
         """Start afresh, with full buckets. Without `config`, every packet is green."""
-        data = self._pack_settings(config)
-        data += b"".join(pack_count(count, f"meter {self.name}") for count in counts)
-        self._write(index, data.ljust(self.stride, b"\0"), config)
+        settings, bursts = self._pack_settings(config)
+        packed = b"".join(pack_count(count, f"meter {self.name}", self.kind) for count in counts)
+        self._write(index, (settings + packed).ljust(self._BURSTS_OFFSET, b"\0") + bursts, config)
 
     def configure(self, index: int | None, config: MeterConfig | None) -> None:
         """As `write`, but the counts of each colour go on."""
-        data = self._pack_settings(config)
-        with self._ledger:
+        settings, bursts = self._pack_settings(config)
+        with self._transactions:
             if index is not None:
                 self._check(index)
             for each in chain(*self.used_ranges()) if index is None else (index,):
-                self._ledger.write(self.buffer, each * self.stride, data)
-            self._ledger.record(Change(self, "cell", index, None, config))
+                self._transactions.write(self.buffer, each * self.stride, settings)
+                self._transactions.write(
+                    self.buffer, each * self.stride + self._BURSTS_OFFSET, bursts
+                )
+            self._transactions.record(Change(self, "cell", index, None, config))
 
     def validate(self, config: MeterConfig) -> None:
         assert config.period > 0
-        bursts = config.committed_burst * config.period, config.peak_burst * config.period
-        for setting in (*config, *bursts):
-            require_fit(setting, self.SETTING_BITS, f"meter {self.name}")
+        for setting in config:
+            require_fit(setting, 64, f"meter {self.name}", self.kind)
         if config.committed_rate > config.peak_rate:
             raise StateError(
                 Refusal.INVALID,
                 f"meter {self.name}: the committed rate {config.committed_rate} "
                 f"is above the peak rate {config.peak_rate}",
+                self.kind,
             )
         if self.is_single_rate and (
             config.peak_rate != config.committed_rate or config.peak_burst < config.committed_burst
@@ -111,22 +135,35 @@ class MeterArray(Cells):
                 Refusal.INVALID,
                 f"meter {self.name} is single-rate: its two rates must be equal, "
                 "and its second burst must be the committed and the excess one together",
+                self.kind,
             )
 
     def _unpack_settings(self, cell: bytearray | memoryview) -> MeterConfig | None:
         period, *settings = struct.unpack_from("<5Q", cell)
         return MeterConfig._make((*settings, period)) if period else None
 
+    def _unpack_written(self, cell: bytearray) -> MeterConfig | None:
+        config = self._unpack_settings(cell)
+        committed, peak = struct.unpack_from("<2Q", cell, self._BURSTS_OFFSET)
+        return config and config._replace(committed_burst=committed, peak_burst=peak)
+
     def _unpack_counts(self, cell: bytearray) -> tuple[Count, ...]:
         counts = cell[self._COUNTS_OFFSET : self._COUNTS_OFFSET + 48]
         return tuple(Count(*count) for count in struct.iter_unpack("<2Q", counts))
 
-    def _pack_settings(self, config: MeterConfig | None) -> bytes:
-        """All of a cell that comes before its counts."""
+    def _pack_settings(self, config: MeterConfig | None) -> tuple[bytes, bytes]:
+        """What comes before a cell's counts, and what comes after them."""
         if config is None:
-            return bytes(self._COUNTS_OFFSET)
+            return bytes(self._COUNTS_OFFSET), bytes(16)
         self.validate(config)
-        return struct.pack("<5Q", config.period, *config[:4]).ljust(self._COUNTS_OFFSET, b"\0")
+        committed_rate, committed, peak_rate, peak, period = config
+        largest = _LARGEST_BUCKET // period
+        first = min(committed, largest)
+        second = (
+            first + min(peak - committed, largest) if self.is_single_rate else min(peak, largest)
+        )
+        settings = struct.pack("<5Q24x", period, committed_rate, first, peak_rate, second)
+        return settings, struct.pack("<2Q", committed, peak)
 
 
 def _mark_two_rate(

@@ -13,6 +13,7 @@ from typing import Literal, NamedTuple
 
 from interpreter import ir
 from interpreter.diagnostics import InputError
+from interpreter.state.errors import Refusal, StateError
 
 # One key's part of a match: (low, high) for a range key, and (value, mask) for the others.
 FieldMatch = tuple[int, int]
@@ -68,6 +69,20 @@ class KeySchema:
 
     def prefix_mask(self, length: int) -> int:
         return self.full_mask ^ (self.full_mask >> length)
+
+    def prefix(self, value: int, length: int) -> FieldMatch:
+        """Bits beyond the prefix are ignored: labs give a host's address its subnet's length."""
+        if not 0 <= length <= self.width:
+            problem = f"key {self.name}: a prefix length is from 0 to {self.width}, not {length}"
+            raise StateError(Refusal.INVALID, problem, "key")
+        return self.masked(value, self.prefix_mask(length))
+
+    def masked(self, value: int, mask: int) -> FieldMatch:
+        """The mask may be too wide: labs write whole bytes, such as 0xffff for a port."""
+        return value & mask, mask & self.full_mask
+
+    def between(self, low: int, high: int) -> FieldMatch:
+        return low, min(high, self.full_mask)
 
     def matches(self, match: FieldMatch, value: int) -> bool:
         first, second = match

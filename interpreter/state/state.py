@@ -6,18 +6,18 @@ from collections.abc import Mapping
 from typing import Any, TypeVar
 
 from interpreter import ir
-from interpreter.diagnostics import did_you_mean
+from interpreter.diagnostics import counted, did_you_mean
 from interpreter.state.calculations import CustomCrc, RandomSource
 from interpreter.state.cells import CounterArray, RegisterArray
 from interpreter.state.digest import Digest
-from interpreter.state.errors import Refusal, StateError
-from interpreter.state.ledger import Ledger, TrackedMap
+from interpreter.state.errors import NoEffect, Refusal, UnknownName
 from interpreter.state.meters import MeterArray
-from interpreter.state.ports import PortSettings
+from interpreter.state.ports import MAX_QUEUE_DEPTH, PortSettings, QueueRate
 from interpreter.state.profile import ActionProfile
 from interpreter.state.replication import Replication
 from interpreter.state.schema import ActionSchema, FieldSchema, control_plane_name
 from interpreter.state.table import Clock, Table
+from interpreter.state.transactions import TrackedMap, Transactions
 from interpreter.state.value_set import ValueSet
 
 T = TypeVar("T")
@@ -39,18 +39,21 @@ _MOST_CHOICES_SHOWN = 20
 class State:
     """Tables and value sets come from the program; the target adds its externs' resources.
 
-    Each collection is by full control-plane name, in source order. `annex` holds JSON values
-    that a control API wants saved with the rest; its changes have the part "annex".
+    Each collection is by full control-plane name, in source order. `controller_data` holds JSON
+    values that a control API wants saved with the rest. The target sets `queue_priorities`, the
+    number of egress queues of each port.
     """
 
     def __init__(self, program: ir.Program, clock: Clock, seed: int) -> None:
-        self.ledger = Ledger()
-        self.lock = self.ledger.lock
+        self.transactions = self.ledger = Transactions()
+        self.lock = self.transactions.lock
         self.clock = clock
         self.random = RandomSource(seed)
-        self.ports = PortSettings(self.ledger)
-        self.replication = Replication(self.ledger, self.ports)
-        self.annex: TrackedMap[str, Any] = TrackedMap(self.ledger, self, "annex")
+        self.ports = PortSettings(self.transactions)
+        self.controller_data: TrackedMap[str, Any] = TrackedMap(self.transactions, self, "data")
+        self.annex = self.controller_data
+        self.replication = Replication(self.transactions, self.ports, self.controller_data)
+        self.queue_priorities = 8
 
         self.actions: dict[str, ActionSchema] = {}
         self.tables: dict[str, Table] = {}
@@ -66,13 +69,82 @@ class State:
         for node in ir.walk(program):
             if isinstance(node, ir.Table):
                 actions = [self._action_schema(listed) for listed in node.actions]
-                self.add(self.tables, Table(self.ledger, clock, node, actions))
+                self.add(self.tables, Table(self.transactions, clock, node, actions))
             elif isinstance(node, ir.ValueSet):
-                self.add(self.value_sets, ValueSet(self.ledger, node))
+                self.add(self.value_sets, ValueSet(self.transactions, node))
 
-    def transaction(self) -> Ledger:
+    def transaction(self) -> Transactions:
         """`with state.transaction():` makes several writes land together, or not at all."""
-        return self.ledger
+        return self.transactions
+
+    # Objects by name, or by a dotted suffix that is unique in their kind.
+
+    def table(self, name: str) -> Table:
+        return find_named(self.tables, name, "table")
+
+    def profile(self, name: str) -> ActionProfile:
+        return find_named(self.profiles, name, "action profile")
+
+    def counter(self, name: str) -> CounterArray:
+        return find_named(self.counters, name, "counter")
+
+    def meter(self, name: str) -> MeterArray:
+        return find_named(self.meters, name, "meter")
+
+    def register(self, name: str) -> RegisterArray:
+        return find_named(self.registers, name, "register")
+
+    def value_set(self, name: str) -> ValueSet:
+        return find_named(self.value_sets, name, "value set")
+
+    def crc(self, name: str) -> CustomCrc:
+        return find_named(self.crcs, name, "calculation")
+
+    # Operations on more than one object.
+
+    def set_queue_depth(self, packets: int, port: int | None, priority: int | None) -> int:
+        """None stands for every port, or every priority. Returns the depth that is set."""
+        self.require_queue(port, priority)
+        # Labs write a huge depth to mean no limit; a refusal would leave them the default.
+        self.ports.set_depth(depth := min(packets, MAX_QUEUE_DEPTH), port, priority)
+        return depth
+
+    def set_queue_rate(self, rate: QueueRate, port: int | None, priority: int | None) -> None:
+        self.require_queue(port, priority)
+        self.ports.set_rate(rate, port, priority)
+
+    def require_queue(self, port: int | None, priority: int | None) -> None:
+        if not self.queue_priorities:
+            raise NoEffect(Refusal.UNSUPPORTED, "this architecture has no egress queues")
+        if (port or 0) >> (bits := self.replication.port_bits):
+            problem = f"there is no port {port}: ports run from 0 to {(1 << bits) - 1}"
+            raise NoEffect(Refusal.OUT_OF_RANGE, problem)
+        if not 0 <= (priority or 0) < self.queue_priorities:
+            queues = counted(self.queue_priorities, "queue")
+            problem = f"there is no priority {priority}: a port has {queues} (--priority-queues)"
+            raise NoEffect(Refusal.OUT_OF_RANGE, problem)
+
+    def reset(self) -> None:
+        """Empty everything but clone sessions and queue settings, which bmv2 keeps too."""
+        with self.transactions:
+            for table in self.tables.values():
+                if not table.declaration.entries_are_const:
+                    table.clear()
+                table.reset_default()
+            for profile in self.profiles.values():
+                for group in list(profile.groups):
+                    profile.delete_group(group)
+                for member in list(profile.members):
+                    profile.delete_member(member)
+            for cells in (*self.counters.values(), *self.meters.values()):
+                cells.reset()
+            for register in self.registers.values():
+                register.write_cell(None, register.initial)
+            for value_set in self.value_sets.values():
+                value_set.replace(())
+            self.replication.clear_multicast()
+
+    # For the target and the engines.
 
     def add(self, collection: dict[str, R], resource: R) -> R:
         """A resource whose name is taken, as may happen under `@hidden`, gets a suffix."""
@@ -116,9 +188,11 @@ def find_named(collection: Mapping[str, T], name: str, kind: str) -> T:
     if len(found) == 1:
         return collection[found[0]]
     if found:
-        raise StateError(Refusal.INVALID, f"'{name}' could mean the {kind} {' or '.join(found)}")
+        problem = f"'{name}' could mean the {kind} {' or '.join(found)}"
+        raise UnknownName(Refusal.INVALID, problem, kind, name)
     names = list(collection)
     choices = ", ".join(names[:_MOST_CHOICES_SHOWN]) + ", ..." * (len(names) > _MOST_CHOICES_SHOWN)
     known = f"choose from {choices}" if names else "the program has none"
     hint = did_you_mean(name, [*names, *(full.rpartition(".")[2] for full in names)])
-    raise StateError(Refusal.NOT_FOUND, f"no {kind} is named '{name}' ({known}){hint}")
+    problem = f"no {kind} is named '{name}' ({known}){hint}"
+    raise UnknownName(Refusal.NOT_FOUND, problem, kind, name)

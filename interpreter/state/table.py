@@ -8,7 +8,7 @@ from operator import itemgetter
 from typing import TYPE_CHECKING, Protocol
 
 from interpreter import ir
-from interpreter.diagnostics import did_you_mean
+from interpreter.diagnostics import counted, did_you_mean
 from interpreter.state.cells import CounterArray, HitTimes
 from interpreter.state.entries import (
     MAX_PRIORITY,
@@ -19,10 +19,10 @@ from interpreter.state.entries import (
     MemberRef,
     Selection,
 )
-from interpreter.state.errors import Refusal, StateError
-from interpreter.state.ledger import Change, Ledger
+from interpreter.state.errors import Refusal, StateError, Subject, UnknownName
 from interpreter.state.meters import MeterArray
 from interpreter.state.schema import ActionSchema, ActionScope, KeySchema, Match, constant_bits
+from interpreter.state.transactions import Change, Transactions
 
 if TYPE_CHECKING:
     from interpreter.state.profile import ActionProfile
@@ -46,9 +46,13 @@ class Table:
     kind = "table"
 
     def __init__(
-        self, ledger: Ledger, clock: Clock, declaration: ir.Table, actions: Sequence[ActionSchema]
+        self,
+        transactions: Transactions,
+        clock: Clock,
+        declaration: ir.Table,
+        actions: Sequence[ActionSchema],
     ) -> None:
-        self._ledger, self._clock = ledger, clock
+        self._transactions, self._clock = transactions, clock
         self.declaration = declaration
         self.name = declaration.name
         self.actions = tuple(actions)
@@ -60,6 +64,14 @@ class Table:
             if key.match_kind != "selector"
         )
         self.needs_priority = any(key.match_kind not in ("exact", "lpm") for key in self.keys)
+        self._static_masks = [
+            (position, constant_bits(expression.right) | ~key.full_mask)
+            for position, key in enumerate(self.keys)
+            if isinstance(expression := key.declaration.expression, ir.Binary)
+            and expression.operator == "&"
+            and isinstance(expression.right, ir.Constant)
+            and key.match_kind != "range"
+        ]
         self.size = declaration.size or ir.DEFAULT_TABLE_SIZE  # p4c takes 0 for the default too
         self.capacity = max(min(self.size, MAX_ENTRIES), len(declaration.entries))
 
@@ -68,6 +80,7 @@ class Table:
         self.direct_counters: list[CounterArray] = []
         self.direct_meters: list[MeterArray] = []
         self.hit_times: HitTimes | None = None
+        self.auto_delete = False  # the target deletes idle entries, and no controller is told
 
         self.handle_limit = 0
         self._free_handles: list[int] = []
@@ -134,7 +147,8 @@ class Table:
         self.validate_key(match, priority)
         if entry := self.find(match, priority):
             return entry
-        raise self._refuse(Refusal.NOT_FOUND, f"no entry has {self._describe(match, priority)}")
+        self.require_priority(priority)
+        raise self._refuse(Refusal.NOT_FOUND, f"no entry has {self.describe(match, priority)}")
 
     def entry_with_handle(self, handle: int) -> Entry:
         if entry := self._by_handle.get(handle):
@@ -151,13 +165,29 @@ class Table:
         names = [action.name for action in found or self.positions]
         problem = f"'{name}' could mean several actions" if found else f"no action '{name}'"
         hint = did_you_mean(name, [*names, *(full.rpartition(".")[2] for full in names)])
-        raise self._refuse(Refusal.INVALID, f"{problem} (choose from {', '.join(names)}){hint}")
+        message = f"table {self.name}: {problem} (choose from {', '.join(names)}){hint}"
+        raise UnknownName(Refusal.INVALID, message, "action", name)
+
+    def sorted_entries(self) -> list[Entry]:
+        with self._transactions.lock:
+            return [self._by_handle[handle] for handle in sorted(self._by_handle)]
+
+    def within_static_masks(self, match: Match) -> Match:
+        """bmv2 masks the entries of a key `field & CONSTANT`, as it does the packets."""
+        for position, mask in self._static_masks:
+            value, compared = match[position]
+            match = (*match[:position], (value & mask, compared), *match[position + 1 :])
+        return match
+
+    def idle_time(self, entry: Entry) -> int:
+        """The nanoseconds since the entry was last hit or written."""
+        return max(self._clock.now() - self._require_hit_times().read(entry.handle), 0)
 
     def idle_entries(self) -> list[Entry]:
         """The entries that have gone unmatched for longer than their timeout."""
-        if self.hit_times is None:
+        if self.hit_times is None or self.auto_delete:
             return []
-        with self._ledger.lock:
+        with self._transactions.lock:
             now, times = self._clock.now(), self.hit_times.read_first(self.handle_limit)
             return [
                 entry
@@ -167,12 +197,12 @@ class Table:
 
     def insert(self, entry: Entry) -> Entry:
         """Add `entry`, and return it with its handle: its own if that is free."""
-        with self._ledger:
+        with self._transactions:
             self._require_mutable()
             self.validate_key(entry.match, entry.priority)
             self._validate_body(entry)
             if (entry.match, entry.priority) in self._by_key:
-                key = self._describe(entry.match, entry.priority)
+                key = self.describe(entry.match, entry.priority)
                 raise self._refuse(Refusal.ALREADY_EXISTS, f"an entry with {key} already exists")
             if len(self._by_handle) >= self.capacity:
                 raise self._refuse(Refusal.FULL, f"it is full: its size is {self.capacity}")
@@ -185,7 +215,7 @@ class Table:
 
     def modify(self, entry: Entry) -> Entry:
         """Replace the entry that has the same match and priority. Direct resources stay."""
-        with self._ledger:
+        with self._transactions:
             self._require_mutable()
             old = self.entry_with_key(entry.match, entry.priority)
             self._require_mutable(old)
@@ -194,8 +224,22 @@ class Table:
             self._change(old, entry)
             return entry
 
+    def set_action(self, handle: int, action: Selection) -> None:
+        with self._transactions:
+            self.modify(self.entry_with_handle(handle)._replace(action=action))
+
+    def set_idle_timeout(self, handle: int, nanoseconds: int) -> None:
+        with self._transactions:
+            self._require_hit_times()
+            self.modify(self.entry_with_handle(handle)._replace(idle_timeout_ns=nanoseconds))
+
+    def delete_handle(self, handle: int) -> None:
+        with self._transactions:
+            entry = self.entry_with_handle(handle)
+            self.delete(entry.match, entry.priority)
+
     def delete(self, match: Match, priority: int = 0) -> None:
-        with self._ledger:
+        with self._transactions:
             self._require_mutable()
             old = self.entry_with_key(match, priority)
             self._require_mutable(old)
@@ -203,16 +247,17 @@ class Table:
 
     def clear(self) -> None:
         """Delete every entry that is not const."""
-        with self._ledger:
+        with self._transactions:
+            self._require_mutable()
             for entry in list(self._by_handle.values()):
-                if not (entry.is_const or self.declaration.entries_are_const):
+                if not entry.is_const:
                     self._change(entry, None)
 
     def set_default(self, action: Selection | None) -> None:
         """None restores the program's own."""
-        with self._ledger:
+        with self._transactions:
             if self.declaration.default_is_const:
-                raise self._refuse(Refusal.FORBIDDEN, "its default action is const")
+                raise self._refuse(Refusal.FORBIDDEN, "its default action is const", "default")
             if isinstance(action, ActionCall):
                 self.validate_call(action, "defaultonly")
             elif action is not None:
@@ -220,43 +265,63 @@ class Table:
             old, new = self.default, self.initial_default if action is None else action
             self._store_default(new)
             change = Change(self, "default", None, old, new)
-            self._ledger.record(change, lambda _: self._store_default(old))
+            self._transactions.record(change, lambda _: self._store_default(old))
+
+    def reset_default(self) -> None:
+        """Restore the program's own default action. A const one has never changed."""
+        if not self.declaration.default_is_const:
+            self.set_default(None)
 
     def reset_direct_resources(self, handle: int) -> None:
         for cells in (*self.direct_counters, *self.direct_meters):
             cells.reset(handle)
 
-    def validate_key(self, match: Match, priority: int) -> None:
+    def require_keys(self, count: int) -> None:
         if not self.keys:
-            raise self._refuse(Refusal.INVALID, "it has no key, so only a default action")
-        if len(match) != len(self.keys):
+            problem = "it has no key, so only a default action"
+            raise self._refuse(Refusal.INVALID, problem, "keyless table")
+        if count != len(self.keys):
             names = ", ".join(key.name for key in self.keys)
-            problem = f"it has {len(self.keys)} keys ({names}), not {len(match)}"
-            raise self._refuse(Refusal.INVALID, problem)
-        for position, key in enumerate(self.keys):
-            if fault := key.fault_in(match[position]):
-                raise self._refuse(Refusal.INVALID, f"key {key.name}: {fault}")
+            problem = f"it has {counted(len(self.keys), 'key')} ({names}), not {count}"
+            raise self._refuse(Refusal.INVALID, problem, "key")
+
+    def require_priority(self, priority: int) -> None:
+        """For a control API in which the priority 0 means that none is given."""
         if self.needs_priority and not 0 < priority <= MAX_PRIORITY:
             raise self._refuse(
                 Refusal.INVALID,
                 f"priority {priority}: with a ternary, range or optional key, "
                 f"an entry needs a priority from 1 to {MAX_PRIORITY}",
+                "key",
             )
-        if priority and not self.needs_priority:
-            problem = f"priority {priority}: with only exact and lpm keys, entries have none"
-            raise self._refuse(Refusal.INVALID, problem)
+
+    def validate_key(self, match: Match, priority: int) -> None:
+        if not 0 < len(match) == len(self.keys):
+            self.require_keys(len(match))
+        for position, key in enumerate(self.keys):
+            if fault := key.fault_in(match[position]):
+                raise self._refuse(Refusal.INVALID, f"key {key.name}: {fault}", "key")
+        if priority:
+            self.require_priority(priority)
+            if not self.needs_priority:
+                problem = f"priority {priority}: with only exact and lpm keys, entries have none"
+                raise self._refuse(Refusal.INVALID, problem, "key")
 
     def validate_call(self, call: ActionCall, use: ActionScope = "tableonly") -> None:
         """`use` is the scope that is meant for the place where `call` will stand."""
         scope = self.scopes.get(call.action)
         if scope is None:
-            raise self._refuse(Refusal.INVALID, f"{call.action.name} is not one of its actions")
+            raise self._refuse(
+                Refusal.INVALID, f"{call.action.name} is not one of its actions", "action"
+            )
         if scope != "any" and scope != use:
-            raise self._refuse(Refusal.FORBIDDEN, f"action {call.action.name} is @{scope}")
+            raise self._refuse(
+                Refusal.FORBIDDEN, f"action {call.action.name} is @{scope}", "action"
+            )
         try:
             call.validate()
         except StateError as error:
-            raise self._refuse(error.reason, error.message) from None
+            raise self._refuse(error.reason, error.message, error.subject) from None
 
     def _validate_body(self, entry: Entry) -> None:
         if not isinstance(entry.action, ActionCall):
@@ -265,29 +330,37 @@ class Table:
             self.validate_call(entry.action)
         else:
             problem = f"its entries name a member or group of {self.profile.name}, not an action"
-            raise self._refuse(Refusal.INVALID, problem)
+            raise self._refuse(Refusal.INVALID, problem, "implementation")
         if entry.idle_timeout_ns < 0:
             raise self._refuse(Refusal.INVALID, f"idle timeout {entry.idle_timeout_ns} is negative")
-        if entry.idle_timeout_ns and self.hit_times is None:
-            raise self._refuse(Refusal.INVALID, "it was not declared to support idle timeouts")
+        if entry.idle_timeout_ns:
+            self._require_hit_times()
+
+    def _require_hit_times(self) -> HitTimes:
+        if self.hit_times is None:
+            problem = "it was not declared to support idle timeouts"
+            raise self._refuse(Refusal.INVALID, problem, "idle timeout")
+        return self.hit_times
 
     def _validate_reference(self, action: MemberRef | GroupRef | Group) -> None:
         if self.profile is None:
-            raise self._refuse(Refusal.INVALID, "it has no action profile, so name an action")
+            raise self._refuse(
+                Refusal.INVALID, "it has no action profile, so name an action", "implementation"
+            )
         self.profile.validate(action)
 
     def _require_mutable(self, entry: Entry | None = None) -> None:
         if self.declaration.entries_are_const:
             raise self._refuse(Refusal.FORBIDDEN, "its entries are const")
         if entry is not None and entry.is_const:
-            key = self._describe(entry.match, entry.priority)
+            key = self.describe(entry.match, entry.priority)
             raise self._refuse(Refusal.FORBIDDEN, f"the entry with {key} is const")
 
     def _change(self, old: Entry | None, new: Entry | None) -> None:
         entry = new or old
         assert entry is not None
         self._store(old, new)
-        self._ledger.record(Change(self, "entry", entry.handle, old, new), self._undo)
+        self._transactions.record(Change(self, "entry", entry.handle, old, new), self._undo)
         if new is not None and self.hit_times is not None:
             self.hit_times.write(new.handle, self._clock.now())
 
@@ -347,14 +420,14 @@ class Table:
     def _constant_call(self, choice: ir.ActionChoice) -> ActionCall:
         return ActionCall(self.actions[choice.position], tuple(map(constant_bits, choice.data)))
 
-    def _describe(self, match: Match, priority: int) -> str:
+    def describe(self, match: Match, priority: int) -> str:
         parts = [
             f"{key.name}={key.format(part)}" for key, part in zip(self.keys, match, strict=True)
         ]
         return ", ".join([*parts, f"priority {priority}"] if priority else parts)
 
-    def _refuse(self, reason: Refusal, problem: str) -> StateError:
-        return StateError(reason, f"table {self.name}: {problem}")
+    def _refuse(self, reason: Refusal, problem: str, subject: Subject = "entry") -> StateError:
+        return StateError(reason, f"table {self.name}: {problem}", subject)
 
 
 def _scope(action: ir.TableAction) -> ActionScope:

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 
 from interpreter import ir
-from interpreter.state.errors import Refusal, StateError
-from interpreter.state.ledger import Ledger, TrackedMap
+from interpreter.state.errors import NoEffect, Refusal, StateError, require_fit
 from interpreter.state.schema import KeySchema, Match, scalar_fields
+from interpreter.state.transactions import TrackedMap, Transactions
 
 
 class ValueSet:
@@ -13,16 +13,36 @@ class ValueSet:
 
     kind = "value set"
 
-    def __init__(self, ledger: Ledger, declaration: ir.ValueSet) -> None:
-        self._ledger = ledger
+    def __init__(self, transactions: Transactions, declaration: ir.ValueSet) -> None:
+        self._transactions = transactions
         self.declaration = declaration
         self.name = declaration.name
         self.size = declaration.size
         self.keys = _keys(declaration.element)
-        self.members: TrackedMap[Match, bool] = TrackedMap(ledger, self, "member")
+        self.width = sum(key.width for key in self.keys)
+        self.members: TrackedMap[Match, bool] = TrackedMap(transactions, self, "member")
 
     def contains(self, values: Sequence[int]) -> bool:
         return any(all(map(KeySchema.matches, self.keys, match, values)) for match in self.members)
+
+    def values(self) -> list[int]:
+        """Each member's fields, end to end."""
+        values = []
+        for match in self.members:
+            packed = 0
+            for key, (value, _) in zip(self.keys, match, strict=True):
+                packed = packed << key.width | value
+            values.append(packed)
+        return values
+
+    def equal_to(self, packed: int) -> Match:
+        """The member that matches one value, whose fields are given end to end."""
+        require_fit(packed, self.width, f"value set {self.name}", "value set")
+        parts = []
+        for key in reversed(self.keys):
+            parts.append(key.equal_to(packed & key.full_mask))
+            packed >>= key.width
+        return tuple(reversed(parts))
 
     def add(self, match: Match) -> None:
         if len(match) != len(self.keys):
@@ -31,23 +51,31 @@ class ValueSet:
         for key, part in zip(self.keys, match, strict=True):
             if fault := key.fault_in(part):
                 raise self._refuse(Refusal.INVALID, f"{key.name or 'value'}: {fault}")
-        with self._ledger:
-            if match not in self.members and len(self.members) >= self.size:
+        with self._transactions:
+            if match in self.members:
+                raise NoEffect(Refusal.ALREADY_EXISTS, f"{self._describe(match)} is already in it")
+            if len(self.members) >= self.size:
                 raise self._refuse(Refusal.FULL, f"it is full: its size is {self.size}")
             self.members.put(match, True)
 
     def remove(self, match: Match) -> None:
-        self.members.put(match, None)
+        with self._transactions:
+            if match not in self.members:
+                raise NoEffect(Refusal.NOT_FOUND, f"{self._describe(match)} is not in it")
+            self.members.put(match, None)
 
     def replace(self, matches: Sequence[Match]) -> None:
-        with self._ledger:
+        with self._transactions:
             for old in list(self.members):
                 self.remove(old)
             for match in matches:
                 self.add(match)
 
+    def _describe(self, match: Match) -> str:
+        return f"value set {self.name}: {', '.join(map(KeySchema.format, self.keys, match))}"
+
     def _refuse(self, reason: Refusal, problem: str) -> StateError:
-        return StateError(reason, f"value set {self.name}: {problem}")
+        return StateError(reason, f"value set {self.name}: {problem}", "value set")
 
 
 def _keys(element: ir.Type) -> tuple[KeySchema, ...]:

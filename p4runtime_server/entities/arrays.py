@@ -52,7 +52,7 @@ def write_register(binding: Binding, update_type: int, entry: Message) -> None:
     register = binding.registers[entry.register_id]
     with naming(register.cells):
         require_modify(update_type, "a register")
-        register.cells.write(_index(register, entry), register.data.decode_bits(entry.data))
+        register.cells.write_cell(_index(register, entry), register.data.decode_bits(entry.data))
 
 
 def read_counters(binding: Binding, request: Message) -> Iterator[Found]:

@@ -88,9 +88,11 @@ def decode_meter_config(meter: BoundMeter, config: Message) -> MeterConfig:
 
 def encode_meter_config(meter: BoundMeter, config: Message, settings: MeterConfig) -> None:
     config.SetInParent()
-    config.cburst, config.pburst = settings.committed_burst, settings.peak_burst
+    committed, peak, excess = settings.committed_burst, settings.peak_burst, 0
+    if meter.type == p4info.MeterSpec.SINGLE_RATE_THREE_COLOR and peak > committed:
+        peak, excess = committed, peak - committed
     # The CLI can set a fraction of a unit a second, which must not read as stopped.
-    config.cir = -(-settings.committed_rate // settings.period)
-    config.pir = -(-settings.peak_rate // settings.period)
-    if meter.type == p4info.MeterSpec.SINGLE_RATE_THREE_COLOR and config.pburst > config.cburst:
-        config.pburst, config.eburst = config.cburst, config.pburst - config.cburst
+    rates = (-(-rate // settings.period) for rate in (settings.committed_rate, settings.peak_rate))
+    config.cir, config.pir, config.cburst, config.pburst, config.eburst = (
+        min(value, _INT64_MASK) for value in (*rates, committed, peak, excess)
+    )

@@ -1,4 +1,4 @@
-"""Digest configuration. It lives in the state's annex, so that it is saved with the rest."""
+"""Digest configuration. It is in the state's `controller_data`, to be saved with the rest."""
 
 from collections.abc import Iterator
 
@@ -14,7 +14,7 @@ from p4runtime_server.messages import Message, p4runtime
 
 def config_of(state: State, digest: Digest) -> DigestConfig | None:
     """None until a controller has enabled the digest."""
-    saved = state.annex.get(_annex_key(digest))
+    saved = state.controller_data.get(_saved_as(digest))
     return None if saved is None else DigestConfig(**saved)
 
 
@@ -26,7 +26,9 @@ def write(binding: Binding, update_type: int, entry: Message) -> None:
             raise Refused(StatusCode.ALREADY_EXISTS, "it is already enabled")
         if update_type != INSERT and not is_enabled:
             raise Refused(StatusCode.NOT_FOUND, "it has not been enabled with an INSERT")
-        state.annex.put(_annex_key(digest), None if update_type == DELETE else _settings(entry))
+        state.controller_data.put(
+            _saved_as(digest), None if update_type == DELETE else _settings(entry)
+        )
 
 
 def read(binding: Binding, request: Message) -> Iterator[Found]:
@@ -44,5 +46,5 @@ def _settings(entry: Message) -> dict[str, int]:
     return settings
 
 
-def _annex_key(digest: Digest) -> str:
+def _saved_as(digest: Digest) -> str:
     return f"p4runtime/digest/{digest.name}"

@@ -5,7 +5,8 @@ from functools import partial
 
 from grpc import StatusCode
 
-from interpreter.state import ActionCall, Group, MemberRef, Weighted
+from interpreter.state import ActionCall, ActionProfile, Group, MemberRef, Selection, Weighted
+from interpreter.state.profile import MAX_GROUP_WEIGHT
 from p4runtime_server.binding import Binding, BoundProfile
 from p4runtime_server.entities.common import DELETE, INSERT, Found, found
 from p4runtime_server.errors import Refused, invalid, naming
@@ -48,13 +49,33 @@ def write_group(binding: Binding, update_type: int, message: Message) -> None:
         if max_size < 0 or 0 < limit < max_size:
             allowed = f"from 0 to its max_group_size, {limit}" if limit else "0 or more"
             raise invalid(f"group {number}: max_size is {max_size}, and must be {allowed}")
+        largest = min(profile.size, MAX_GROUP_WEIGHT)
+        if update_type == INSERT and not limit and max_size > largest and profile.algorithm:
+            problem = f"group {number}: max_size is {max_size}, and the limit is {largest}"
+            raise Refused(StatusCode.RESOURCE_EXHAUSTED, problem)
         members = [MemberRef(member.member_id) for member in message.members]
         counts_members = bound.info.HasField("sum_of_members")
         choices, spelling = _decode_choices(binding, bound, message.members, members)
         group = Group(choices, max_size, counts_members, spelling)
         _require_room(bound, group, StatusCode.RESOURCE_EXHAUSTED)
         change = profile.insert_group if update_type == INSERT else profile.modify_group
+        if profile.algorithm:
+            require_total_size(profile, group, profile.groups.get(number))
         change(number, group)
+
+
+def require_total_size(
+    profile: ActionProfile | None, new: Group, old: Selection | None = None
+) -> None:
+    """P4Runtime, unlike bmv2's own APIs, bounds all groups together by the selector's size."""
+    growth = new.size - (old.size if isinstance(old, Group) else 0)
+    if profile is not None and growth > 0 and profile.total_size + growth > profile.size:
+        counted = "members" if new.counts_members else "weights"
+        problem = (
+            f"the {counted} of all groups would add up to {profile.total_size + growth}, "
+            f"and the size of {profile.name} is {profile.size}"
+        )
+        raise Refused(StatusCode.RESOURCE_EXHAUSTED, problem)
 
 
 def read_members(binding: Binding, request: Message) -> Iterator[Found]:

@@ -1,7 +1,7 @@
 """Multicast groups and clone sessions.
 
 The state keeps plain replicas. What only a controller cares for (a group's metadata, and how each
-port was spelt) is kept in the annex, as the message that was written.
+port was spelt) is kept in the state's `controller_data`, as the message that was written.
 """
 
 from collections.abc import Iterable, Iterator
@@ -31,7 +31,7 @@ def write(binding: Binding, update_type: int, entry: Message) -> None:
     except Refused as refusal:
         raise refusal.within(f"{noun} {number}") from None
     written = None if update_type == DELETE else _canonical(body).SerializeToString().hex()
-    binding.state.annex.put(f"p4runtime/{noun}/{number}", written)
+    binding.state.controller_data.put(f"p4runtime/{noun}/{number}", written)
 
 
 def read(binding: Binding, request: Message) -> Iterator[Found]:
@@ -132,7 +132,9 @@ def _as_written(
     binding: Binding, noun: str, number: int, entry: Message, replicas: tuple[Replica, ...]
 ) -> Message:
     """Fill `entry` with what a controller wrote, unless another door has changed it since."""
-    entry.MergeFromString(bytes.fromhex(binding.state.annex.get(f"p4runtime/{noun}/{number}", "")))
+    entry.MergeFromString(
+        bytes.fromhex(binding.state.controller_data.get(f"p4runtime/{noun}/{number}", ""))
+    )
     try:
         is_current = _decode_replicas(binding, entry.replicas) == replicas
     except Refused:  # it names the CPU port, and the switch was restarted without one

@@ -32,7 +32,7 @@ def default_slot(state: State, bound: BoundTable, message: Message) -> EntrySlot
     if message.match or message.priority:
         raise invalid("the default entry has no match fields and no priority")
     table = bound.table
-    metadata, controller_metadata = state.annex.get(_annex_key(bound), ("", 0))
+    metadata, controller_metadata = state.controller_data.get(_saved_as(bound), ("", 0))
     entry = Entry(
         match=(),
         action=table.default,
@@ -45,11 +45,12 @@ def default_slot(state: State, bound: BoundTable, message: Message) -> EntrySlot
 
 
 def write_default_metadata(state: State, bound: BoundTable, metadata: bytes, number: int) -> None:
-    """The state has no place for it but the annex."""
-    state.annex.put(_annex_key(bound), [metadata.hex(), number] if metadata or number else None)
+    state.controller_data.put(
+        _saved_as(bound), [metadata.hex(), number] if metadata or number else None
+    )
 
 
-def _annex_key(bound: BoundTable) -> str:
+def _saved_as(bound: BoundTable) -> str:
     return f"p4runtime/default metadata/{bound.table.name}"
 
 

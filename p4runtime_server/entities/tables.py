@@ -6,7 +6,7 @@ from itertools import repeat
 from grpc import StatusCode
 
 from interpreter import ir
-from interpreter.state import ActionCall, Cells, Entry, GroupRef, MemberRef, Selection
+from interpreter.state import ActionCall, Cells, Entry, Group, GroupRef, MemberRef, Selection
 from p4runtime_server.binding import Binding, BoundTable
 from p4runtime_server.entities import direct, profiles
 from p4runtime_server.entities.common import (
@@ -56,8 +56,12 @@ def write(binding: Binding, update_type: int, message: Message) -> None:
 def _insert(binding: Binding, bound: BoundTable, message: Message) -> None:
     match = bound.match.decode(message.match)
     entry = Entry(match, _decode_action(binding, bound, message.action), message.priority)
+    if isinstance(entry.action, Group):
+        profiles.require_total_size(bound.table.profile, entry.action)
     if message.idle_timeout_ns or message.metadata or message.controller_metadata:
-        entry = _with_notes(entry, message)
+        entry = _with_extras(entry, message)
+    if not entry.priority:
+        bound.table.require_priority(0)
     entry = bound.table.insert(entry)
     if _has_resources(message):
         _write_resources(EntrySlot(bound, entry), message)
@@ -67,14 +71,16 @@ def _modify(binding: Binding, bound: BoundTable, message: Message) -> None:
     old = bound.table.entry_with_key(bound.match.decode(message.match), message.priority)
     has_action = message.HasField("action")
     action = _decode_action(binding, bound, message.action) if has_action else old.action
-    new = _with_notes(old._replace(action=action), message)
+    if isinstance(action, Group):
+        profiles.require_total_size(bound.table.profile, action, old.action)
+    new = _with_extras(old._replace(action=action), message)
     # Otherwise only direct resources are written, which a const entry allows too.
     if has_action or new != old:
         bound.table.modify(new)
     _write_resources(EntrySlot(bound, new), message)
 
 
-def _with_notes(entry: Entry, message: Message) -> Entry:
+def _with_extras(entry: Entry, message: Message) -> Entry:
     return entry._replace(
         idle_timeout_ns=message.idle_timeout_ns,
         metadata=checked_metadata(message.metadata),
@@ -177,7 +183,7 @@ def _read_table(binding: Binding, bound: BoundTable, request: Message) -> Found:
     # Handles are reused, so what is indexed by them must be read before the lock is released.
     extras: Iterable[bytes] = repeat(b"")
     if wants_age or _has_resources(request):
-        extras = [_volatile_fields(binding, slot, request) for slot in slots]
+        extras = [_volatile_fields(slot, request) for slot in slots]
     return Found(len(entries), map(_entry_encoder(binding, bound), entries, extras))
 
 
@@ -194,7 +200,7 @@ def _filtered(bound: BoundTable, request: Message, entries: list[Entry]) -> list
     return entries
 
 
-def _volatile_fields(binding: Binding, slot: EntrySlot, request: Message) -> bytes:
+def _volatile_fields(slot: EntrySlot, request: Message) -> bytes:
     """A serialized TableEntry with the direct resources and the age that `request` asks for."""
     bound, message = slot.bound, p4runtime.TableEntry()
     if bound.counter is not None and request.HasField("counter_data"):
@@ -206,8 +212,7 @@ def _volatile_fields(binding: Binding, slot: EntrySlot, request: Message) -> byt
         if request.HasField("meter_counter_data"):
             encode_colour_counts(message.meter_counter_data, counts)
     if bound.table.hit_times is not None and request.HasField("time_since_last_hit"):
-        last_hit = bound.table.hit_times.read(slot.entry.handle)
-        message.time_since_last_hit.elapsed_ns = max(binding.state.clock.now() - last_hit, 0)
+        message.time_since_last_hit.elapsed_ns = bound.table.idle_time(slot.entry)
     return bytes(message.SerializeToString())
 
 

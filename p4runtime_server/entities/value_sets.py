@@ -2,11 +2,9 @@
 
 from collections.abc import Iterator
 
-from grpc import StatusCode
-
 from p4runtime_server.binding import Binding
 from p4runtime_server.entities.common import Found, require_modify
-from p4runtime_server.errors import Refused, naming
+from p4runtime_server.errors import naming
 from p4runtime_server.messages import Message, p4runtime
 
 
@@ -14,10 +12,7 @@ def write(binding: Binding, update_type: int, entry: Message) -> None:
     _, value_set, codec = binding.value_sets[entry.value_set_id]
     with naming(value_set):
         require_modify(update_type, "a value set")
-        matches = [codec.decode(member.match) for member in entry.members]
-        if len(set(matches)) < len(matches):
-            raise Refused(StatusCode.ALREADY_EXISTS, "a member is listed twice")
-        value_set.replace(matches)
+        value_set.replace([codec.decode(member.match) for member in entry.members])
 
 
 def read(binding: Binding, request: Message) -> Iterator[Found]:

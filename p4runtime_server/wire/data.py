@@ -1,14 +1,14 @@
 """P4Data, for registers and digests (P4Runtime 1.5, "Representation of Arbitrary P4 Types").
 
 The shape comes from the P4Info, and the widths from the program's scalars, which the state keeps
-in one flat row. Validity is not kept there: a header reads back as valid, and an invalid one is
-written as zeros.
+in one flat row. The validity of each header follows in a row of its own.
 """
 
 from collections.abc import Iterator, Sequence
 from typing import Protocol
 
-from interpreter.state import FieldSchema
+from interpreter import ir
+from interpreter.state import FieldSchema, header_count, scalar_fields
 from p4runtime_server.errors import invalid
 from p4runtime_server.messages import Message
 from p4runtime_server.wire.bytestrings import decode_signed, encode_signed
@@ -18,37 +18,41 @@ _MAX_NESTING = 64
 
 
 class _Shape(Protocol):
-    """Converts one P4Data message to and from a stretch of the row."""
+    """Converts one P4Data message to and from a stretch of each row. `decode` extends `valid`."""
 
-    def decode(self, data: Message) -> list[int]: ...
+    def decode(self, data: Message, valid: list[int]) -> list[int]: ...
 
-    def encode(self, data: Message, values: Iterator[int]) -> None: ...
+    def encode(self, data: Message, values: Iterator[int], valid: Iterator[int]) -> None: ...
 
 
 class DataCodec:
-    def __init__(self, spec: Message, fields: Sequence[FieldSchema], types: ScalarTypes) -> None:
-        self._widths = [field.width for field in fields]
+    def __init__(self, spec: Message, type_: ir.Type, types: ScalarTypes) -> None:
+        fields = scalar_fields("", type_)
+        self._widths, self._header_count = [field.width for field in fields], header_count(type_)
         reader = _ShapeReader(fields, types)
         self._shape = reader.shape(spec)
         if reader.unused:
             raise invalid("its type has fewer fields in the P4Info than in the program")
 
     def encode(self, data: Message, values: Sequence[int]) -> None:
-        self._shape.encode(data, iter(values))
+        """From the scalars, followed by a validity bit for each header."""
+        self._shape.encode(data, iter(values), iter(values[len(self._widths) :]))
 
-    def encode_bits(self, data: Message, bits: int) -> None:
-        """As `encode`, from the scalars end to end with the first in the highest bits."""
+    def encode_bits(self, data: Message, cell: int) -> None:
+        """As `encode`, from a register's cell."""
         values = []
         for width in reversed(self._widths):
-            values.append(bits & ((1 << width) - 1))
-            bits >>= width
-        self._shape.encode(data, reversed(values))
+            values.append(cell & ((1 << width) - 1))
+            cell >>= width
+        self.encode(data, values[::-1] + [cell >> bit & 1 for bit in range(self._header_count)])
 
     def decode_bits(self, data: Message) -> int:
-        bits = 0
-        for width, value in zip(self._widths, self._shape.decode(data), strict=True):
-            bits = bits << width | value
-        return bits
+        valid: list[int] = []
+        values = self._shape.decode(data, valid)
+        cell = sum(flag << bit for bit, flag in enumerate(valid[: self._header_count]))
+        for width, value in zip(self._widths, values, strict=True):
+            cell = cell << width | value
+        return cell
 
 
 def _member(data: Message, kind: str) -> Message:
@@ -77,7 +81,7 @@ class _Leaf:
     def __init__(self, kind: str, scalar: Scalar) -> None:
         self._kind, self._scalar = kind, scalar
 
-    def decode(self, data: Message) -> list[int]:
+    def decode(self, data: Message, valid: list[int]) -> list[int]:
         member = _member(data, self._kind)
         match self._kind:
             case "bool":
@@ -88,7 +92,7 @@ class _Leaf:
                 return [self._scalar.decode(member.bitstring)]
         return [self._scalar.decode(member)]
 
-    def encode(self, data: Message, values: Iterator[int]) -> None:
+    def encode(self, data: Message, values: Iterator[int], valid: Iterator[int]) -> None:
         value = next(values)
         match self._kind:
             case "bool":
@@ -106,17 +110,17 @@ class _StructLike:
     def __init__(self, kind: str, members: list[_Shape]) -> None:
         self._kind, self._members = kind, members
 
-    def decode(self, data: Message) -> list[int]:
+    def decode(self, data: Message, valid: list[int]) -> list[int]:
         given = _member(data, self._kind).members
         _require_count(given, self._members, "members")
         pairs = zip(self._members, given, strict=True)
-        return [value for shape, member in pairs for value in shape.decode(member)]
+        return [value for shape, member in pairs for value in shape.decode(member, valid)]
 
-    def encode(self, data: Message, values: Iterator[int]) -> None:
+    def encode(self, data: Message, values: Iterator[int], valid: Iterator[int]) -> None:
         body = getattr(data, self._kind)
         body.SetInParent()
         for shape in self._members:
-            shape.encode(body.members.add(), values)
+            shape.encode(body.members.add(), values, valid)
 
 
 class _Header:
@@ -125,41 +129,49 @@ class _Header:
     def __init__(self, scalars: list[Scalar]) -> None:
         self.scalars = scalars
 
-    def decode(self, data: Message) -> list[int]:
+    def decode(self, data: Message, valid: list[int]) -> list[int]:
+        valid.append(int(data.is_valid))
         if not data.is_valid:
             return [0] * len(self.scalars)
         _require_count(data.bitstrings, self.scalars, "header fields")
         pairs = zip(self.scalars, data.bitstrings, strict=True)
         return [scalar.decode(given) for scalar, given in pairs]
 
-    def encode(self, data: Message, values: Iterator[int]) -> None:
-        data.is_valid = True
-        data.bitstrings.extend([scalar.encode(next(values)) for scalar in self.scalars])
+    def encode(self, data: Message, values: Iterator[int], valid: Iterator[int]) -> None:
+        fields = [scalar.encode(next(values)) for scalar in self.scalars]
+        data.SetInParent()
+        # bmv2's JSON gives a digest as a list of fields, with no headers that could be invalid.
+        if next(valid, True):
+            data.is_valid = True
+            data.bitstrings.extend(fields)
 
 
 class _Union:
-    """Converts a P4HeaderUnion. The member that is not all zeros is taken as the valid one."""
+    """Converts a P4HeaderUnion."""
 
     def __init__(self, headers: dict[str, _Header]) -> None:
         self._headers = headers
 
-    def decode(self, data: Message) -> list[int]:
+    def decode(self, data: Message, valid: list[int]) -> list[int]:
         chosen = data.valid_header_name
         if chosen and chosen not in self._headers:
             raise invalid(f"{chosen[:80]!r} is not one of {', '.join(self._headers)}")
         values = []
         for name, header in self._headers.items():
-            is_valid = name == chosen
-            values += header.decode(data.valid_header) if is_valid else [0] * len(header.scalars)
+            if name == chosen:
+                values += header.decode(data.valid_header, valid)
+            else:
+                values += [0] * len(header.scalars)
+                valid.append(0)
         return values
 
-    def encode(self, data: Message, values: Iterator[int]) -> None:
+    def encode(self, data: Message, values: Iterator[int], valid: Iterator[int]) -> None:
         data.SetInParent()
         for name, header in self._headers.items():
             own = [next(values) for _ in header.scalars]
-            if any(own) and not data.valid_header_name:
+            if next(valid, any(own)) and not data.valid_header_name:
                 data.valid_header_name = name
-                header.encode(data.valid_header, iter(own))
+                header.encode(data.valid_header, iter(own), iter([1]))
 
 
 class _Wrapped:
@@ -168,25 +180,25 @@ class _Wrapped:
     def __init__(self, kind: str, inner: _Shape) -> None:
         self._kind, self._inner = kind, inner
 
-    def decode(self, data: Message) -> list[int]:
-        return self._inner.decode(_member(data, self._kind))
+    def decode(self, data: Message, valid: list[int]) -> list[int]:
+        return self._inner.decode(_member(data, self._kind), valid)
 
-    def encode(self, data: Message, values: Iterator[int]) -> None:
-        self._inner.encode(getattr(data, self._kind), values)
+    def encode(self, data: Message, values: Iterator[int], valid: Iterator[int]) -> None:
+        self._inner.encode(getattr(data, self._kind), values, valid)
 
 
 class _Stack:
     def __init__(self, elements: list[_Shape]) -> None:
         self._elements = elements
 
-    def decode(self, data: Message) -> list[int]:
+    def decode(self, data: Message, valid: list[int]) -> list[int]:
         _require_count(data.entries, self._elements, "stack entries")
         pairs = zip(self._elements, data.entries, strict=True)
-        return [value for shape, entry in pairs for value in shape.decode(entry)]
+        return [value for shape, entry in pairs for value in shape.decode(entry, valid)]
 
-    def encode(self, data: Message, values: Iterator[int]) -> None:
+    def encode(self, data: Message, values: Iterator[int], valid: Iterator[int]) -> None:
         for shape in self._elements:
-            shape.encode(data.entries.add(), values)
+            shape.encode(data.entries.add(), values, valid)
 
 
 class _ShapeReader:

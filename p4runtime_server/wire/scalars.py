@@ -58,7 +58,7 @@ class Translated(Scalar):
     """Strings (`width` 0), or numbers wider than the data plane's, mapped one to one.
 
     A number, or a string of decimal digits, stands for itself if it can. Any other value is given
-    the highest free number when first written. The map lives in the state's annex, so it is rolled
+    the highest free number when first written. The map is in `controller_data`, so it is rolled
     back and saved with the entries that use it.
     """
 
@@ -81,19 +81,19 @@ class Translated(Scalar):
             raise invalid(f"a string has at most {MAX_STRING_BYTES} bytes, not {len(data)}")
         if data in self._fixed:
             return self._fixed[data]
-        annex = self._state.annex
+        saved = self._state.controller_data
         with self._state.transaction():
-            value: int | None = annex.get(f"{self._prefix}to/{data.hex()}")
+            value: int | None = saved.get(f"{self._prefix}to/{data.hex()}")
             if value is None:
                 value = self._choose_number(data)
-                annex.put(f"{self._prefix}to/{data.hex()}", value)
-                annex.put(f"{self._prefix}from/{value}", data.hex())
+                saved.put(f"{self._prefix}to/{data.hex()}", value)
+                saved.put(f"{self._prefix}from/{value}", data.hex())
             return value
 
     def encode(self, value: int) -> bytes:
         if value in self._fixed_names:
             return self._fixed_names[value]
-        if (known := self._state.annex.get(f"{self._prefix}from/{value}")) is not None:
+        if (known := self._state.controller_data.get(f"{self._prefix}from/{value}")) is not None:
             return bytes.fromhex(known)
         return encode_unsigned(value) if self.width else str(value).encode()
 
@@ -101,17 +101,17 @@ class Translated(Scalar):
         own = int.from_bytes(data, "big") if self.width else int(data) if data.isdigit() else None
         if own is not None and own < self._limit and self._is_free(own):
             return own
-        number: int = self._state.annex.get(f"{self._prefix}next", self._limit - 1)
+        number: int = self._state.controller_data.get(f"{self._prefix}next", self._limit - 1)
         while number >= 0 and not self._is_free(number):
             number -= 1
         if number < 0:
             problem = f"all {self._limit} data-plane values of its translated type are taken"
             raise Refused(StatusCode.RESOURCE_EXHAUSTED, f"{show_bytes(data)}: {problem}")
-        self._state.annex.put(f"{self._prefix}next", number - 1)
+        self._state.controller_data.put(f"{self._prefix}next", number - 1)
         return number
 
     def _is_free(self, number: int) -> bool:
-        taken = f"{self._prefix}from/{number}" in self._state.annex
+        taken = f"{self._prefix}from/{number}" in self._state.controller_data
         return not taken and number not in self._fixed_names
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, SupportsBytes
 
@@ -14,14 +14,15 @@ from interpreter.plugins import load_plugins
 from interpreter.reference.trace import Trace
 from interpreter.runtime.clock import ManualClock
 from interpreter.runtime.options import TargetOptions
-from interpreter.runtime.outcomes import Frame, Outcome
+from interpreter.runtime.outcomes import DigestMessage, Frame, Outcome
 from interpreter.runtime.undefined import UndefinedMode
-from interpreter.state import Count, find_named
 from interpreter.syntax import SourceOptions
 from interpreter.textfile import normalise_text, read_text
 from switch.control.cli.interpreter import run_command
 from switch.control.entries import apply_entries, load_entries
+from switch.control.objects import Objects
 from switch.tools.explain import render_trace
+from switch.tools.packets import parse_packet
 
 Path = str | os.PathLike[str]
 
@@ -45,11 +46,15 @@ class Result:
         return render_trace(self.trace)
 
 
-class Switch:
-    """Made by `load` or `load_source`. Its clock stands still until `advance` is called."""
+class Switch(Objects):
+    """Made by `load` or `load_source`. Its clock stands still until `advance` is called.
 
-    def __init__(self, pipeline: Pipeline, clock: ManualClock) -> None:
-        self._pipeline, self._state, self._clock = pipeline, pipeline.state, clock
+    A switch `in_network` shares the clock of a `Network`, which alone may move it.
+    """
+
+    def __init__(self, pipeline: Pipeline, clock: ManualClock, *, in_network: bool = False) -> None:
+        super().__init__(pipeline.state)
+        self._pipeline, self._clock, self._in_network = pipeline, clock, in_network
 
     @property
     def pipeline(self) -> Pipeline:
@@ -66,21 +71,6 @@ class Switch:
         """What the compiler had to say."""
         return [warning.render() for warning in self._pipeline.loaded.warnings]
 
-    def add_entry(
-        self,
-        table: str,
-        keys: Sequence[int | str],
-        action: str,
-        arguments: Sequence[int | str] = (),
-        priority: int | None = None,
-    ) -> None:
-        """Values and priorities are the runtime CLI's: `"10.0.0.0/8"`, and the smallest wins."""
-        last = () if priority is None else (priority,)
-        self.command(_line("table_add", table, action, *keys, "=>", *arguments, *last))
-
-    def set_default(self, table: str, action: str, arguments: Sequence[int | str] = ()) -> None:
-        self.command(_line("table_set_default", table, action, *arguments))
-
     def command(self, line: str) -> str:
         """Run a line of the runtime CLI, and return what it prints."""
         return run_command(self._state, line)
@@ -92,21 +82,21 @@ class Switch:
     def load_entries(self, path: Path) -> None:
         load_entries(self._state, path)
 
-    def counter(self, name: str, index: int) -> Count:
-        """Its `packets` and `bytes`."""
-        return find_named(self._state.counters, name, "counter").read(index)
-
-    def register(self, name: str, index: int) -> int:
-        return find_named(self._state.registers, name, "register").read(index)
-
-    def process(self, port: int, packet: bytes | SupportsBytes, *, trace: bool = False) -> Result:
-        """Take one packet, which may be scapy's, as far as it can go now."""
+    def process(
+        self, port: int, packet: bytes | str | SupportsBytes, *, trace: bool = False
+    ) -> Result:
+        """Take one packet, as bytes, packet text or scapy's object, as far as it can go now."""
         self._pipeline.require_port(port)
+        if isinstance(packet, int):  # `bytes` would make that many zeros
+            raise InputError(f"a packet is bytes or text, not the number {packet}")
+        data = parse_packet(packet, self._pipeline.program) if isinstance(packet, str) else packet
         record = Trace() if trace else None
-        return _result(self._pipeline.process(port, bytes(packet), record), record)
+        return _result(self._pipeline.process(port, bytes(data), record), record)
 
     def advance(self, seconds: float) -> Result:
         """Let time pass: meters refill, and packets leave rate-limited queues."""
+        if self._in_network:
+            raise InputError("this switch is part of a Network, whose run() lets time pass")
         if seconds < 0:
             raise ValueError("time cannot go back")
         return _result(self._pipeline.advance(self._clock, round(seconds * 1e9)))
@@ -143,20 +133,12 @@ def load_source(
     return Switch(Pipeline(loaded, engine, options), clock)
 
 
-def _line(*words: int | str) -> str:
-    for word in words:
-        if len(str(word).split()) != 1:
-            raise InputError(f"{word!r} is not a single name or value")
-    return " ".join(map(str, words))
+def digest_fields(message: DigestMessage) -> tuple[str, dict[str, int]]:
+    names = (field.name for field in message.digest.fields)
+    return message.digest.name, dict(zip(names, message.values, strict=False))
 
 
 def _result(outcome: Outcome, trace: Trace | None = None) -> Result:
-    digests = [
-        (
-            digest.name,
-            {field.name: value for field, value in zip(digest.fields, values, strict=True)},
-        )
-        for digest, values in outcome.digests
-    ]
+    digests = [digest_fields(message) for message in outcome.digests]
     drops = [cause.value for cause in outcome.drops]
     return Result(outcome.packets, digests, drops, trace.to_json() if trace else None)

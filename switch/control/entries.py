@@ -16,11 +16,11 @@ from interpreter.state import (
     FieldMatch,
     KeySchema,
     Match,
+    Refusal,
     Replica,
     State,
     StateError,
     Table,
-    find_named,
 )
 from interpreter.textfile import normalise_text, read_text
 from switch.inputs.addresses import any_address
@@ -61,21 +61,27 @@ def apply_entries(state: State, text: str, name: str) -> None:
                 try:
                     add(state, item)
                 except StateError as error:
-                    raise item.error(error.message) from None
+                    if error.reason is not Refusal.UNSUPPORTED:
+                        raise item.error(error.message) from None
+                    log.warning("%s: this has no effect: %s", item.span, error.message)
 
 
 def _add_table_entry(state: State, item: Node) -> None:
     _check_keys(item, _ENTRY_KEYS)
-    table = _look_up(item.field("table"), lambda name: find_named(state.tables, name, "table"))
+    table = _look_up(item.field("table"), state.table)
     call = _action_call(table, item)
     match, priority = item.get("match"), item.get("priority")
     if (is_default := item.get("default_action")) and is_default.boolean():
         if match and match.value:
             raise match.key_error("a default action has no 'match'")
+        if priority and priority.value:
+            log.warning("%s: a default action's priority has no effect", priority.span)
         table.set_default(call)
     else:
         rank = priority.integer(0, MAX_PRIORITY) if priority else 0
-        table.insert(Entry(_match(table, item, match), call, rank))
+        entry = Entry(_match(table, item, match), call, rank)
+        table.require_priority(rank)
+        table.insert(entry)
 
 
 def _action_call(table: Table, item: Node) -> ActionCall:

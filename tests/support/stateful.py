@@ -63,5 +63,5 @@ def view(state):
         [crc.parameters for crc in state.crcs.values()],
         dict(state.ports.depths),
         dict(state.ports.rates),
-        dict(state.annex),
+        dict(state.controller_data),
     ]

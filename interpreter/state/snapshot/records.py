@@ -9,7 +9,6 @@ from typing import Any
 from interpreter.state.calculations import CustomCrc
 from interpreter.state.cells import Cells, CounterArray, RegisterArray
 from interpreter.state.entries import ActionCall, Entry, GroupRef, MemberRef, Selection
-from interpreter.state.ledger import Change, Ledger
 from interpreter.state.meters import MeterArray
 from interpreter.state.ports import PortSettings
 from interpreter.state.profile import ActionProfile
@@ -17,12 +16,16 @@ from interpreter.state.replication import Replication
 from interpreter.state.schema import KeySchema
 from interpreter.state.state import State
 from interpreter.state.table import Table
+from interpreter.state.transactions import Change, Transactions
 from interpreter.state.value_set import ValueSet
 
 Record = tuple[str, str, Any, Any]
 
 # The key of a default entry's direct counter or meter, whose index varies with the table's size.
 DEFAULT_CELL = -1
+
+# In a snapshot without this record, a register's missing cells are zero, not its initial value.
+SPARSE_REGISTERS = "registers differ from their initial values"
 
 _CELLS_PER_READ = 4096
 
@@ -56,6 +59,9 @@ def _describe(change: Change) -> Record | None:
     match owner:
         case ActionProfile():
             return part, owner.name, key, None if new is None else _action(new)
+        case RegisterArray() if owner.header_count and new is not None:
+            validity, data = divmod(new, 1 << owner.width)
+            return owner.kind, owner.name, key, [data, validity]
         case CounterArray() | MeterArray() | RegisterArray():
             is_default = owner.table is not None and key == owner.table.default_handle
             return owner.kind, owner.name, DEFAULT_CELL if is_default else key, new
@@ -103,6 +109,8 @@ def _action(selection: Selection) -> Any:
 
 def _schema_records(state: State) -> Iterator[Record]:
     """The names behind the positions in the other records."""
+    if state.registers:
+        yield SPARSE_REGISTERS, "", None, True
     for name, action in state.actions.items():
         yield "parameters", name, None, [parameter.name for parameter in action.parameters]
     for table in state.tables.values():
@@ -120,7 +128,7 @@ def _key_shapes(keys: Iterable[KeySchema]) -> list[list[Any]]:
 
 
 def _entry_records(state: State, table: Table, entries: list[Entry]) -> Iterator[Record]:
-    initial = Table(Ledger(), state.clock, table.declaration, table.actions).entries
+    initial = Table(Transactions(), state.clock, table.declaration, table.actions).entries
     untouched = {entry.handle for entry in entries if initial.get(entry.handle) == entry}
     for entry in initial.values():
         if entry.handle in untouched:
@@ -136,7 +144,7 @@ def _other_contents(state: State) -> Iterator[Change]:
     """Everything but table entries, as the changes that would make it."""
     replication, ports = state.replication, state.ports
     maps: list[tuple[object, str, Any]] = [
-        (state, "annex", state.annex),
+        (state, "data", state.controller_data),
         (replication, "node", replication.nodes),
         (replication, "group", replication.groups),
         (replication, "session", replication.sessions),
@@ -158,21 +166,22 @@ def _other_contents(state: State) -> Iterator[Change]:
     arrays: list[CounterArray | MeterArray | RegisterArray]
     arrays = [*state.counters.values(), *state.meters.values(), *state.registers.values()]
     for array in arrays:
+        read = array.read_cell if isinstance(array, RegisterArray) else array.read
         for index in _written_cells(state, array):
-            if (value := array.read(index)) is not None:
+            if (value := read(index)) is not None:
                 yield Change(array, "cell", index, None, value)
 
 
 def _written_cells(state: State, array: Cells) -> Iterator[int]:
-    """The indices of the cells that are not all zeros. Most of a large array is."""
-    stride = array.stride
+    """The indices of the cells that differ from their initial value. In a large array, few do."""
+    stride, initial = array.stride, array.initial.to_bytes(array.stride, "little")
     for stretch in array.used_ranges():
         for first in stretch[::_CELLS_PER_READ]:
             last = min(first + _CELLS_PER_READ, stretch.stop)
-            data = state.ledger.read(array.buffer, first * stride, last * stride)
-            if data.count(0) == len(data):
+            data = state.transactions.read(array.buffer, first * stride, last * stride)
+            if data == initial * (last - first):
                 continue
             for index in range(first, last):
                 offset = (index - first) * stride
-                if array.has(index) and data.count(0, offset, offset + stride) < stride:
+                if array.has(index) and not data.startswith(initial, offset):
                     yield index

@@ -17,12 +17,12 @@ from interpreter.state.entries import (
     Selection,
     Weighted,
 )
-from interpreter.state.errors import Refusal, StateError
+from interpreter.state.errors import NoEffect, Refusal, StateError
 from interpreter.state.meters import MeterConfig
 from interpreter.state.ports import QueueRate
 from interpreter.state.replication import CloneSession, Node, Replica
 from interpreter.state.schema import ActionSchema, FieldMatch, KeySchema, Match
-from interpreter.state.snapshot.records import DEFAULT_CELL, Record
+from interpreter.state.snapshot.records import DEFAULT_CELL, SPARSE_REGISTERS, Record
 from interpreter.state.state import State
 from interpreter.state.table import Table
 
@@ -63,7 +63,7 @@ class _Restorer:
 
     def run(self) -> Restored:
         steps: dict[str, Callable[[str, Any, Any], object]] = {
-            "annex": lambda _, key, value: self._state.annex.put(key, value),
+            "annex": lambda _, key, value: self._state.controller_data.put(key, value),
             "member": self._member,
             "group": self._group,
             "entry": self._entry,
@@ -85,6 +85,11 @@ class _Restorer:
             for (name, key), value in items:
                 if value is not None:
                     self._attempt(step, name, key, value)
+        if not self._latest[SPARSE_REGISTERS]:
+            stored = {name for kind, name, _, _ in self._cell_writes if kind == "register"}
+            for name, register in self._state.registers.items():
+                if register.initial and name in stored:
+                    register.reset()
         for record in self._cell_writes:
             self._attempt(self._cell, *record)
         return Restored(self._kept, self._explain_losses(), self._reasons.total())
@@ -95,7 +100,7 @@ class _Restorer:
                 step(*arguments)
             self._kept += 1
         except StateError as error:
-            if self._strict:
+            if self._strict and not isinstance(error, NoEffect):
                 raise
             self._reasons[error.message] += 1
 
@@ -138,8 +143,10 @@ class _Restorer:
         match = _refit_match(shapes, key[:-1], table.keys, f"table {table.name}")
         if not table.needs_priority:
             return match, 0
+        if any(kind not in ("exact", "lpm") for _, kind, *_ in shapes):
+            return match, key[-1]
         # Entries that had no priority keep their order: the longest prefix first.
-        return match, key[-1] or 1 + sum(mask.bit_count() for mask in key[1::2])
+        return match, 1 + sum(mask.bit_count() for mask in key[1::2])
 
     def _default(self, name: str, _: None, action: Any) -> None:
         table = _find(self._state.tables, name, "table")
@@ -203,15 +210,11 @@ class _Restorer:
         value_set.add(_refit_match(shapes, key, value_set.keys, f"value set {name}"))
 
     def _crc(self, name: str, _: None, stored: Sequence[Any]) -> None:
-        crc, parameters = _find(self._state.crcs, name, "calculation"), CrcParameters(*stored)
-        if parameters.width != crc.initial.width:
-            raise _misfit(f"calculation {name} has another width now")
-        crc.configure(parameters)
+        _find(self._state.crcs, name, "calculation").configure(CrcParameters(*stored))
 
     def _multicast_node(self, _: str, handle: int, stored: Sequence[Any]) -> None:
         instance, ports, backups = stored
-        self._state.replication.nodes.put(handle, Node(instance, (), _replicas(backups)))
-        self._state.replication.update_node(handle, ports)
+        self._state.replication.put_node(handle, Node(instance, tuple(ports), _replicas(backups)))
 
     def _multicast_group(self, _: str, group_id: int, handles: Sequence[int]) -> None:
         replication = self._state.replication
@@ -245,7 +248,9 @@ class _Restorer:
         elif kind == "meter":
             state.meters[name].write(index, MeterConfig(*value))
         else:
-            state.registers[name].write(index, value)
+            register = state.registers[name]
+            data, validity = value if isinstance(value, list) else (value, None)
+            register.write(index, data, validity if register.header_count else None)
 
 
 def _refit_match(

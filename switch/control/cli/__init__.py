@@ -1,6 +1,5 @@
-"""bmv2's runtime CLI, on the state objects.
+"""bmv2's runtime CLI.
 
-`operations` does the work in bmv2's terms (handles, its error codes, the smallest priority
-wins) and is shared with the Thrift server. `commands` reads words and prints bmv2's lines, and
-`interpreter` runs them. Nothing is imported here, since most switches never get a command.
+`commands` reads words, calls the state's operations and prints bmv2's lines. `interpreter` runs
+them. Nothing is imported here, since most switches never get a command.
 """

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from interpreter.state import State, find_named
+from interpreter.state import State
 from interpreter.state.errors import StateError
 from switch.control.cli.registry import COMMANDS
 
@@ -41,10 +41,7 @@ def _candidates(state: State | None, earlier: list[str]) -> Iterable[str]:
 
 def _actions(state: State, owner_kind: str, owner: str) -> set[str]:
     try:
-        if owner_kind == "TABLE":
-            tables = [find_named(state.tables, owner, "table")]
-        else:
-            tables = find_named(state.profiles, owner, "action profile").tables
+        tables = [state.table(owner)] if owner_kind == "TABLE" else state.profile(owner).tables
     except StateError:
         return set()
     return {action.name for table in tables for action in table.actions}

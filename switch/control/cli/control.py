@@ -5,14 +5,14 @@ from __future__ import annotations
 import json
 import os
 import threading
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from interpreter.device_config import write_device_config
 from interpreter.diagnostics import InputError
 from interpreter.state.snapshot import export_state
-from switch.control.cli.errors import CommandError, OperationError
-from switch.control.cli.operations import multicast
+from switch.control.bmv2 import OperationError
 from switch.daemon.settings import PortSpec
 
 if TYPE_CHECKING:
@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 
 _NO_PROGRAM = "{}"
 _STATE_FORMAT = 1
+_CONFIG_LOADED, _SWAP_REQUESTED, _SWAP_COMPLETED = range(3)  # bmv2's SwapStatus
 
 
 class _Swap(NamedTuple):
@@ -38,12 +39,13 @@ def config_ids(pipeline: Pipeline, section: str) -> dict[str, int]:
 
 
 class SwitchControl:
-    """The Thrift server fills in `thrift_port` and `notifications_address`."""
+    """The Thrift server fills in `thrift_port`, `notifications_address` and `on_swap`."""
 
     def __init__(self, switch: Switch) -> None:
         self.device_id = switch.settings.device_id
         self.thrift_port: int | None = None
         self.notifications_address: str | None = None
+        self.on_swap: Callable[[int], None] = lambda status: None
         self._switch = switch
         self._swap_lock = threading.Lock()
         self._swap: _Swap | None = None
@@ -82,7 +84,7 @@ class SwitchControl:
         """The one that control calls reach."""
         pipeline = self._controlled()
         if pipeline is None:
-            raise CommandError("the switch has no program yet")
+            raise InputError("the switch has no program yet")
         return pipeline
 
     def _controlled(self) -> Pipeline | None:
@@ -90,7 +92,7 @@ class SwitchControl:
         return self._waiting() or self.running
 
     def _waiting(self) -> Pipeline | None:
-        """A program that arrives by another door cancels the swap."""
+        """A program that is installed in any other way cancels the swap."""
         swap = self._swap
         return swap.new if swap and swap.old is self.running else None
 
@@ -117,12 +119,14 @@ class SwitchControl:
         try:
             staged = self._switch.build_pipeline(config.encode(errors="replace"))
         except InputError as error:
-            raise CommandError(str(error)) from None
+            raise InputError(str(error)) from None
         with self._swap_lock:
             running = self.running
             if running is not None:
-                multicast.carry_over(running.state, staged.state)
+                # In bmv2 the replication engine belongs to the switch, not to the program.
+                staged.state.replication.copy_from(running.state.replication)
             self._swap = _Swap(running, staged)
+        self.on_swap(_CONFIG_LOADED)
 
     def swap_configs(self) -> None:
         with self._swap_lock:
@@ -130,8 +134,10 @@ class SwitchControl:
             if waiting is None:
                 problem = "no program is waiting; give one with load_new_config_file"
                 raise OperationError("swap", "NO_ONGOING_SWAP", problem)
+            self.on_swap(_SWAP_REQUESTED)
             self._switch.install_pipeline(waiting)
             self._swap = None
+        self.on_swap(_SWAP_COMPLETED)
 
     def ports(self) -> list[PortReport]:
         return [port for port in self._switch.ports() if port.kind != "cpu"]

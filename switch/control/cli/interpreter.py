@@ -1,7 +1,10 @@
 """Running lines: strictly for files and tests, forgivingly for a person or a bmv2 script."""
 
+import logging
+
 from interpreter.diagnostics import NOWHERE, InputError, Span, did_you_mean
-from interpreter.state import State
+from interpreter.state import NoEffect, State, UnknownName
+from switch.control import bmv2
 from switch.control.cli.commands import (  # noqa: F401 (they register themselves)
     dumps,
     externs,
@@ -11,12 +14,16 @@ from switch.control.cli.commands import (  # noqa: F401 (they register themselve
     switch,
     tables,
 )
-from switch.control.cli.errors import CommandError
 from switch.control.cli.registry import COMMANDS, Session
+from switch.control.cli.syntax import (
+    CommandError,
+)
 
 __all__ = ["COMMANDS", "apply_commands", "run_command", "run_forgivingly"]
 
 _COMMENT_MARKS = ("#", "//")
+
+log = logging.getLogger(__name__)
 
 
 def apply_commands(state: State, text: str, name: str) -> None:
@@ -31,6 +38,8 @@ def apply_commands(state: State, text: str, name: str) -> None:
                 span = Span(name, number, start + 1, len(line.strip()), line)
                 raise InputError(error.message, span) from None
             session.output.clear()
+            while session.notes:
+                log.warning("%s:%d: %s", name, number, session.notes.pop(0))
 
 
 def run_command(state: State, line: str, span: Span = NOWHERE) -> str:
@@ -40,6 +49,8 @@ def run_command(state: State, line: str, span: Span = NOWHERE) -> str:
         _run(session, _words_of(line))
     except InputError as error:
         raise InputError(error.message, span) from None
+    for note in session.notes:
+        log.warning("%s: %s", line.strip() if span == NOWHERE else span, note)
     return "".join(f"{printed}\n" for printed in session.output)
 
 
@@ -47,15 +58,24 @@ def run_forgivingly(session: Session, line: str) -> bool:
     """Print a refusal as bmv2 does, with the reason as a note. Tells whether all went well."""
     try:
         _run(session, _words_of(line))
-    except CommandError as error:
-        session.say(error.line)
-        if error.message not in error.line:
-            session.notes.append(error.message)
     except InputError as error:
-        session.say(f"Error: {error.message}")
-    else:
-        return True
-    return False
+        session.say(printed := _refusal_line(error))
+        if error.message not in printed:
+            session.notes.append(error.message)
+        return False
+    return True
+
+
+def _refusal_line(error: InputError) -> str:
+    if isinstance(error, CommandError):
+        return error.line
+    if isinstance(error, UnknownName):
+        kind = error.kind.replace("value set", "parser value set")
+        if kind != "action":
+            return f"Error: Invalid {kind} name ({error.name})"
+    elif found := bmv2.error_code(error):
+        return "Invalid {} operation ({})".format(*found)
+    return f"Error: {error.message}"
 
 
 def _words_of(line: str) -> list[str]:
@@ -77,9 +97,12 @@ def _run(session: Session, words: list[str]) -> None:
         problem = f"unknown command '{name}'{did_you_mean(name, COMMANDS)}"
         raise CommandError(problem, f"*** Unknown syntax: {' '.join(words)}")
     if len(arguments) < command.fewest or len(arguments) > command.most:
-        raise CommandError(f"wrong number of arguments; write: {command.usage}")
-    if command.in_transaction and not session.batch:
-        with session.state.transaction():
+        raise InputError(f"wrong number of arguments; write: {command.usage}")
+    try:
+        if command.in_transaction and not session.batch:
+            with session.state.transaction():
+                command.handler(session, *arguments)
+        else:
             command.handler(session, *arguments)
-    else:
-        command.handler(session, *arguments)
+    except NoEffect as error:
+        session.notes.append(f"{name} has no effect: {error.message}")

@@ -8,9 +8,11 @@ from dataclasses import dataclass, field
 from inspect import Parameter, signature
 from typing import TYPE_CHECKING
 
-from interpreter.state import ActionProfile, State, Table
-from switch.control.cli.entry_syntax import EntrySyntax
-from switch.control.cli.errors import CommandError, named
+from interpreter.diagnostics import InputError
+from interpreter.state import State, Table
+from switch.control.cli.syntax import (
+    EntrySyntax,
+)
 
 if TYPE_CHECKING:
     from switch.control.cli.control import SwitchControl
@@ -35,13 +37,13 @@ class Session:
     @property
     def state(self) -> State:
         if self.running_state is None:
-            raise CommandError("the switch has no program yet")
+            raise InputError("the switch has no program yet")
         return self.running_state
 
     @property
     def switch(self) -> SwitchControl:
         if self.running_switch is None:
-            raise CommandError("this command needs a running switch: use `petrel cli`")
+            raise InputError("this command needs a running switch: use `petrel cli`")
         return self.running_switch
 
     def say(self, *lines: str) -> None:
@@ -52,11 +54,8 @@ class Session:
 
     def syntax(self, table: str) -> EntrySyntax:
         if table not in self._syntaxes:
-            self._syntaxes[table] = EntrySyntax(named(self.state.tables, table, "table"))
+            self._syntaxes[table] = EntrySyntax(self.state.table(table))
         return self._syntaxes[table]
-
-    def profile(self, name: str) -> ActionProfile:
-        return named(self.state.profiles, name, "action profile")
 
 
 Handler = Callable[..., None]

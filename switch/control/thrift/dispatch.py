@@ -9,8 +9,9 @@ from typing import Any
 from thriftpy2.thrift import TApplicationException, TMessageType, TType
 
 from interpreter.diagnostics import InputError
+from interpreter.state import NoEffect
+from switch.control import bmv2
 from switch.control.cli.control import SwitchControl
-from switch.control.cli.errors import OperationError
 from switch.control.thrift.extern_calls import ExternCalls
 from switch.control.thrift.limits import TRANSFER_SECONDS, Clients
 from switch.control.thrift.metered import MeteredTransport
@@ -100,6 +101,10 @@ def _call(calls: _Calls, method: str, request: Any, result: Any) -> Any:
             if value is None and parameter not in _MAY_BE_ABSENT:
                 raise InputError(f"the argument '{parameter}' is missing")
         result.success = calls.run(method, list(given.values()))
+    except NoEffect as error:
+        log.warning("Thrift: %s has no effect: %s", method, error.message)
+        # As after a success: a new multicast group's handle is its id, and a status is 0.
+        result.success = given.get("group", 0)
     except InputError as error:
         # The wire carries only a code, so the reason goes to the log.
         log.warning("Thrift: %s refused: %s", method, error.message)
@@ -114,7 +119,9 @@ def _refusal(result: Any, error: InputError) -> Any:
     if _THROWN in result.thrift_spec:
         exception_type = result.thrift_spec[_THROWN][2]
         codes = exception_type.thrift_spec[1][2]
-        wanted = error.code if isinstance(error, OperationError) else "ERROR"
+        family, wanted = bmv2.error_code(error) or ("", "ERROR")
+        if family == "meter" and hasattr(codes, "INVALID_METER_OPERATION"):
+            wanted = "INVALID_METER_OPERATION"  # a direct meter's refusal comes from its table
         code = getattr(codes, wanted, getattr(codes, "ERROR", None))
         if code is not None:
             result.error = exception_type(code)

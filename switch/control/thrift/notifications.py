@@ -1,4 +1,4 @@
-"""Digests and idle entries, published on a nanomsg socket in bmv2's format.
+"""Digests, idle entries, port status and swaps, published on a nanomsg socket in bmv2's format.
 
 The socket opens when it is first needed, so most switches never load the library.
 """
@@ -10,13 +10,12 @@ import logging
 import struct
 import threading
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import TYPE_CHECKING, Any
 
 from interpreter.state.digest_batcher import DigestBatcher, DigestConfig, DigestList
+from switch.control.bmv2 import OperationError, as_bytes
 from switch.control.cli.control import SwitchControl, config_ids
-from switch.control.cli.errors import OperationError
-from switch.control.cli.values import as_bytes
 
 if TYPE_CHECKING:
     from interpreter.pipeline import Pipeline
@@ -28,6 +27,9 @@ _CONTEXT = 0
 # Topic, device and context; then list, buffer and count, or buffer, table and count.
 _LEARN_HEADER = struct.Struct("<4sQIIQI")
 _AGEING_HEADER = struct.Struct("<4sQIQII")
+_PORT_HEADER = struct.Struct("<4sQI16x")  # topic, device and count
+_SWAP_HEADER = struct.Struct("<4sQIi12x")  # topic, device, context and status
+_PORT_POLL_SECONDS = 0.2  # as bmv2's monitor
 _SEND_QUEUE_MESSAGES = 1024
 
 log = logging.getLogger(__name__)
@@ -39,10 +41,11 @@ class Notifications:
         self._control = control
         self._changed = threading.Condition()
         self._thread = threading.Thread(target=self._keep_time, name="notifications", daemon=True)
-        self._stopping = False
+        self._stopped = threading.Event()
         self._socket: Any = None
         self._tried_to_open = False
         self._ageing_buffers = 0
+        self._subscriber_came = threading.Event()
         # All that follows belongs to one program.
         self._pipeline: Pipeline | None = None
         self._list_ids: dict[str, int] = {}
@@ -56,7 +59,8 @@ class Notifications:
 
     def stop(self) -> None:
         with self._changed:
-            self._stopping = True
+            self._stopped.set()
+            self._subscriber_came.set()
             self._changed.notify()
         self._thread.join()
         with self._changed:
@@ -66,13 +70,42 @@ class Notifications:
 
     def open(self) -> None:
         with self._changed:
-            if self._tried_to_open or self._stopping:
+            if self._tried_to_open or self._stopped.is_set():
                 return
             self._tried_to_open = True
             try:
-                self._socket = _publisher(self.address)
+                self._socket = _publisher(self.address, lambda _: self._subscriber_came.set())
             except Exception as error:  # pynng's own errors, or its absence
                 log.warning("cannot publish notifications on %s: %s", self.address, error)
+            else:
+                threading.Thread(target=self._watch_ports, name="port status", daemon=True).start()
+
+    def _watch_ports(self) -> None:
+        """Polls only while there are subscribers, so that a switch without any never wakes."""
+        while self._subscriber_came.wait() and not self._stopped.is_set():
+            self._subscriber_came.clear()
+            before = {port.number for port in self._control.ports() if port.up}
+            while not self._stopped.wait(_PORT_POLL_SECONDS) and self._has_subscribers():
+                ports = self._control.ports()
+                changed = [port for port in ports if port.up != (port.number in before)]
+                before = {port.number for port in ports if port.up}
+                if changed:
+                    body = b"".join(struct.pack("<ii", port.number, port.up) for port in changed)
+                    with self._changed:
+                        self._publish(_PORT_HEADER, b"PRT|", (len(changed),), body)
+
+    def _has_subscribers(self) -> bool:
+        with self._changed:
+            return self._socket is not None and bool(self._socket.pipes)
+
+    def swapped(self, status: int) -> None:
+        with self._changed:
+            self._publish(_SWAP_HEADER, b"SWP|", (_CONTEXT, status))
+
+    def reset_learning(self) -> None:
+        with self._changed:
+            for list_id, batcher in self._batchers.items():
+                self._batchers[list_id] = _batcher(batcher.config)
 
     def notice_program(self) -> None:
         """Nothing announces a new program, so each call of a client is a cue to look."""
@@ -90,7 +123,7 @@ class Notifications:
                 list_id = self._list_ids.get(digest.name, digest.number)
                 widths = (field.width for field in digest.fields)
                 sample = b"".join(map(as_bytes, values, widths))
-                batcher = self._batchers.setdefault(list_id, DigestBatcher(_BMV2_BATCHING))
+                batcher = self._batchers.setdefault(list_id, _batcher())
                 was_empty = batcher.deadline is None
                 self._send_samples(list_id, batcher.add(sample, now))
                 if was_empty and batcher.deadline is not None:
@@ -111,7 +144,7 @@ class Notifications:
             ages = any(table.hit_times is not None for table in state.tables.values())
             self._list_ids = config_ids(pipeline, "learn_lists") if state.digests else {}
             self._table_ids = config_ids(pipeline, "tables") if ages else {}
-            self._batchers = {n: DigestBatcher(_BMV2_BATCHING) for n in self._list_ids.values()}
+            self._batchers = {n: _batcher() for n in self._list_ids.values()}
             self._reported = {}
             self._next_sweep = time.monotonic_ns() + _SECOND if ages else None
             self._pipeline = pipeline
@@ -139,9 +172,9 @@ class Notifications:
             times = [self._next_sweep, *(batcher.deadline for batcher in self._batchers.values())]
             soonest = min((due for due in times if due is not None), default=None)
             timeout = None if soonest is None else (soonest - time.monotonic_ns()) / _SECOND
-            if not self._stopping:
+            if not self._stopped.is_set():
                 self._changed.wait(timeout)
-            return not self._stopping
+            return not self._stopped.is_set()
 
     def _sweep(self, pipeline: Pipeline) -> None:
         """An entry that stays idle is reported at every second sweep, as in bmv2."""
@@ -150,28 +183,38 @@ class Notifications:
             with self._changed:
                 handles = self._reported[name] = idle - self._reported.get(name, set())
                 if handles:
-                    fields = self._ageing_buffers, self._table_ids.get(name, 0), len(handles)
+                    fields = (
+                        _CONTEXT,
+                        self._ageing_buffers,
+                        self._table_ids.get(name, 0),
+                        len(handles),
+                    )
                     body = struct.pack(f"<{len(handles)}I", *sorted(handles))
                     self._publish(_AGEING_HEADER, b"AGE|", fields, body)
                     self._ageing_buffers += 1
 
     def _send_samples(self, list_id: int, ready: DigestList[bytes] | None) -> None:
         if ready is not None:
-            fields = list_id, ready.list_id, len(ready.samples)
+            fields = _CONTEXT, list_id, ready.list_id, len(ready.samples)
             self._publish(_LEARN_HEADER, b"LEA|", fields, b"".join(ready.samples))
 
     def _publish(
-        self, header: struct.Struct, topic: bytes, fields: tuple[int, ...], body: bytes
+        self, header: struct.Struct, topic: bytes, fields: tuple[int, ...], body: bytes = b""
     ) -> None:
         """A publisher never waits: it drops what a slow subscriber has no room for."""
         if self._socket is not None:
-            self._socket.send(header.pack(topic, self._control.device_id, _CONTEXT, *fields) + body)
+            self._socket.send(header.pack(topic, self._control.device_id, *fields) + body)
 
 
-def _publisher(address: str) -> Any:
+def _batcher(config: DigestConfig = _BMV2_BATCHING) -> DigestBatcher[bytes]:
+    return DigestBatcher(config, first_list_id=0)
+
+
+def _publisher(address: str, on_subscriber: Callable[[object], None]) -> Any:
     import pynng
 
     publisher = pynng.Pub0(send_buffer_size=_SEND_QUEUE_MESSAGES)
+    publisher.add_post_pipe_connect_cb(on_subscriber)
     try:
         publisher.listen(address)
     except pynng.NNGException:

@@ -1,17 +1,20 @@
 """The Thrift methods for multicast, mirroring and the egress queues."""
 
 import json
+import logging
+from collections.abc import Callable
 from typing import Any
 
-from interpreter.state import QueueRate
-from interpreter.state.ports import MAX_QUEUE_DEPTH
-from switch.control.cli.errors import OperationError
-from switch.control.cli.operations import multicast
-from switch.control.thrift.lookup import StateCalls
-from switch.control.thrift.wire import idl
+from interpreter.state import QueueRate, StateError
+from switch.control import bmv2
+from switch.control.bmv2 import OperationError
+from switch.control.thrift.state_calls import StateCalls
+from switch.control.thrift.wire import idl, unsigned
 
-_SUCCESS = 0
+_SUCCESS = 0  # of the queue methods; those of mirroring return a truth value
 _LONGEST_MAP = 1 << 16
+
+log = logging.getLogger(__name__)
 
 
 def _members(bit_map: str | None) -> list[int]:
@@ -21,41 +24,50 @@ def _members(bit_map: str | None) -> list[int]:
     return [number for number, bit in enumerate(reversed(bits)) if bit == "1"]
 
 
+def _succeeds(method: Callable[..., None], *arguments: Any) -> int:
+    try:
+        method(*arguments)
+    except StateError as error:
+        log.warning("Thrift: %s refused: %s", method.__name__, error.message)
+        return 0
+    return 1
+
+
 class ReplicationCalls(StateCalls):
     def bm_mc_mgrp_create(self, group: int) -> int:
-        multicast.create_group(self._state, group)
+        self._state.replication.insert_group(group)
         return group
 
     def bm_mc_mgrp_destroy(self, group: int) -> None:
-        multicast.destroy_group(self._state, group)
+        self._state.replication.delete_group(group, keep_nodes=True)
 
     def bm_mc_node_create(self, rid: int, ports: str, lags: str | None) -> int:
-        return multicast.create_node(self._state, rid, _members(ports), _members(lags))
+        return self._state.replication.create_node(rid, _members(ports), _members(lags))
 
     def bm_mc_node_update(self, node: int, ports: str, lags: str | None) -> None:
-        multicast.update_node(self._state, node, _members(ports), _members(lags))
+        self._state.replication.update_node(node, _members(ports), _members(lags))
 
     def bm_mc_node_destroy(self, node: int) -> None:
-        multicast.destroy_node(self._state, node)
+        self._state.replication.destroy_node(node)
 
     def bm_mc_node_associate(self, group: int, node: int) -> None:
-        multicast.associate(self._state, group, node)
+        self._state.replication.associate(group, node)
 
     def bm_mc_node_dissociate(self, group: int, node: int) -> None:
-        multicast.dissociate(self._state, group, node)
+        self._state.replication.dissociate(group, node)
 
     def bm_mc_set_lag_membership(self, lag: int, ports: str) -> None:
-        multicast.set_lag(self._state, lag, _members(ports))
+        self._state.replication.set_lag(lag, _members(ports))
 
     def bm_mc_get_entries(self) -> str:
         """bmv2 keeps a node in two levels. Here one handle serves for both."""
         replication = self._state.replication
         first_level, second_level = [], []
         for handle, node in replication.nodes.items():
-            ports, lags = multicast.ports_and_lags(self._state, handle)
+            ports, lags = replication.ports_and_lags(handle)
             first_level.append({"handle": handle, "rid": node.instance, "l2_handle": handle})
             second_level.append({"handle": handle, "ports": ports, "lags": lags})
-        groups, lag_ports = sorted(replication.groups.items()), multicast.lag_members(self._state)
+        groups, lag_ports = sorted(replication.groups.items()), replication.lags()
         return json.dumps(
             {
                 "mgrps": [{"id": group, "l1_handles": nodes} for group, nodes in groups],
@@ -66,21 +78,21 @@ class ReplicationCalls(StateCalls):
         )
 
     def mirroring_session_add(self, session: int, target: Any) -> None:
-        multicast.add_mirror(self._state, session, target.port, target.mgid)
+        self._state.replication.set_session(session, bmv2.mirror_session(target.port, target.mgid))
 
     def mirroring_session_delete(self, session: int) -> None:
-        multicast.delete_mirror(self._state, session)
+        self._state.replication.delete_session(session)
 
     def mirroring_session_get(self, session: int) -> Any:
-        return idl.MirroringSessionConfig(*multicast.mirror(self._state, session))
+        return idl.MirroringSessionConfig(
+            *bmv2.mirror_targets(self._state.replication.session(session))
+        )
 
     def mirroring_mapping_add(self, session: int, port: int) -> int:
-        multicast.add_mirror(self._state, session, port, None)
-        return _SUCCESS
+        return _succeeds(self.mirroring_session_add, session, idl.MirroringSessionConfig(port))
 
     def mirroring_mapping_delete(self, session: int) -> int:
-        multicast.delete_mirror(self._state, session)
-        return _SUCCESS
+        return _succeeds(self.mirroring_session_delete, session)
 
     def mirroring_mapping_get_egress_port(self, session: int) -> int:
         found = self._state.replication.sessions.get(session)
@@ -95,7 +107,7 @@ class ReplicationCalls(StateCalls):
     def set_egress_priority_queue_depth(
         self, port: int | None, priority: int | None, depth: int
     ) -> int:
-        self._state.ports.set_depth(min(depth, MAX_QUEUE_DEPTH), port, priority)
+        self._state.set_queue_depth(unsigned(depth, 32), port, priority)
         return _SUCCESS
 
     def set_all_egress_queue_rates(self, rate: int) -> int:
@@ -107,7 +119,7 @@ class ReplicationCalls(StateCalls):
     def set_egress_priority_queue_rate(
         self, port: int | None, priority: int | None, rate: int
     ) -> int:
-        self._state.ports.set_rate(QueueRate(rate), port, priority)
+        self._state.set_queue_rate(QueueRate(rate), port, priority)
         return _SUCCESS
 
     def get_time_elapsed_us(self) -> int:

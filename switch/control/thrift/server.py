@@ -29,6 +29,7 @@ class ThriftServer:
         self._control, self._host = control, host
         address = notifications_address or f"ipc:///tmp/bmv2-{control.device_id}-notifications.ipc"
         self._notifications = Notifications(control, address)
+        self._is_address_given = notifications_address is not None
         self._listener: socket.socket | None = None
         self._clients = Clients()
         self._stopping = threading.Event()
@@ -46,7 +47,10 @@ class ThriftServer:
             ) from None
         self.port = self._control.thrift_port = self._listener.getsockname()[1]
         self._control.notifications_address = self._notifications.address
+        self._control.on_swap = self._notifications.swapped
         self._notifications.start()
+        if self._is_address_given:
+            self._notifications.open()
         accept = threading.Thread(target=self._accept, args=[self._listener], name="thrift")
         accept.daemon = True
         accept.start()

@@ -4,8 +4,8 @@ import hashlib
 import time
 from typing import Any
 
+from switch.control.bmv2 import NANOSECONDS_PER_MS, OperationError
 from switch.control.cli.control import SwitchControl, config_ids
-from switch.control.cli.errors import OperationError
 from switch.control.thrift.notifications import Notifications
 from switch.control.thrift.wire import idl, signed
 
@@ -18,7 +18,6 @@ _SECTIONS = (
     "register_arrays",
     "learn_lists",
 )
-_NANOSECONDS_PER_MS = 1_000_000
 
 
 class SwitchCalls:
@@ -64,16 +63,19 @@ class SwitchCalls:
     def bm_dev_mgr_remove_port(self, port: int) -> None:
         self._control.remove_port(port)
 
-    def bm_learning_ack(self, digest: int, buffer: int, _samples: list[int]) -> None:
-        self.bm_learning_ack_buffer(digest, buffer)
+    def bm_reset_state(self) -> None:
+        self._control.pipeline.state.reset()
+        self._notifications.reset_learning()
 
-    def bm_learning_ack_buffer(self, digest: int, buffer: int) -> None:
+    def bm_learning_ack(self, digest: int, buffer: int, samples: list[int] | None = None) -> None:
         with self._notifications.learn_list(digest) as batcher:
-            batcher.acknowledge(buffer)
+            batcher.acknowledge(buffer, samples)
+
+    bm_learning_ack_buffer = bm_learning_ack
 
     def bm_learning_set_timeout(self, digest: int, milliseconds: int) -> None:
         # In bmv2, 0 means no timer: samples wait until there are enough of them.
-        timeout = (milliseconds if milliseconds > 0 else 1 << 31) * _NANOSECONDS_PER_MS
+        timeout = (milliseconds if milliseconds > 0 else 1 << 31) * NANOSECONDS_PER_MS
         with self._notifications.learn_list(digest) as batcher:
             batcher.config = batcher.config._replace(max_timeout_ns=timeout)
 

@@ -7,9 +7,9 @@ from interpreter.bmv2.v1model import VALID_MATCH
 from interpreter.control_sections import key_match_type
 from interpreter.state import (
     ActionCall,
-    ActionProfile,
     Entry,
     FieldMatch,
+    Group,
     GroupRef,
     KeySchema,
     Match,
@@ -17,10 +17,10 @@ from interpreter.state import (
     Selection,
     Table,
 )
-from switch.control.cli.operations import profiles, tables
-from switch.control.cli.values import as_bytes, stored_data
-from switch.control.thrift.lookup import StateCalls, find
-from switch.control.thrift.wire import idl
+from switch.control import bmv2
+from switch.control.bmv2 import NANOSECONDS_PER_MS, as_bytes, stored_data
+from switch.control.thrift.state_calls import StateCalls
+from switch.control.thrift.wire import idl, unsigned
 
 _I32_MAX = (1 << 31) - 1
 _KINDS, _ACTIONS = idl.BmMatchParamType, idl.BmActionEntryType
@@ -36,21 +36,19 @@ def _decode_field(table: Table, key: KeySchema, given: Any) -> FieldMatch:
         return key.equal_to(int(bool(given.valid.key)))
     part = getattr(given, kind)
     if part is None:
-        raise tables.refusal(table, "BAD_MATCH_KEY", f"key {key.name} needs a {kind} match")
+        raise bmv2.table_error(table, "BAD_MATCH_KEY", f"key {key.name} needs a {kind} match")
     match kind:
         case "exact":
             return key.equal_to(_number(part.key))
         case "lpm":
-            return tables.prefix_match(key, _number(part.key), part.prefix_length or 0)
+            return key.prefix(_number(part.key), part.prefix_length or 0)
         case "range":
-            return tables.range_match(key, _number(part.start), _number(part.end_))
-    return tables.ternary_match(key, _number(part.key), _number(part.mask))
+            return key.between(_number(part.start), _number(part.end_))
+    return key.masked(_number(part.key), _number(part.mask))
 
 
 def _decode_match(table: Table, given: list[Any]) -> Match:
-    if len(given) != len(table.keys):
-        problem = f"it has {len(table.keys)} keys, not {len(given)}"
-        raise tables.refusal(table, "BAD_MATCH_KEY", problem)
+    table.require_keys(len(given))
     return tuple(_decode_field(table, *pair) for pair in zip(table.keys, given, strict=True))
 
 
@@ -87,55 +85,58 @@ def _priority(options: Any) -> int:
 
 class TableCalls(StateCalls):
     def _call(self, name: str, action: str, data: list[bytes]) -> ActionCall:
-        return ActionCall(tables.action_named(self._table(name), action), tuple(map(_number, data)))
+        return ActionCall(self._state.table(name).action_named(action), tuple(map(_number, data)))
 
     def _add(self, name: str, key: list[Any], action: Selection, options: Any) -> int:
-        table = self._table(name)
-        return tables.add(table, _decode_match(table, key), action, _priority(options))
+        table = self._state.table(name)
+        return bmv2.add_entry(table, _decode_match(table, key), action, _priority(options))
 
     def _encode(self, table: Table, entry: Entry) -> Any:
-        life = tables.life(self._state, table, entry)
+        life = bmv2.life(table, entry)
         return idl.BmMtEntry(
             list(map(_encode_field, table.keys, entry.match)),
-            idl.BmAddEntryOptions(tables.shown_priority(table, entry)),
+            idl.BmAddEntryOptions(bmv2.shown_priority(table, entry)),
             entry.handle,
             _encode_action(table, entry.action),
             life and idl.BmMtEntryLife(*(min(time, _I32_MAX) for time in life)),
         )
 
     def bm_mt_get_num_entries(self, name: str) -> int:
-        return len(self._table(name).entries)
+        return len(self._state.table(name).entries)
 
     def bm_mt_get_entries(self, name: str) -> list[Any]:
-        table = self._table(name)
-        return [self._encode(table, entry) for entry in tables.entries(table)]
+        table = self._state.table(name)
+        return [self._encode(table, entry) for entry in table.sorted_entries()]
 
     def bm_mt_get_entry(self, name: str, handle: int) -> Any:
-        table = self._table(name)
-        return self._encode(table, tables.entry_at(table, handle))
+        table = self._state.table(name)
+        return self._encode(table, table.entry_with_handle(handle))
 
     def bm_mt_get_entry_from_key(self, name: str, key: list[Any], options: Any) -> Any:
-        table = self._table(name)
+        table = self._state.table(name)
+        if not key:
+            return idl.BmMtEntry([], action_entry=_encode_action(table, table.default))
         match = _decode_match(table, key)
-        return self._encode(table, tables.entry_with_key(table, match, _priority(options)))
+        return self._encode(table, bmv2.entry_with_key(table, match, _priority(options)))
 
     def bm_mt_get_default_entry(self, name: str) -> Any:
-        table = self._table(name)
+        table = self._state.table(name)
         return _encode_action(table, table.default)
 
     def bm_mt_clear_entries(self, name: str, also_default: bool) -> None:
-        tables.clear(self._table(name))
+        self._state.table(name).clear()
         if also_default:
-            tables.reset_default(self._table(name))
+            self._state.table(name).reset_default()
 
     def bm_mt_delete_entry(self, name: str, handle: int) -> None:
-        tables.delete(self._table(name), handle)
+        self._state.table(name).delete_handle(handle)
 
     def bm_mt_reset_default_entry(self, name: str) -> None:
-        tables.reset_default(self._table(name))
+        self._state.table(name).reset_default()
 
     def bm_mt_set_entry_ttl(self, name: str, handle: int, milliseconds: int) -> None:
-        tables.set_timeout(self._table(name), handle, milliseconds)
+        timeout = unsigned(milliseconds, 32) * NANOSECONDS_PER_MS
+        self._state.table(name).set_idle_timeout(handle, timeout)
 
     def bm_mt_add_entry(
         self, name: str, key: list[Any], action: str, data: list[bytes], options: Any
@@ -143,10 +144,10 @@ class TableCalls(StateCalls):
         return self._add(name, key, self._call(name, action, data), options)
 
     def bm_mt_modify_entry(self, name: str, handle: int, action: str, data: list[bytes]) -> None:
-        tables.modify(self._table(name), handle, self._call(name, action, data))
+        self._state.table(name).set_action(handle, self._call(name, action, data))
 
     def bm_mt_set_default_action(self, name: str, action: str, data: list[bytes]) -> None:
-        tables.set_default(self._table(name), self._call(name, action, data))
+        bmv2.set_default_call(self._state.table(name), self._call(name, action, data))
 
     def bm_mt_indirect_add_entry(self, name: str, key: list[Any], member: int, options: Any) -> int:
         return self._add(name, key, MemberRef(member), options)
@@ -157,16 +158,16 @@ class TableCalls(StateCalls):
         return self._add(name, key, GroupRef(group), options)
 
     def bm_mt_indirect_modify_entry(self, name: str, handle: int, member: int) -> None:
-        tables.modify(self._table(name), handle, MemberRef(member))
+        self._state.table(name).set_action(handle, MemberRef(member))
 
     def bm_mt_indirect_ws_modify_entry(self, name: str, handle: int, group: int) -> None:
-        tables.modify(self._table(name), handle, GroupRef(group))
+        self._state.table(name).set_action(handle, GroupRef(group))
 
     def bm_mt_indirect_set_default_member(self, name: str, member: int) -> None:
-        tables.set_default(self._table(name), MemberRef(member))
+        self._state.table(name).set_default(MemberRef(member))
 
     def bm_mt_indirect_ws_set_default_group(self, name: str, group: int) -> None:
-        tables.set_default(self._table(name), GroupRef(group))
+        self._state.table(name).set_default(GroupRef(group))
 
     bm_mt_indirect_delete_entry = bm_mt_delete_entry
     bm_mt_indirect_reset_default_entry = bm_mt_reset_default_entry
@@ -174,47 +175,44 @@ class TableCalls(StateCalls):
 
 
 class ProfileCalls(StateCalls):
-    def _profile(self, name: str) -> ActionProfile:
-        return find(self._state.profiles, name, "action profile", "INVALID_ACTION_PROFILE_NAME")
-
     def _call(self, name: str, action: str, data: list[bytes]) -> ActionCall:
-        schema = profiles.action_named(self._profile(name), action)
+        schema = self._state.profile(name).action_named(action)
         return ActionCall(schema, tuple(map(_number, data)))
 
     def bm_mt_act_prof_add_member(self, name: str, action: str, data: list[bytes]) -> int:
-        return profiles.add_member(self._profile(name), self._call(name, action, data))
+        return self._state.profile(name).add_member(self._call(name, action, data))
 
     def bm_mt_act_prof_modify_member(
         self, name: str, member: int, action: str, data: list[bytes]
     ) -> None:
-        profiles.modify_member(self._profile(name), member, self._call(name, action, data))
+        self._state.profile(name).modify_member(member, self._call(name, action, data))
 
     def bm_mt_act_prof_delete_member(self, name: str, member: int) -> None:
-        profiles.delete_member(self._profile(name), member)
+        self._state.profile(name).delete_member(member)
 
     def bm_mt_act_prof_get_member(self, name: str, member: int) -> Any:
-        call = profiles.member(self._profile(name), member)
+        call = self._state.profile(name).member(member)
         return idl.BmMtActProfMember(member, call.action.name, stored_data(call))
 
     def bm_mt_act_prof_get_members(self, name: str) -> list[Any]:
-        handles = sorted(self._profile(name).members)
+        handles = sorted(self._state.profile(name).members)
         return [self.bm_mt_act_prof_get_member(name, handle) for handle in handles]
 
     def bm_mt_act_prof_create_group(self, name: str) -> int:
-        return profiles.create_group(self._profile(name))
+        return self._state.profile(name).add_group(Group())
 
     def bm_mt_act_prof_delete_group(self, name: str, group: int) -> None:
-        profiles.delete_group(self._profile(name), group)
+        self._state.profile(name).delete_group(group)
 
     def bm_mt_act_prof_add_member_to_group(self, name: str, member: int, group: int) -> None:
-        profiles.add_to_group(self._profile(name), member, group)
+        self._state.profile(name).add_to_group(member, group)
 
     def bm_mt_act_prof_remove_member_from_group(self, name: str, member: int, group: int) -> None:
-        profiles.remove_from_group(self._profile(name), member, group)
+        self._state.profile(name).remove_from_group(member, group)
 
     def bm_mt_act_prof_get_group(self, name: str, group: int) -> Any:
-        return idl.BmMtActProfGroup(group, profiles.group_members(self._profile(name), group))
+        return idl.BmMtActProfGroup(group, self._state.profile(name).group_members(group))
 
     def bm_mt_act_prof_get_groups(self, name: str) -> list[Any]:
-        handles = sorted(self._profile(name).groups)
+        handles = sorted(self._state.profile(name).groups)
         return [self.bm_mt_act_prof_get_group(name, handle) for handle in handles]

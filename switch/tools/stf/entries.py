@@ -23,8 +23,7 @@ from interpreter.state import (
     Table,
     find_named,
 )
-from switch.control.cli.operations.tables import within_static_masks
-from switch.control.cli.values import value_reader
+from switch.control.values import value_reader
 from switch.tools.stf.reader import Fields, SetAction
 
 T = TypeVar("T")
@@ -85,14 +84,12 @@ def _add_entry(
         words = list(map(_from_trie_order, table.keys, words))
     else:
         words = _line_up(names, given, positional, "key")
-    match = within_static_masks(table, tuple(map(_field_match, table.keys, words)))
-    # STF's priorities start at 0, and the state's at 1.
+    match = table.within_static_masks(tuple(map(_field_match, table.keys, words)))
+    # STF's priorities start at 0, and P4Runtime's at 1.
     entry = Entry(match, call, (command.priority or 0) + 1 if table.needs_priority else 0)
     with state.transaction():
         if table.profile is not None:
-            member = MemberRef(table.profile.members.unused_key())
-            table.profile.insert_member(member.id, call)
-            entry = entry._replace(action=member)
+            entry = entry._replace(action=MemberRef(table.profile.add_member(call)))
         if positional and table.find(match, entry.priority):
             return table.modify(entry)  # a BPF map takes the later value
         return table.insert(entry)

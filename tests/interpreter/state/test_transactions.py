@@ -41,10 +41,10 @@ def test_an_observer_that_fails_undoes_the_write(pipeline):
         raise OSError
 
     table = pipeline.state.tables["In.t"]
-    pipeline.state.ledger.observers.append(full_disk)
+    pipeline.state.transactions.observers.append(full_disk)
     with pytest.raises(OSError):
         table.insert(entry(table, 1))
-    pipeline.state.ledger.observers.remove(full_disk)
+    pipeline.state.transactions.observers.remove(full_disk)
     table.insert(entry(table, 2))
     assert outputs(pipeline.process(0, b"\x01\x00")) == [(1, "0000")]
 

@@ -138,6 +138,6 @@ def test_a_wrong_command_is_located(shared_state):
 
 
 def test_entries_need_no_network_library():
-    code = "import sys, switch.entries, switch.control.cli.interpreter; print(*sys.modules)"
+    code = "import sys, switch.control.api; print(*sys.modules)"
     modules = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert not {"grpc", "google.protobuf", "scapy", "llvmlite", "thriftpy2"} & set(modules)

@@ -12,7 +12,7 @@ from interpreter.runtime.options import TargetOptions
 from switch.control.cli.completion import complete
 from switch.control.cli.interpreter import apply_commands, run_forgivingly
 from switch.control.cli.registry import COMMANDS, Session
-from switch.control.cli.values import value_reader
+from switch.control.values import value_reader
 from switch.inputs.addresses import any_address
 
 _SECTIONS = Path(__file__).with_name("data").joinpath("transcripts.txt").read_text().split("## ")
@@ -56,7 +56,7 @@ def test_a_file_lands_whole_or_not_at_all(state):
     with pytest.raises(InputError) as caught:
         apply_commands(state, text, "s1.txt")
     assert str(caught.value).startswith(
-        "s1.txt:4:3: error: action In.forward takes 1 argument (port), not 0"
+        "s1.txt:4:3: error: '=>' is missing between the keys (hdr.note.address) and the arguments"
     )
     assert not state.tables["In.routes"].entries
 

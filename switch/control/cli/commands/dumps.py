@@ -15,10 +15,13 @@ from interpreter.state import (
     Selection,
     Table,
 )
+from switch.control import bmv2
+from switch.control.bmv2 import stored_data
 from switch.control.cli.commands.tables import show_match
-from switch.control.cli.operations import profiles, tables
 from switch.control.cli.registry import Session, command
-from switch.control.cli.values import integer, stored_data
+from switch.control.cli.syntax import (
+    integer,
+)
 
 RULE, STARS = "=" * 10, "*" * 10
 
@@ -60,19 +63,19 @@ def _say_entry(session: Session, table: Table, entry: Entry) -> None:
         kind = key_match_type(key).upper()
         session.say(f"* {_key_name(key):{width}}: {kind:10}{show_match(key, part)}")
     if table.needs_priority:
-        session.say(f"Priority: {tables.shown_priority(table, entry)}")
+        session.say(f"Priority: {bmv2.shown_priority(table, entry)}")
     session.say(*_describe_selection(entry.action))
-    if life := tables.life(session.state, table, entry):
+    if life := bmv2.life(table, entry):
         session.say(f"Life: {life[1]}ms since hit, timeout is {life[0]}ms")
 
 
 def say_member(session: Session, profile: ActionProfile, handle: int) -> None:
-    call = profiles.member(profile, handle)
+    call = profile.member(handle)
     session.say(f"Dumping member {handle}", *_describe_selection(call))
 
 
 def say_group(session: Session, profile: ActionProfile, handle: int) -> None:
-    members = profiles.group_members(profile, handle)
+    members = profile.group_members(handle)
     session.say(f"Dumping group {handle}", f"Members: {members}")
 
 
@@ -119,7 +122,7 @@ def table_num_entries(session: Session, name: str) -> None:
 def table_dump(session: Session, name: str) -> None:
     table = session.table(name)
     session.say(RULE, "TABLE ENTRIES")
-    for entry in tables.entries(table):
+    for entry in table.sorted_entries():
         session.say(STARS)
         _say_entry(session, table, entry)
     if table.profile is not None:
@@ -132,11 +135,11 @@ def table_dump(session: Session, name: str) -> None:
 @command("TABLE HANDLE", "show an entry")
 def table_dump_entry(session: Session, name: str, handle: str) -> None:
     table = session.table(name)
-    _say_entry(session, table, tables.entry_at(table, integer(handle, "entry handle")))
+    _say_entry(session, table, table.entry_with_handle(integer(handle, "entry handle")))
 
 
 @command("TABLE KEY... [PRIORITY]", "show the entry that has a key")
 def table_dump_entry_from_key(session: Session, name: str, *rest: str) -> None:
     table, syntax = session.table(name), session.syntax(name)
-    keys, _, priority = syntax.split(rest)
-    _say_entry(session, table, tables.entry_with_key(table, syntax.match(keys), priority))
+    match, _, priority = syntax.split(rest, None)
+    _say_entry(session, table, bmv2.entry_with_key(table, match, priority))

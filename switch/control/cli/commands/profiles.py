@@ -3,12 +3,15 @@
 from dataclasses import replace
 from functools import partial
 
+from interpreter.diagnostics import InputError
+from interpreter.state import Group
 from switch.control.cli.commands.dumps import say_group, say_member, say_profile
-from switch.control.cli.entry_syntax import CallSyntax, without_arrow
-from switch.control.cli.errors import CommandError
-from switch.control.cli.operations import profiles
 from switch.control.cli.registry import COMMANDS, Handler, Session, command
-from switch.control.cli.values import integer
+from switch.control.cli.syntax import (
+    CallSyntax,
+    integer,
+    without_arrow,
+)
 
 _member = partial(integer, what="member handle")
 _group = partial(integer, what="group handle")
@@ -16,65 +19,65 @@ _group = partial(integer, what="group handle")
 
 @command("PROFILE ACTION ARGUMENT...", "add a member")
 def act_prof_create_member(session: Session, name: str, action: str, *arguments: str) -> None:
-    profile = session.profile(name)
-    call = CallSyntax(profiles.action_named(profile, action)).read(arguments)
-    session.say(f"Member has been created with handle {profiles.add_member(profile, call)}")
+    profile = session.state.profile(name)
+    call = CallSyntax(profile.action_named(action)).read(arguments)
+    session.say(f"Member has been created with handle {profile.add_member(call)}")
 
 
 @command("PROFILE ACTION MEMBER [=>] ARGUMENT...", "change a member's action")
 def act_prof_modify_member(
     session: Session, name: str, action: str, member: str, *rest: str
 ) -> None:
-    profile = session.profile(name)
-    call = CallSyntax(profiles.action_named(profile, action)).read(without_arrow(rest))
-    profiles.modify_member(profile, _member(member), call)
+    profile = session.state.profile(name)
+    call = CallSyntax(profile.action_named(action)).read(without_arrow(rest))
+    profile.modify_member(_member(member), call)
 
 
 @command("PROFILE MEMBER", "delete a member")
 def act_prof_delete_member(session: Session, name: str, member: str) -> None:
-    profiles.delete_member(session.profile(name), _member(member))
+    session.state.profile(name).delete_member(_member(member))
 
 
 @command("PROFILE", "add an empty group")
 def act_prof_create_group(session: Session, name: str) -> None:
-    handle = profiles.create_group(session.profile(name))
+    handle = session.state.profile(name).add_group(Group())
     session.say(f"Group has been created with handle {handle}")
 
 
 @command("PROFILE GROUP", "delete a group")
 def act_prof_delete_group(session: Session, name: str, group: str) -> None:
-    profiles.delete_group(session.profile(name), _group(group))
+    session.state.profile(name).delete_group(_group(group))
 
 
 @command("PROFILE MEMBER GROUP", "put a member in a group")
 def act_prof_add_member_to_group(session: Session, name: str, member: str, group: str) -> None:
-    profiles.add_to_group(session.profile(name), _member(member), _group(group))
+    session.state.profile(name).add_to_group(_member(member), _group(group))
 
 
 @command("PROFILE MEMBER GROUP", "take a member out of a group")
 def act_prof_remove_member_from_group(session: Session, name: str, member: str, group: str) -> None:
-    profiles.remove_from_group(session.profile(name), _member(member), _group(group))
+    session.state.profile(name).remove_from_group(_member(member), _group(group))
 
 
 @command("PROFILE", "show every member and group")
 def act_prof_dump(session: Session, name: str) -> None:
-    say_profile(session, session.profile(name))
+    say_profile(session, session.state.profile(name))
 
 
 @command("PROFILE MEMBER", "show a member")
 def act_prof_dump_member(session: Session, name: str, member: str) -> None:
-    say_member(session, session.profile(name), _member(member))
+    say_member(session, session.state.profile(name), _member(member))
 
 
 @command("PROFILE GROUP", "show a group")
 def act_prof_dump_group(session: Session, name: str, group: str) -> None:
-    say_group(session, session.profile(name), _group(group))
+    say_group(session, session.state.profile(name), _group(group))
 
 
 def _through_table(handler: Handler, session: Session, name: str, *rest: str) -> None:
     profile = session.table(name).profile
     if profile is None:
-        raise CommandError(f"table {name} has no action profile")
+        raise InputError(f"table {name} has no action profile")
     handler(session, profile.name, *rest)
 
 

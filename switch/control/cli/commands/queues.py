@@ -1,9 +1,8 @@
 """Commands for the egress queues."""
 
 from interpreter.state import QueueRate
-from interpreter.state.ports import MAX_QUEUE_DEPTH
 from switch.control.cli.registry import Session, command
-from switch.control.cli.values import integer
+from switch.control.cli.syntax import integer
 
 
 def _queues(port: str | None, priority: str | None) -> tuple[int | None, int | None]:
@@ -18,14 +17,12 @@ def set_queue_depth(
     session: Session, depth: str, port: str | None = None, priority: str | None = None
 ) -> None:
     packets = integer(depth, "depth")
-    # Labs write a huge depth to mean no limit; a refusal would leave them the default of 64.
-    session.state.ports.set_depth(min(packets, MAX_QUEUE_DEPTH), *_queues(port, priority))
-    if packets > MAX_QUEUE_DEPTH:
-        session.notes.append(f"the depth is set to its limit, {MAX_QUEUE_DEPTH}")
+    if (limit := session.state.set_queue_depth(packets, *_queues(port, priority))) < packets:
+        session.notes.append(f"the depth is set to its limit, {limit}")
 
 
 @command("PACKETS_A_SECOND [PORT [PRIORITY]]", "limit the rate of egress queues")
 def set_queue_rate(
     session: Session, rate: str, port: str | None = None, priority: str | None = None
 ) -> None:
-    session.state.ports.set_rate(QueueRate(integer(rate, "rate")), *_queues(port, priority))
+    session.state.set_queue_rate(QueueRate(integer(rate, "rate")), *_queues(port, priority))

@@ -3,9 +3,12 @@
 import time
 from functools import partial
 
-from switch.control.cli.errors import CommandError, named
+from interpreter.diagnostics import InputError
+from interpreter.state import find_named
 from switch.control.cli.registry import COMMANDS, Session, command
-from switch.control.cli.values import integer
+from switch.control.cli.syntax import (
+    integer,
+)
 
 # These wait for the forwarding thread, which a transaction would hold up.
 switch_command = partial(command, in_transaction=False)
@@ -39,7 +42,7 @@ def switch_info(session: Session) -> None:
 def load_new_config_file(session: Session, _path: str) -> None:
     switch = session.switch
     if session.document is None:
-        raise CommandError("the client did not send the file")
+        raise InputError("the client did not send the file")
     session.say("Loading new Json config")
     switch.stage_config(session.document)
 
@@ -73,7 +76,7 @@ def get_time_since_epoch(session: Session) -> None:
 @switch_command("[COMMAND]", "list the commands, or explain one")
 def help(session: Session, name: str | None = None) -> None:
     if name is not None:
-        chosen = named(COMMANDS, name, "command")
+        chosen = find_named(COMMANDS, name, "command")
         session.say(chosen.usage, f"    {chosen.summary}")
         return
     for _, listed in sorted(COMMANDS.items()):

@@ -1,6 +1,7 @@
 """Commands that write to tables."""
 
 from interpreter.control_sections import key_match_type, table_match_type
+from interpreter.diagnostics import InputError
 from interpreter.state import (
     ActionCall,
     FieldMatch,
@@ -8,11 +9,15 @@ from interpreter.state import (
     KeySchema,
     MemberRef,
 )
-from switch.control.cli.entry_syntax import ARROW, Words, without_arrow
-from switch.control.cli.errors import CommandError
-from switch.control.cli.operations import tables
+from switch.control import bmv2
+from switch.control.bmv2 import NANOSECONDS_PER_MS, as_bytes
 from switch.control.cli.registry import Session, command
-from switch.control.cli.values import as_bytes, integer
+from switch.control.cli.syntax import (
+    ARROW,
+    Words,
+    integer,
+    without_arrow,
+)
 
 
 def show_match(key: KeySchema, match: FieldMatch, separator: str | None = None) -> str:
@@ -39,13 +44,10 @@ def _say_call(session: Session, action_name: str, call: ActionCall) -> None:
 def table_add(session: Session, table_name: str, action_name: str, *rest: str) -> None:
     syntax = session.syntax(table_name)
     table, action = syntax.table, syntax.action(action_name)
-    keys, arguments, priority = syntax.split(rest)
-    match = syntax.match(keys)
-    if table.needs_priority and len(arguments) + 1 == len(action.action.parameters):
-        raise syntax.no_priority()  # the last argument has been taken for it
+    match, arguments, priority = syntax.split(rest, len(action.action.parameters))
     call = action.read(arguments)
     if session.batch:
-        table.insert(tables.stored_entry(table, match, call, priority))
+        bmv2.add_entry(table, match, call, priority)
         return
     shown = (
         f"{key_match_type(key).upper()}-{show_match(key, part, ':')}"
@@ -54,7 +56,7 @@ def table_add(session: Session, table_name: str, action_name: str, *rest: str) -
     session.say(f"Adding entry to {table_match_type(table)} match table {table_name}")
     session.say(f"{'match key:':20} " + "\t".join(shown))
     _say_call(session, action_name, call)
-    session.say(f"Entry has been added with handle {tables.add(table, match, call, priority)}")
+    session.say(f"Entry has been added with handle {bmv2.add_entry(table, match, call, priority)}")
 
 
 @command("TABLE ACTION HANDLE [=>] ARGUMENT...", "change an entry's action")
@@ -62,19 +64,22 @@ def table_modify(session: Session, name: str, action_name: str, handle: str, *re
     table, number = session.table(name), integer(handle, "entry handle")
     call = session.syntax(name).action(action_name).read(without_arrow(rest))
     session.say(f"Modifying entry {number} for {table_match_type(table)} match table {name}")
-    tables.modify(table, number, call)
+    table.set_action(number, call)
 
 
 @command("TABLE HANDLE", "delete an entry")
 def table_delete(session: Session, name: str, handle: str) -> None:
     table, number = session.table(name), integer(handle, "entry handle")
     session.say(f"Deleting entry {number} from {name}")
-    tables.delete(table, number)
+    table.delete_handle(number)
 
 
 @command("TABLE", "delete every entry, but not the default")
 def table_clear(session: Session, name: str) -> None:
-    tables.clear(session.table(name))
+    table = session.table(name)
+    table.clear()
+    if table.entries:
+        session.notes.append(f"table {table.name} keeps its const entries")
 
 
 @command("TABLE ACTION ARGUMENT...", "set the action for a miss")
@@ -82,12 +87,12 @@ def table_set_default(session: Session, name: str, action_name: str, *arguments:
     call = session.syntax(name).action(action_name).read(without_arrow(arguments))
     session.say(f"Setting default action of {name}")
     _say_call(session, action_name, call)
-    tables.set_default(session.table(name), call)
+    bmv2.set_default_call(session.table(name), call)
 
 
 @command("TABLE", "restore the program's default action")
 def table_reset_default(session: Session, name: str) -> None:
-    tables.reset_default(session.table(name))
+    session.table(name).reset_default()
 
 
 @command("TABLE HANDLE MILLISECONDS", "set an entry's idle timeout")
@@ -95,20 +100,22 @@ def table_set_timeout(session: Session, name: str, handle: str, timeout: str) ->
     table, number = session.table(name), integer(handle, "entry handle")
     milliseconds = integer(timeout, "timeout")
     session.say(f"Setting a {milliseconds} ms timeout for entry {number}")
-    tables.set_timeout(table, number, milliseconds)
+    table.set_idle_timeout(number, milliseconds * NANOSECONDS_PER_MS)
 
 
 def _add_indirect(
     session: Session, name: str, rest: Words, kind: type[MemberRef | GroupRef]
 ) -> None:
     table, syntax = session.table(name), session.syntax(name)
-    keys, handles, priority = syntax.split(rest)
+    match, handles, priority = syntax.split(rest, 1)
     if len(handles) != 1:
         then = ", then a priority" * table.needs_priority
-        raise CommandError(f"expected one handle after '{ARROW}'{then}")
-    match, action = syntax.match(keys), kind(integer(handles[0], "handle"))
+        raise InputError(f"expected one handle after '{ARROW}'{then}")
+    action = kind(integer(handles[0], "handle"))
     session.say(f"Adding entry to indirect match table {table.name}")
-    session.say(f"Entry has been added with handle {tables.add(table, match, action, priority)}")
+    session.say(
+        f"Entry has been added with handle {bmv2.add_entry(table, match, action, priority)}"
+    )
 
 
 @command("TABLE KEY... => MEMBER [PRIORITY]", "add an entry that points to a member")
@@ -128,12 +135,12 @@ def table_indirect_delete(session: Session, name: str, handle: str) -> None:
 
 @command("TABLE MEMBER", "make a member the action for a miss")
 def table_indirect_set_default(session: Session, name: str, handle: str) -> None:
-    tables.set_default(session.table(name), MemberRef(integer(handle, "handle")))
+    session.table(name).set_default(MemberRef(integer(handle, "handle")))
 
 
 @command("TABLE GROUP", "make a group the action for a miss")
 def table_indirect_set_default_with_group(session: Session, name: str, handle: str) -> None:
-    tables.set_default(session.table(name), GroupRef(integer(handle, "handle")))
+    session.table(name).set_default(GroupRef(integer(handle, "handle")))
 
 
 @command("TABLE", "forget the member or group for a miss")
