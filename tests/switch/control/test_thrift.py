@@ -200,12 +200,12 @@ def test_digests_repeat_only_once_acknowledged(running, subscriber):
     running.standard.bm_learning_set_buffer_size(0, 1, 2)
     for source in (10, 10, 11, 10, 12):
         learn(source)
-    assert subscriber.recv() == message(1, 10, 11)
+    assert subscriber.recv() == message(0, 10, 11)
     running.standard.bm_learning_set_timeout(0, 1, 1)
-    assert subscriber.recv() == message(2, 12)
-    running.standard.bm_learning_ack_buffer(0, 1, 1)
+    assert subscriber.recv() == message(1, 12)
+    running.standard.bm_learning_ack_buffer(0, 1, 0)
     learn(10)
-    assert subscriber.recv() == message(3, 10)
+    assert subscriber.recv() == message(2, 10)
 
 
 def test_idle_entries_are_announced(running, subscriber):
