@@ -1,4 +1,4 @@
-"""ExternEntry is for externs outside PSA's set, and no built-in architecture has one."""
+"""ExternEntry is for externs outside the standard set, and no built-in architecture has one."""
 
 from collections.abc import Iterable
 

@@ -6,11 +6,11 @@ from interpreter import ir
 from interpreter.diagnostics import InputError, Span
 from interpreter.state.ids import Kind, Symbol, aliases, assign_ids, field_ids
 from interpreter.state.schema import constant_bits, control_plane_name
+from interpreter.targets.registry import vocabulary_of
 from p4runtime_server.messages import Message, p4info
 from p4runtime_server.p4info.annotations import annotation_text, copy_annotations, has_annotation
-from p4runtime_server.p4info.architectures import architecture_of
 from p4runtime_server.p4info.catalog import VisibleAction, catalog_of
-from p4runtime_server.p4info.externs import PROFILE_ANNOTATIONS, describe_extern, set_size
+from p4runtime_server.p4info.externs import PROFILE_ANNOTATIONS, describe_extern, id_kind, set_size
 from p4runtime_server.p4info.type_info import (
     TypeDescriber,
     flat_fields,
@@ -45,9 +45,9 @@ def build_p4info(program: ir.Program) -> Message:
 class _Builder:
     def __init__(self, program: ir.Program) -> None:
         self._main = program.main
-        self._architecture = architecture_of(program)
-        self._catalog = catalog_of(program)
-        known = self._architecture.externs
+        self._vocabulary = vocabulary_of(program)
+        self._catalog = catalog_of(program, self._vocabulary.digest_function)
+        known = self._vocabulary.externs
         self._externs = {
             instance: known[instance.type.name]
             for instance in self._catalog.instances
@@ -76,7 +76,7 @@ class _Builder:
         for header in filter(_is_visible, catalog.controller_headers):
             self._add_controller_header(header)
         if self._main is not None:
-            _describe_package(self._info.pkg_info, self._main, self._architecture.name)
+            _describe_package(self._info.pkg_info, self._main, self._vocabulary.name)
         return self._info
 
     def _symbols(self) -> Iterator[Symbol]:
@@ -88,7 +88,7 @@ class _Builder:
         for value_set in catalog.value_sets:
             yield Symbol(Kind.VALUE_SET, value_set.name, value_set.annotations)
         for instance, extern in self._externs.items():
-            yield Symbol(extern.kind, instance.name, instance.annotations)
+            yield Symbol(id_kind(extern), instance.name, instance.annotations)
         for name in catalog.digests:
             yield Symbol(Kind.DIGEST, name)
         for header in catalog.controller_headers:
@@ -143,10 +143,10 @@ class _Builder:
         set_size(message, table.size or ir.DEFAULT_TABLE_SIZE, table)
         message.is_const_table = table.entries_are_const
         message.has_initial_entries = bool(table.entries)
-        if _notifies_when_idle(table.properties.get(self._architecture.idle_property)):
+        if self._vocabulary.notifies_when_idle(table):
             message.idle_timeout_behavior = p4info.Table.NOTIFY_CONTROL
         for instance in self._attached(table):
-            kind, name = self._externs[instance].kind, instance.name
+            kind, name = id_kind(self._externs[instance]), instance.name
             if kind is Kind.ACTION_PROFILE:
                 message.implementation_id = self._ids[kind, name]
             elif kind in _DIRECT_KINDS:
@@ -169,7 +169,7 @@ class _Builder:
 
     def _attached(self, table: ir.Table) -> list[ir.ExternInstance]:
         """The standard externs that a table's properties name."""
-        values = [table.properties.get(name) for name in self._architecture.attachments]
+        values = [table.properties.get(name) for name in self._vocabulary.attachments]
         instances = ir.find_all(values, ir.ExternInstance)
         return [instance for instance in instances if instance in self._externs]
 
@@ -179,16 +179,15 @@ class _Builder:
             for instance in self._attached(table):
                 users[instance].append(self._ids[Kind.TABLE, table.name])
         for instance, extern in self._externs.items():
-            if extern.kind in _DIRECT_KINDS and not users[instance]:
+            kind = id_kind(extern)
+            if kind in _DIRECT_KINDS and not users[instance]:
                 continue
-            consumed = PROFILE_ANNOTATIONS if extern.kind is Kind.ACTION_PROFILE else ()
-            message = self._add(
-                extern.kind, instance.name, instance.annotations, instance.span, consumed
-            )
+            consumed = PROFILE_ANNOTATIONS if kind is Kind.ACTION_PROFILE else ()
+            message = self._add(kind, instance.name, instance.annotations, instance.span, consumed)
             describe_extern(message, instance, extern, self._types)
-            if extern.kind in _DIRECT_KINDS:
+            if kind in _DIRECT_KINDS:
                 message.direct_table_id = users[instance][0]
-            elif extern.kind is Kind.ACTION_PROFILE:
+            elif kind is Kind.ACTION_PROFILE:
                 message.table_ids.extend(users[instance])
 
     def _add_value_set(self, value_set: ir.ValueSet) -> None:
@@ -233,15 +232,6 @@ def _set_match_type(field: Message, match_kind: str) -> None:
         field.match_type = match_kind.upper()
     else:
         field.other_match_type = match_kind
-
-
-def _notifies_when_idle(setting: ir.Expression | None) -> bool:
-    match setting:
-        case ir.Constant(type=ir.EnumType() as enum, value=int(value)):
-            return enum.member_name(value) == "NOTIFY_CONTROL"
-        case ir.Constant(value=value):
-            return bool(value)
-    return False
 
 
 def _value_set_fields(element: ir.Type) -> list[ir.FieldDeclaration]:

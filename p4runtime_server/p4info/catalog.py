@@ -23,7 +23,7 @@ class VisibleAction(NamedTuple):
 
 
 class DigestCall(NamedTuple):
-    """A use of V1Model's `digest` function."""
+    """A use of the architecture's digest function."""
 
     name: str
     type: ir.Type
@@ -42,11 +42,11 @@ class Catalog:
     controller_headers: list[ir.HeaderType] = field(default_factory=list)
 
 
-def catalog_of(program: ir.Program) -> Catalog:
+def catalog_of(program: ir.Program, digest_function: str) -> Catalog:
     catalog = Catalog()
     seen: set[int] = set()
     for root in (*program.instances, *_programmable_blocks(program.main)):
-        _add_block(catalog, live_nodes(root, seen))
+        _add_block(catalog, live_nodes(root, seen), digest_function)
     catalog.controller_headers = [
         declared
         for declared in program.types
@@ -66,7 +66,9 @@ def _programmable_blocks(main: ir.PackageInstance | None) -> Iterator[object]:
                 yield argument
 
 
-def _add_block(catalog: Catalog, nodes: Iterator[tuple[object, ir.Action | None]]) -> None:
+def _add_block(
+    catalog: Catalog, nodes: Iterator[tuple[object, ir.Action | None]], digest_function: str
+) -> None:
     called: list[ir.Action] = []
     digests: list[tuple[ir.Action | None, ir.ExternCall]] = []
     for node, within in nodes:
@@ -82,7 +84,7 @@ def _add_block(catalog: Catalog, nodes: Iterator[tuple[object, ir.Action | None]
                 catalog.value_sets.append(node)
             case ir.ExternInstance():
                 catalog.instances.append(node)
-            case ir.ExternCall(name="digest", receiver=None, parameters=(_, _)):
+            case ir.ExternCall(receiver=None, parameters=(_, _)) if node.name == digest_function:
                 digests.append((within, node))
     # Digests are numbered through the actions as they are declared, and then through the body.
     for _, call in sorted(digests, key=lambda d: d[0].span.line if d[0] else math.inf):

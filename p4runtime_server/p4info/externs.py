@@ -1,11 +1,11 @@
-"""What P4Info says of the standard externs of V1Model and PSA."""
+"""What P4Info says of counters, meters, registers, digests and action profiles."""
 
 from interpreter import ir
 from interpreter.diagnostics import InputError
 from interpreter.state.ids import Kind
+from interpreter.targets.vocabulary import StandardExtern, member_name
 from p4runtime_server.messages import Message, p4info
 from p4runtime_server.p4info.annotations import annotation_number, annotation_text, has_annotation
-from p4runtime_server.p4info.architectures import StandardExtern
 from p4runtime_server.p4info.type_info import TypeDescriber, type_name
 
 # These annotations become fields of the ActionProfile message.
@@ -13,6 +13,10 @@ PROFILE_ANNOTATIONS = frozenset(
     {"max_group_size", "max_member_weight", "selector_size_semantics", "weights_disallowed"}
 )
 _UNITS = {"packets": "PACKETS", "bytes": "BYTES", "packets_and_bytes": "BOTH"}
+
+
+def id_kind(extern: StandardExtern) -> Kind:
+    return Kind.ACTION_PROFILE if extern.kind == "action_selector" else Kind[extern.kind.upper()]
 
 
 def describe_extern(
@@ -32,11 +36,11 @@ def describe_extern(
             types.describe(index_type, instance.span)
         if isinstance(index_type, ir.NewType):
             message.index_type_name.name = type_name(index_type)
-    if extern.kind in (Kind.METER, Kind.DIRECT_METER):
+    if extern.kind in ("meter", "direct_meter"):
         for name, number in p4info.MeterSpec.Type.items():
             if has_annotation(instance.annotations, name.lower()):
                 message.spec.type = number
-    if instance.type.name in ("action_selector", "ActionSelector"):
+    if extern.kind == "action_selector":
         _describe_selector(message, instance)
 
 
@@ -58,9 +62,7 @@ def _constant(instance: ir.ExternInstance, parameter: str) -> ir.Constant:
 
 
 def _unit(instance: ir.ExternInstance) -> str:
-    unit = _constant(instance, "type")
-    member = unit.type.member_name(int(unit.value)) if isinstance(unit.type, ir.EnumType) else None
-    return _UNITS.get((member or "").lower(), "UNSPECIFIED")
+    return _UNITS.get(member_name(_constant(instance, "type")).lower(), "UNSPECIFIED")
 
 
 def _describe_selector(message: Message, instance: ir.ExternInstance) -> None:

@@ -152,5 +152,5 @@ class ExternCalls(StateCalls):
         self._configure_crc(name, 32, config)
 
     def bm_set_toeplitz_hash_key(self, name: str, _key: bytes) -> None:
-        problem = f"'{name}' is not a Toeplitz hash: V1Model has none"
+        problem = f"'{name}' is not a Toeplitz hash: no architecture here has one"
         raise OperationError("Toeplitz hash", "INVALID_CALCULATION_NAME", problem)
