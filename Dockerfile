@@ -11,7 +11,9 @@ RUN apt-get update \
 COPY . /src
 
 # finsy is the P4Runtime client of the example controller.
-RUN python3 -m venv /opt/petrel && /opt/petrel/bin/pip install --no-cache-dir /src finsy
+# As a constraint, the lock file pins what is installed without adding the development tools.
+RUN python3 -m venv /opt/petrel \
+    && /opt/petrel/bin/pip install --no-cache-dir --constraint /src/requirements.lock /src finsy
 
 ENV PATH=/opt/petrel/bin:$PATH
 WORKDIR /src/configs

@@ -65,7 +65,6 @@ services:
   h1:
     <<: *service
     cap_add: [NET_ADMIN, NET_RAW] # to add a route, and to ping
-    mac_address: "08:00:00:00:01:11"
     command: [sh, -c, ip route add 10.0.2.0/24 via 10.0.1.254 && exec sleep infinity]
     healthcheck:
       <<: *checks
@@ -73,12 +72,11 @@ services:
     depends_on:
       controller: {condition: service_healthy}
     networks:
-      left: {ipv4_address: 10.0.1.1}
+      left: {ipv4_address: 10.0.1.1, mac_address: "08:00:00:00:01:11"}
 
   h2:
     <<: *service
     cap_add: [NET_ADMIN, NET_RAW]
-    mac_address: "08:00:00:00:02:22"
     command: [sh, -c, ip route add 10.0.1.0/24 via 10.0.2.254 && exec sleep infinity]
     healthcheck:
       <<: *checks
@@ -86,7 +84,7 @@ services:
     depends_on:
       controller: {condition: service_healthy}
     networks:
-      right: {ipv4_address: 10.0.2.1}
+      right: {ipv4_address: 10.0.2.1, mac_address: "08:00:00:00:02:22"}
 
 # A macvlan network with no parent is a plain wire: no NAT, no firewall rules and no way out.
 # Docker reserves one address as a gateway, which must not be a host's.

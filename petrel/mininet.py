@@ -76,7 +76,17 @@ class PetrelSwitch(Switch):  # type: ignore[misc]
         self._scratch: Path | None = None
 
     def start(self, controllers: object = ()) -> None:
-        """Start the daemon and wait until it forwards. OpenFlow controllers are ignored."""
+        """Start the daemon and wait until it forwards. OpenFlow controllers are ignored.
+
+        A switch that runs already is left as it is.
+        """
+        if self.connected():
+            return
+        self._end_daemon()  # what is left of one that died
+        if not self.shell:
+            raise RuntimeError(f"switch {self.name} cannot start: Mininet has terminated it")
+        # Mininet brings `lo` up only in hosts, and the servers listen on it.
+        self.cmd("ip link set lo up")
         self._scratch = Path(tempfile.mkdtemp(prefix=f"petrel-{self.name}-"))
         atexit.register(self._end_daemon)  # a script that fails would leave its ports busy
         log = Path(self.log_file or self._scratch / "log")
@@ -99,7 +109,27 @@ class PetrelSwitch(Switch):  # type: ignore[misc]
 
     def stop(self, deleteIntfs: bool = True) -> None:
         self._end_daemon()
-        super().stop(deleteIntfs)
+        if self.shell:
+            super().stop(deleteIntfs)
+
+    def terminate(self) -> None:
+        """The daemon is no child of the node's shell, so it would outlive that."""
+        self._end_daemon()
+        super().terminate()
+
+    def attach(self, interface: Any) -> None:
+        """Take up a link that was added after the start, as Mininet's Open vSwitch class does."""
+        interface = self.intf(interface)
+        if self.connected():
+            _silence(self, interface)
+            interface.ifconfig("up")
+            self.cli(f"port_add {interface.name} {self.ports[interface]}")
+            if self.program is None:
+                self.cli(f"mc_node_update 0 {' '.join(map(str, self._data_ports()))}")
+
+    def detach(self, interface: Any) -> None:
+        if self.connected():
+            self.cli(f"port_remove {self.ports[self.intf(interface)]}")
 
     def _end_daemon(self) -> None:
         atexit.unregister(self._end_daemon)
@@ -119,6 +149,8 @@ class PetrelSwitch(Switch):  # type: ignore[misc]
 
     def cli(self, commands: str) -> str:
         """Run runtime CLI commands, one a line, and give their output. Raises if one fails."""
+        if not self.connected():
+            raise RuntimeError(f"switch {self.name} is not running")
         # By port, in the switch's own namespace: its name may be another network's too.
         words = [self.executable, "cli", f"--thrift-port={self.thrift_port}"]
         client = self.popen(words, stdin=subprocess.PIPE, text=True)

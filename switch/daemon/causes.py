@@ -19,3 +19,11 @@ DROP_CAUSES = {
     "send_failure": "the kernel refused to send them",
     "internal_error": "a bug in Petrel; the switch's log has the details",
 }
+
+# A status lists these only once they have happened.
+OCCASIONAL_CAUSES = {
+    "link_loss": "the link lost them, as its `loss` setting asks",
+    "link_buffer_full": "too many were waiting for a slow link",
+    "port_out_of_range": "their port's number is too large for the program's architecture",
+    "bad_offload": "the kernel's offload header did not describe them",
+}

@@ -11,7 +11,7 @@ from typing import Any
 from interpreter.diagnostics import InputError, Span, did_you_mean
 from interpreter.textfile import read_text
 from switch.inputs.flags.option import Option
-from switch.inputs.located_json import Document, describe_value
+from switch.inputs.located_json import Document, describe_odd_character, describe_value
 
 VERSION = 1
 
@@ -30,6 +30,8 @@ def read_config(path: str, options: Sequence[Option]) -> dict[str, Any]:
                 problem = f"this Petrel reads config files of version {VERSION}, not {value!r}"
                 raise InputError(problem, _place(document, key, value))
             continue
+        if odd := describe_odd_character(key):
+            raise InputError(f"this key holds {odd}", _place(document, key))
         if name not in by_name:
             what = "section" if isinstance(value, dict) else "key"
             choices = f"the keys are {', '.join(sorted(by_name))}"
@@ -59,7 +61,9 @@ def _read_value(document: Document, key: str, option: Option, value: object) -> 
             raise ValueError(f"expected {option.metavar}, not {describe_value(value)}")
         parsed = option.parse(str(value))
     except ValueError as error:
-        raise InputError(f"{key}: {error}", _place(document, key, value)) from None
+        odd = describe_odd_character(value) if isinstance(value, str) else None
+        problem = f"{error}, which holds {odd}" if odd else error
+        raise InputError(f"{key}: {problem}", _place(document, key, value)) from None
     names_socket_file = option.field == "admin_socket" and parsed not in (None, "auto")
     if option.is_path or (names_socket_file and not parsed.startswith("@")):
         return os.path.join(os.path.dirname(document.name), os.path.expanduser(parsed))
@@ -70,18 +74,27 @@ def _parse(document: Document) -> dict[str, Any]:
     try:
         return tomllib.loads(document.text)
     except tomllib.TOMLDecodeError as error:
-        problem, place = str(error), document.span(len(document.text.rstrip()))
+        problem, place, culprit = str(error), document.span(len(document.text.rstrip())), ""
         if found := _TOML_ERROR.fullmatch(problem):
             problem = found[1]
             if found[2]:
                 lines_before = document.text.split("\n")[: int(found[2]) - 1]
                 offset = sum(len(line) + 1 for line in lines_before) + int(found[3]) - 1
                 place = document.span(offset)
-        hint = "; text needs quotes" if problem == "Invalid value" else ""
-        problem = problem[0].lower() + problem[1:]
-        raise InputError(f"this is not valid TOML: {problem}{hint}", place) from None
+                culprit = document.text[offset : offset + 1]
+        explained = _explain_syntax(problem, culprit)
+        raise InputError(f"this is not valid TOML: {explained}", place) from None
     except (RecursionError, ValueError):
         raise InputError("a value is too long or nested too deeply", Span(document.name)) from None
+
+
+def _explain_syntax(problem: str, culprit: str) -> str:
+    if odd := describe_odd_character(culprit):
+        return f"here is {odd}; delete it, or type a plain space"
+    if culprit and culprit in "\u2018\u2019\u201c\u201d":
+        return 'text needs plain quotes (")'
+    hint = "; text needs quotes" if problem == "Invalid value" else ""
+    return problem[0].lower() + problem[1:] + hint
 
 
 def _place(document: Document, key: str, value: object = None) -> Span:

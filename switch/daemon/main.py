@@ -58,6 +58,7 @@ def run_daemon(
     if sys.platform != "linux":
         raise InputError("the switch needs Linux; `petrel test` and `petrel trace` run anywhere")
     configure_logging(settings)
+    _allow_many_open_files()
     for note in notes:
         log.info("%s", note)
     signals = StopSignals()
@@ -66,6 +67,15 @@ def run_daemon(
         signals.wait()
     log.info("stopped by %s", signals.received)
     return 0
+
+
+def _allow_many_open_files() -> None:
+    """A port takes up to four, and the usual soft limit is 1,024 for the sake of `select`."""
+    import resource
+
+    _, hard_limit = resource.getrlimit(resource.RLIMIT_NOFILE)
+    with suppress(OSError, ValueError):
+        resource.setrlimit(resource.RLIMIT_NOFILE, (hard_limit, hard_limit))
 
 
 def preload() -> None:

@@ -2,8 +2,12 @@
 
 from __future__ import annotations
 
+import socket
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from functools import partial
+from http import HTTPStatus
+from ipaddress import ip_address
 from typing import Any
 from wsgiref.simple_server import WSGIRequestHandler
 
@@ -29,17 +33,39 @@ _PORT_COUNTS = {
 }
 
 
-class _ImpatientHandler(WSGIRequestHandler):
-    """The library's own keeps a thread for ever for a client that says nothing."""
+class _Handler(WSGIRequestHandler):
+    """`names` are the host names that it answers to; None is any."""
 
-    timeout = 10
+    timeout = 10  # the library's own keeps a thread for ever for a client that says nothing
 
     def handle(self) -> None:
         with suppress(OSError):
             super().handle()
 
+    def __init__(self, names: tuple[str, ...] | None, *arguments: Any) -> None:
+        self._names = names
+        super().__init__(*arguments)
+
+    def parse_request(self) -> bool:
+        if not super().parse_request():
+            return False
+        if self._names is None or _is_own_name(self.headers.get("Host", "localhost"), self._names):
+            return True
+        self.send_error(HTTPStatus.FORBIDDEN, "Ask for these metrics by address, or as localhost")
+        return False
+
     def log_message(self, format: str, *arguments: object) -> None:
         pass
+
+
+def _is_own_name(header: str, names: tuple[str, ...]) -> bool:
+    """A web page reaches a loopback port only by having a name of its own resolve there."""
+    name = header[1:].partition("]")[0] if header.startswith("[") else header.partition(":")[0]
+    try:
+        ip_address(name)
+    except ValueError:
+        return name.lower().removesuffix(".") in names
+    return True
 
 
 class MetricsServer:
@@ -54,7 +80,10 @@ class MetricsServer:
             cause = getattr(error, "strerror", "that is not a host name")
             problem = f"cannot serve metrics on {address}: {cause}"
             raise InputError(f"{problem}; choose another address with --metrics-addr") from None
-        self._server.RequestHandlerClass = _ImpatientHandler
+        # On any other address it is meant for the network, whose names for it are unknown here.
+        is_local = ip_address(self._server.socket.getsockname()[0]).is_loopback
+        names = ("localhost", host.lower(), socket.gethostname().lower()) if is_local else None
+        self._server.RequestHandlerClass = partial(_Handler, names)
         self.address = join_address(host, self._server.server_port)
 
     def stop(self) -> None:

@@ -6,6 +6,7 @@ A background thread then syncs the file, and rewrites it once the journal outgro
 
 from __future__ import annotations
 
+import errno
 import fcntl
 import logging
 import os
@@ -24,6 +25,7 @@ log = logging.getLogger(__name__)
 
 SYNC_SECONDS = 1.0
 SMALLEST_JOURNAL_TO_COMPACT = 1 << 20
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 class _Recorder:
@@ -33,6 +35,8 @@ class _Recorder:
         self.state = state
         self.journal: Journal | None = None
         self.backlog: list[bytes] | None = None  # what a file that is being written still lacks
+        # Why the file does not hold this state yet. Until it does, nothing can be added to it.
+        self.obstacle: OSError | None = None
         self._path, self._written = path, written
 
     def __call__(self, changes: Sequence[Change]) -> None:
@@ -42,6 +46,8 @@ class _Recorder:
         try:
             if self.journal is not None:
                 self.journal.append(line)
+            elif self.obstacle is not None:
+                raise OSError(*self.obstacle.args)
         except OSError as error:
             problem = f"the write was undone, as {self._path} cannot keep it: {error.strerror}"
             raise StateError(Refusal.FULL, problem) from None
@@ -73,24 +79,41 @@ class StateFile:
         self._claim = _claim(self.path)
         self._recorder: _Recorder | None = None
         self._header: dict[str, Any] = {}
+        self._was_read = self._needs_backup = False
         self._rewriting = threading.Lock()
         self._written, self._closing = threading.Event(), threading.Event()
         self._keeper = threading.Thread(target=self._keep, name="state file", daemon=True)
         self._keeper.start()
 
     def read(self) -> Stored | None:
-        return read_stored(self.path)
+        stored = read_stored(self.path)
+        self._was_read = stored is not None
+        return stored
 
     def back_up(self) -> Path:
-        copy = self.path.with_name(f"{self.path.name}.bak")
+        """Have the file copied before it is next replaced. Gives the copy's path."""
+        self._needs_backup = True
+        return self._backup_path()
+
+    def _backup_path(self) -> Path:
+        return self.path.with_name(f"{self.path.name}.bak")
+
+    def _copy_to_backup(self) -> None:
+        """By way of a draft, so that a full disk cannot cut an earlier copy short."""
+        draft = self.path.with_name(f"{self.path.name}.new")
         try:
-            shutil.copy(self.path, copy)
-        except OSError as error:
-            raise _unwritable(copy, error) from None
-        return copy
+            draft.unlink(missing_ok=True)
+            shutil.copy(self.path, draft)
+            os.replace(draft, self._backup_path())
+        finally:
+            draft.unlink(missing_ok=True)
+        self._needs_backup = False
 
     def follow(self, state: State, header: dict[str, Any]) -> None:
-        """Hold `state` from now on, or raise InputError and go on as before."""
+        """Hold `state` from now on, or raise InputError and go on as before.
+
+        The state that was just read from the file needs no room, until something is written to it.
+        """
         with self._rewriting:
             previous = recorder = self._recorder
             if recorder is None or recorder.state is not state:
@@ -99,9 +122,16 @@ class StateFile:
             try:
                 self._rewrite(recorder, header)
             except OSError as error:
-                if recorder is not previous:
-                    recorder.detach()
-                raise _unwritable(self.path, error) from None
+                if previous is None and self._was_read and error.errno in _NO_ROOM:
+                    log.warning(
+                        "%s: %s; writes are refused until there is room", self.path, error.strerror
+                    )
+                    recorder.obstacle = error
+                    self._written.set()
+                else:
+                    if recorder is not previous:
+                        recorder.detach()
+                    raise _unwritable(self.path, error) from None
             self._recorder, self._header = recorder, header
             if previous is not None and previous is not recorder:
                 previous.detach()
@@ -130,7 +160,10 @@ class StateFile:
     def _maintain(self, is_last: bool = False) -> None:
         with self._rewriting:
             recorder = self._recorder
-            if recorder is None or (journal := recorder.journal) is None:
+            if recorder is None:
+                return
+            if (journal := recorder.journal) is None:
+                self._try_for_room(recorder)
                 return
             allowed = max(journal.snapshot_size, SMALLEST_JOURNAL_TO_COMPACT)
             try:
@@ -141,8 +174,17 @@ class StateFile:
             except OSError as error:
                 log.warning("cannot compact or sync %s: %s", self.path, error.strerror)
 
+    def _try_for_room(self, recorder: _Recorder) -> None:
+        try:
+            self._rewrite(recorder, self._header)
+            log.info("%s takes writes again", self.path)
+        except OSError:
+            self._written.set()  # so the keeper comes back
+
     def _rewrite(self, recorder: _Recorder, header: dict[str, Any]) -> None:
         """Writers carry on meanwhile, into the old file and the backlog."""
+        if self._needs_backup:
+            self._copy_to_backup()
         backlog: list[bytes] = []
         with recorder.state.lock:
             snapshot, recorder.backlog = export_state(recorder.state), backlog
@@ -175,4 +217,6 @@ def _claim(path: Path) -> int:
 
 
 def _unwritable(path: Path, error: OSError) -> InputError:
+    if error.errno in _NO_ROOM:
+        return StateError(Refusal.FULL, f"cannot write the state file {path}: {error.strerror}")
     return InputError(f"cannot write the state file: {error.strerror}", Span(str(path)))

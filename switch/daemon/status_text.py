@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from datetime import timedelta
 from typing import Any
 
-from switch.daemon.causes import DROP_CAUSES
+from switch.daemon.causes import DROP_CAUSES, OCCASIONAL_CAUSES
 
 Status = dict[str, Any]
 
@@ -77,7 +77,7 @@ def _frames(status: Status) -> list[str]:
     if (moving := frames["received"] + frames["copies"] - accounted) > 0:
         went.append(f"{moving:,} on their way")
     rows = [
-        (cause, count, DROP_CAUSES.get(cause, ""))
+        (cause, count, (DROP_CAUSES | OCCASIONAL_CAUSES).get(cause, ""))
         for cause, count in status["drops"].items()
         if count
     ]

@@ -227,9 +227,12 @@ class Switch:
     def _warn_if_unusable(self, port: int, pipeline: Pipeline) -> None:
         target = pipeline.target
         if port >> target.port_bits:
-            bits = target.port_bits
             log.warning(
-                "nothing can be sent to port %d: %s has %d-bit ports", port, target.name, bits
+                "nothing can be sent to port %d, and frames from it are dropped: "
+                "%s has %d-bit ports",
+                port,
+                target.name,
+                target.port_bits,
             )
         elif port == self.settings.drop_port and target.name == "v1model":
             log.warning("nothing can be sent to port %d: it is the drop port (--drop-port)", port)

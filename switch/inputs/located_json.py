@@ -9,6 +9,7 @@ from __future__ import annotations
 import json
 import os
 import re
+import unicodedata
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
@@ -191,11 +192,22 @@ def is_comment_key(key: str) -> bool:
 
 def choose_from(name: str, choices: Collection[str]) -> str:
     """A suffix for a message about a wrong name: the valid ones, and the closest."""
+    if odd := describe_odd_character(name):
+        return f"; it holds {odd}"
     if not choices:
         return " (there are none)"
     shown = list(choices)[:_MOST_CHOICES_SHOWN]
     more = ", ..." if len(choices) > len(shown) else ""
     return f" (choose from {', '.join(shown)}{more}){did_you_mean(name, choices)}"
+
+
+def describe_odd_character(text: str) -> str | None:
+    """Names the first character that cannot be seen for what it is, as pasted from a web page."""
+    for character in text:
+        if not character.isprintable() and character not in "\t\n":
+            name = unicodedata.name(character, "control character").lower()
+            return f"an invisible character, U+{ord(character):04X} ({name})"
+    return None
 
 
 def describe_value(value: object) -> str:
@@ -227,6 +239,8 @@ def _explain_syntax(text: str, error: json.JSONDecodeError) -> str:
         return "the file is empty"
     if not after:
         return "the file ends too soon; a closing bracket or brace is missing"
+    if odd := describe_odd_character(after[0]):
+        return f"here is {odd}; delete it, or type a plain space"
     if "trailing comma" in error.msg or (before.endswith(",") and after[0] in "]}"):
         return "remove the comma after the last item"
     if after.startswith(("#", "//", "/*")):

@@ -68,9 +68,11 @@ class Assignment:
         if strategy != "l2":
             self._address_trunks()
 
-    def fill_in_the_rest(self) -> None:
-        """Ports go to links in the order of their nodes' names, whatever the file's order."""
-        ordered = sorted(self._links, key=lambda link: [natural_key(e.node) for e in link.ends])
+    def fill_in_the_rest(self, sorts_links: bool) -> None:
+        """Ports go to links in the order of their nodes' names, or else in the file's."""
+        ordered = list(self._links)
+        if sorts_links:
+            ordered.sort(key=lambda link: [natural_key(end.node) for end in link.ends])
         ends = [end for link in ordered for end in link.ends]
         ports: dict[str, list[int | None]] = {}
         for end in ends:

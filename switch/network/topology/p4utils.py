@@ -1,5 +1,6 @@
 """The `p4app.json` of nsg-ethz/p4-utils."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -29,42 +30,46 @@ _FIRST_NOTIFICATIONS_PORT = 19090
 # These choose p4-utils' own logs, captures and classes, for which a lab has flags and commands.
 _RUNNER_KEYS = ("cli", "enable_log", "log_enabled", "log_dir", "pcap_dump", "pcap_dir")
 _MODULE_KEYS = ("switch_node", "compiler_module")
-_SWITCH_KEYS = ("p4_src", "cli_input", "cpu_port", "priority_queues_num", "switch_node")
+_SWITCH_KEYS = ("cli_input", "cpu_port", "priority_queues_num", "switch_node")
 # Each of a switch's numbers: the first that is given out, and the largest.
 _NUMBERS = {"device_id": (1, 65535), "thrift_port": (9090, 65535), "grpc_port": (9559, 65535)}
 _LINK_KEYS = ("bw", "delay", "jitter", "loss", "weight")
 _END_KEYS = ("port", "intfName", "addr", "params", "sw_ip")
 _ARP_KEYS = ("auto_arp_tables", "auto_gw_arp")
+# The older form, which names its source "program" and numbers ports in the file's order.
+_OLD_KEYS = (
+    *("program", "cpu_port", "switch", "compiler", "options", "switch_cli"),
+    *("topo_module", "controller_module", "topodb_module", "mininet_module"),
+)
+_OLD_DEFAULTS = ("default_bw", "default_delay", "default_loss")
+
+_Defaults = dict[str, Node | None]
 
 
 def read_p4utils(root: Node, reader: Reader, path: Path, program: Path | None) -> Topology:
-    if (old := root.get("program")) and not root.get("p4_src"):
-        raise old.key_error(
-            "this is the p4app.json of p4-utils before 2021, which Petrel does not read; "
-            'rename "program" to "p4_src", and check the ports that `net` shows'
-        )
-    reader.known_keys(root, "p4_src", "topology", "exec_scripts", *_RUNNER_KEYS, *_MODULE_KEYS)
+    is_old = bool(root.get("program") and not root.get("p4_src"))
+    own_keys: tuple[str, ...] = _OLD_KEYS if is_old else ("p4_src", *_MODULE_KEYS)
+    reader.known_keys(root, "topology", "exec_scripts", *own_keys, *_RUNNER_KEYS)
     section = root.field("topology")
-    reader.known_keys(section, "assignment_strategy", "default", "hosts", "switches", "links")
+    own_keys = (*_OLD_DEFAULTS, *_ARP_KEYS) if is_old else ("default",)
+    reader.known_keys(section, "assignment_strategy", "hosts", "switches", "links", *own_keys)
     if (routers := section.get("routers")) and routers.value:
         raise routers.key_error("a lab has no FRRouting routers; run this with `petrel exec p4run`")
     host_nodes = reader.named_nodes(section.get("hosts"))
     switch_nodes = reader.named_nodes(section.get("switches"))
-    folder, switches = _switches(root, switch_nodes, reader, path, program)
+    folder, switches = _switches(root, switch_nodes, reader, path, program, is_old)
 
-    defaults = section.get("default") or Node({}, root.document)
-    reader.known_keys(defaults, *_LINK_KEYS, *_ARP_KEYS)
-    drafts = [_cpu_link(name, node) for name, node in switch_nodes.items() if _has_cpu_port(node)]
-    for node in written.elements() if (written := section.get("links")) else ():
-        drafts.append(_draft(node, defaults, reader, host_nodes, switch_nodes))
+    defaults = _defaults(section, reader, is_old)
+    written = listed.elements() if (listed := section.get("links")) else []
+    drafts = [_draft(node, defaults, reader, host_nodes, switch_nodes) for node in written]
+    for name, node in switch_nodes.items():
+        if (cpu_port := node.get("cpu_port") or root.get("cpu_port")) and cpu_port.value:
+            drafts.append(_cpu_link(name, node))
     ids = {name: switch.device_id for name, switch in switches.items()}
     assignment = Assignment(drafts, host_nodes, ids)
-    if strategy := section.get("assignment_strategy"):
-        if strategy.string() in STRATEGIES:
-            assignment.apply_strategy(strategy.value)
-        else:
-            reader.warn(strategy, f"this strategy is ignored (choose from {', '.join(STRATEGIES)})")
-    assignment.fill_in_the_rest()
+    if strategy := _strategy(section.get("assignment_strategy"), reader, is_old):
+        assignment.apply_strategy(strategy)
+    assignment.fill_in_the_rest(sorts_links=not is_old)
 
     links = tuple(_link(draft, reader, host_nodes) for draft in drafts)
     scripts = listed.elements() if (listed := root.get("exec_scripts")) else []
@@ -84,17 +89,41 @@ def read_p4utils(root: Node, reader: Reader, path: Path, program: Path | None) -
     return replace(topology, p4utils_graph=_graph(topology, drafts))
 
 
+def _defaults(section: Node, reader: Reader, is_old: bool) -> _Defaults:
+    if is_old:
+        given = {key.removeprefix("default_"): section.get(key) for key in _OLD_DEFAULTS}
+        return given | {key: section.get(key) for key in _ARP_KEYS}
+    node = section.get("default") or Node({}, section.document)
+    reader.known_keys(node, *_LINK_KEYS, *_ARP_KEYS)
+    return {key: node.get(key) for key in node.names()}
+
+
+def _strategy(node: Node | None, reader: Reader, is_old: bool) -> str | None:
+    if is_old:
+        return node.choice(STRATEGIES, "strategy that Petrel knows") if node else "mixed"
+    if node and node.string() not in STRATEGIES:
+        reader.warn(node, f"this strategy is ignored (choose from {', '.join(STRATEGIES)})")
+        return None
+    return node.string() if node else None
+
+
 def _switches(
-    root: Node, nodes: dict[str, Node], reader: Reader, path: Path, chosen: Path | None
+    root: Node,
+    nodes: dict[str, Node],
+    reader: Reader,
+    path: Path,
+    chosen: Path | None,
+    is_old: bool,
 ) -> tuple[LabFolder, dict[str, Switch]]:
+    source = "program" if is_old else "p4_src"
     for node in nodes.values():
-        reader.known_keys(node, *_SWITCH_KEYS, *_NUMBERS, *_RUNNER_KEYS)
+        reader.known_keys(node, source, *_SWITCH_KEYS, *_NUMBERS, *_RUNNER_KEYS)
         _check_class(node.get("switch_node") or root.get("switch_node"))
-    named = {name: node.get("p4_src") or root.get("p4_src") for name, node in nodes.items()}
+    named = {name: node.get(source) or root.get(source) for name, node in nodes.items()}
     entries = {name: node.get("cli_input") for name, node in nodes.items()}
     folder = LabFolder.find(path, filter(None, [*named.values(), *entries.values()]))
     programs = folder.programs(nodes, named, chosen)
-    numbers = {key: _number_switches(nodes, key) for key in _NUMBERS}
+    numbers = {key: _number_switches(nodes, key, is_old) for key in _NUMBERS}
     switches = {}
     for index, (name, node) in enumerate(nodes.items()):
         file, queues = entries[name], node.get("priority_queues_num")
@@ -122,7 +151,7 @@ def _check_class(module: Node | None) -> None:
         raise name.error(f"a lab's switches are P4Switch or P4RuntimeSwitch, not {name.value}")
 
 
-def _number_switches(nodes: dict[str, Node], key: str) -> dict[str, int]:
+def _number_switches(nodes: dict[str, Node], key: str, is_old: bool) -> dict[str, int]:
     first, largest = _NUMBERS[key]
     numbers: dict[str, int] = {}
     for name, node in nodes.items():
@@ -130,13 +159,11 @@ def _number_switches(nodes: dict[str, Node], key: str) -> dict[str, int]:
             if (number := fields.whole_number(given, 0, largest)) in numbers.values():
                 raise given.error(f"another switch has this {key}")
             numbers[name] = number
+        elif is_old and key == "device_id" and (found := re.match(r"s\D*([0-9]{1,4})", name)):
+            numbers[name] = int(found[1])
     for name in sorted(nodes.keys() - numbers.keys(), key=natural_key):
         numbers[name] = first_free(numbers.values(), first)
     return numbers
-
-
-def _has_cpu_port(switch: Node) -> bool:
-    return bool((given := switch.get("cpu_port")) and given.value)
 
 
 def _cpu_link(name: str, node: Node) -> DraftLink:
@@ -147,7 +174,11 @@ def _cpu_link(name: str, node: Node) -> DraftLink:
 
 
 def _draft(
-    node: Node, defaults: Node, reader: Reader, hosts: dict[str, Node], switches: dict[str, Node]
+    node: Node,
+    defaults: _Defaults,
+    reader: Reader,
+    hosts: dict[str, Node],
+    switches: dict[str, Node],
 ) -> DraftLink:
     parts = node.elements()
     if len(parts) not in (2, 3):
@@ -196,7 +227,12 @@ def _link(draft: DraftLink, reader: Reader, hosts: dict[str, Node]) -> Link:
 
 
 def _host(
-    topology: Topology, name: str, node: Node, route: str | None, defaults: Node, reader: Reader
+    topology: Topology,
+    name: str,
+    node: Node,
+    route: str | None,
+    defaults: _Defaults,
+    reader: Reader,
 ) -> Host:
     reader.known_keys(node, "defaultRoute", *_RUNNER_KEYS)
     if not (ends := topology.ends_at(name)):
@@ -256,7 +292,7 @@ def _graph(topology: Topology, drafts: list[DraftLink]) -> dict[str, Any]:
             edge["delay"] = f"{delay / 1e6:g}ms"
         for side, end in enumerate(draft.ends, 1):
             values = {"node": end.node, "port": end.port, "intfName": end.interface}
-            values |= {"addr": end.mac, "ip": end.address and str(end.address)}
+            values |= {"addr": end.mac, "ip": str(end.address) if end.address else None}
             edge |= {f"{key}{side}": value for key, value in values.items() if value is not None}
         edges.append(edge)
     # NetworkX 3.6 renamed "links" to "edges".

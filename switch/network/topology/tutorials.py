@@ -53,7 +53,7 @@ def read_tutorials(root: Node, reader: Reader, path: Path, program: Path | None)
     if any(ends.gives_port(end) for link in written for end in link.ends):
         links = [ends.link(link) for link in written]
     else:
-        links = ends.number_ports(written, sorts_trunks=not targets)
+        links = ends.number_ports(written, in_p4app=bool(targets))
 
     controller = fields.command(named) if (named := root.get("controller")) else None
     topology = Topology(folder.path, hosts, switches, tuple(links), controller)
@@ -165,12 +165,13 @@ class _EndReader:
         match = _SWITCH_END.fullmatch(text)
         return bool(match and match[1] in self._switches and text not in self._switches)
 
-    def number_ports(self, links: list[_WrittenLink], sorts_trunks: bool) -> list[Link]:
+    def number_ports(self, links: list[_WrittenLink], in_p4app: bool) -> list[Link]:
         """As the old runners did: hosts first, and then the other switches."""
 
         def order(link: _WrittenLink) -> tuple[bool, str]:
-            is_trunk = not any(name in self._hosts for name in link.names)
-            return is_trunk, "".join(sorted(link.names)) if sorts_trunks or not is_trunk else ""
+            hosts = "".join(name for name in link.names if name in self._hosts)
+            # In 2017 hosts went by their names, and switches in the file's order.
+            return not hosts, hosts if in_p4app else "".join(sorted(link.names))
 
         self._numbers_ports = True
         return [self.link(link) for link in sorted(links, key=order)]

@@ -5,7 +5,8 @@ import os
 import signal
 import socket
 import subprocess
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
+from http.client import HTTPConnection
 
 import pytest
 
@@ -96,10 +97,29 @@ def test_a_start_that_fails_after_opening_the_p4runtime_port_still_ends():
 
 
 def test_a_silent_metrics_client_is_let_go(monkeypatch):
-    monkeypatch.setattr(metrics._ImpatientHandler, "timeout", 0.1)
+    monkeypatch.setattr(metrics._Handler, "timeout", 0.1)
     server = metrics.MetricsServer("127.0.0.1:0", dict)
     with socket.create_connection(split_address(server.address), 30) as silent:
         assert silent.recv(1) == b""
+    server.stop()
+
+
+@pytest.mark.parametrize(
+    ("host", "status"),
+    [
+        ("localhost:9100", 200),
+        ("127.0.0.1", 200),
+        ("[::1]:8080", 200),
+        ("rebound.example:9100", 403),
+        ("localhost.rebound.example", 403),
+        ("127.0.0.1.rebound.example", 403),
+    ],
+)
+def test_metrics_on_loopback_answer_only_their_own_names(host, status):
+    server = metrics.MetricsServer("127.0.0.1:0", dict)
+    with closing(HTTPConnection(*split_address(server.address), timeout=30)) as connection:
+        connection.request("GET", "/favicon.ico", headers={"Host": host})
+        assert connection.getresponse().status == status
     server.stop()
 
 

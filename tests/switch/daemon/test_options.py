@@ -74,6 +74,11 @@ def test_flags_override_values_and_add_to_lists(tmp_path):
         ('metrics-addr = "localhost"', "1:16", "expected HOST:PORT"),
         ("cpu-port = 1\ncpu_port = 2", "2:1", "'cpu-port' is given twice"),
         ("\nengine = jit", "2:10", "not valid TOML: invalid value; text needs quotes"),
+        ('engine =\u00a0"jit"', "1:9", "here is an invisible character, U+00A0 (no-break space)"),
+        ('\n\u200bengine = "jit"', "2:1", "U+200B (zero width space)"),
+        ('engine = "jit\u00a0"', "1:10", "which holds an invisible character, U+00A0"),
+        ('"engine\u00a0" = "jit"', "1:2", "this key holds an invisible character"),
+        ("engine = \u201cjit\u201d", "1:10", "text needs plain quotes"),
         ("version = 2", "1:11", "reads config files of version 1, not 2"),
     ],
 )

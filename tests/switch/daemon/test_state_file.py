@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 from interpreter.diagnostics import InputError
-from interpreter.state import StateError
+from interpreter.state import Refusal, StateError
 from interpreter.state.snapshot import restore_state
 from switch.control.entries import apply_entries, load_entries
 from switch.daemon import state_file
@@ -72,6 +72,39 @@ def test_a_write_that_the_disk_refuses_is_undone(followed, monkeypatch):
     assert view(state) == before
     apply_entries(state, route(3), "more")
     assert stored_view(path) == view(state)
+
+
+def test_a_restart_needs_no_room_until_something_is_written(tmp_path, monkeypatch):
+    monkeypatch.setattr(state_file, "SYNC_SECONDS", 0.01)
+    path = Path(shutil.copy(SAMPLE, tmp_path / "state"))
+    state, file = empty_state(), StateFile(path)
+    restore_state(state, file.read().records)
+    backup = file.back_up()
+    backup.write_text("an earlier copy")
+
+    def no_room(*_, **__):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "pwrite", no_room)
+        patch.setattr(shutil, "copyfile", no_room)
+        file.follow(state, {})
+        with pytest.raises(StateError, match=r"the write was undone.*No space left"):
+            apply_entries(state, route(1), "more")
+        with pytest.raises(StateError, match="No space left") as another_program:
+            file.follow(empty_state(), {})
+        assert another_program.value.reason is Refusal.FULL
+        assert (path.read_bytes(), backup.read_text()) == (SAMPLE.read_bytes(), "an earlier copy")
+
+    def takes_a_write():
+        with suppress(StateError):
+            apply_entries(state, route(1), "more")
+            return True
+
+    wait_until(takes_a_write)
+    assert stored_view(path) == view(state)
+    assert backup.read_bytes() == SAMPLE.read_bytes()
+    file.close()
 
 
 def test_compaction_loses_no_write_that_comes_meanwhile(tmp_path, monkeypatch):

@@ -92,6 +92,14 @@ def test_delays(written, microseconds):
         ('"s1-p1"', '"s1-p511"', "12:12", "from 0 to 510"),
         ('"s1-p1"', '"s1-p510"', "12:12", "its CPU port"),
         ('"s1-p2"', '"s1-p1"', "13:6", "already on a link, at line 12"),
+        ('["h1", ', '["h1",\u00a0', "12:11", "an invisible character, U+00A0 (no-break space)"),
+        ('["h1", ', '["h1\u200b", ', "12:6", "it holds an invisible character, U+200B"),
+        ('["h1", "s1-p1"]', '{"ends": ["h1"]}', "12:14", "two ends"),
+        ('["h1", "s1-p1"]', '{"end": ["h1", "s1-p1"]}', "12:6", "did you mean 'ends'?"),
+        ('["h1", "s1-p1"]', '{"ends": ["h1", "s1-p1"], "delay": 5}', "12:40", "with its unit"),
+        ('["h1", "s1-p1"]', '{"ends": ["h1", "s1-p1"], "loss": 5}', "12:39", "from 0 to 1"),
+        ('["h1", "s1-p1"]', '["h1", "@eth0"]', "12:5", "must be a switch"),
+        ('["h1", "s1-p1"]', '["@a b", "s1-p1"]', "12:6", "cannot be the name of an interface"),
         ('"5ms"', '"soon"', "13:24", "a delay of up to 60 s"),
         ('"5ms"', "-1", "13:24", "a delay of up to 60 s"),
         ("0.5]", '"10M"]', "13:31", "a bandwidth in Mbit/s"),
@@ -104,6 +112,62 @@ def test_mistakes_are_located(right, wrong, place, message):
         read(TOPOLOGY.replace(right, wrong))
     assert str(raised.value).startswith(f"topology.json:{place}: error: ")
     assert message in raised.value.message
+
+
+def test_a_link_as_an_object():
+    written = '{"ends": ["@vx0", "s1-p7"], "delay": "5ms", "jitter": "1ms", "loss": 0.01, '
+    link = read(TOPOLOGY.replace('"links": [', f'"links": [{written} "rate": "10Mbps"}},')).links[0]
+    assert link.settings == LinkSettings(5_000_000, 1_000_000, 0.01, 10_000_000)
+    assert [(end.interface, end.is_external) for end in link.ends] == [
+        ("vx0", True),
+        ("s1-eth7", False),
+    ]
+
+
+@pytest.mark.parametrize(
+    "written", ['{"ip": null}', '{"ip": ""}', '{"ip": "0.0.0.0"}', "{}", "null"]
+)
+def test_a_host_without_an_address(written):
+    assert read(TOPOLOGY.replace('{"ip": "10.0.2.1/24"}', written)).hosts["h2"].address is None
+
+
+def test_an_unknown_key_draws_one_warning():
+    topology = read(TOPOLOGY.replace('"ip":', '"ipv6": "fd00::1", "ip":'))
+    assert topology == read(TOPOLOGY)
+    (warning,) = topology.warnings
+    assert warning.render().startswith("topology.json:4:12: warning: the key 'ipv6' is ignored")
+
+
+OLD_LINKS = [["s2", "s1"], ["s1", "s3", "0", 0.5], ["s1", "h2"], ["h11", "s1"], ["h1", "s1"]]
+
+
+def neighbours(topology, switch):
+    pairs = (pair for link in topology.links for pair in (link.ends, link.ends[::-1]))
+    return {near.port: far.node for near, far in pairs if near.node == switch}
+
+
+def test_the_form_of_2018_has_only_names():
+    switches = {"s1": {"cli_input": "s2.txt"}, "s2": {}, "s3": {}}
+    written = {"hosts": ["h1", "h2", "h11"], "switches": switches, "links": OLD_LINKS[::-1]}
+    topology = read(json.dumps(written))
+    assert neighbours(topology, "s1") == {1: "h11", 2: "h1", 3: "h2", 4: "s2", 5: "s3"}
+    host = topology.hosts["h11"]
+    assert (str(host.address), host.mac) == ("10.0.1.11/24", "00:00:00:00:01:0b")
+    assert [command.text for command in host.commands] == [
+        "arp -i h11-eth0 -s 10.0.11.254 00:00:00:00:01:0b",
+        "ip route add 10.0.11.254 dev h11-eth0",
+        "ip route add default via 10.0.11.254",
+    ]
+
+
+def test_the_form_of_2017_is_a_p4app():
+    network = {"cli": True, "links": OLD_LINKS[::-1], "hosts": {"h1": {}, "h2": {}, "h11": {}}}
+    network["switches"] = {"s1": {"entries": "s2.txt"}, "s2": {}, "s3": {}}
+    write({"p4app.json": json.dumps({"program": "a.p4", "targets": {"multiswitch": network}})})
+    topology = read_topology(Path())
+    assert neighbours(topology, "s1") == {1: "h1", 2: "h11", 3: "h2", 4: "s3", 5: "s2"}
+    assert topology.hosts["h2"].commands[-1].text == "ip route add default via 10.0.1.254"
+    assert (topology.switches["s1"].entries, topology.warnings) == ((Path("s2.txt"),), ())
 
 
 def exercise(switches, files):

@@ -10,7 +10,6 @@ import sys
 from graphlib import TopologicalSorter
 from ipaddress import IPv4Network
 from pathlib import Path
-from shutil import which
 
 import pytest
 import yaml
@@ -37,7 +36,7 @@ class Container:
                 )
             subnet = IPv4Network(COMPOSE["networks"][name]["ipam"]["config"][0]["subnet"])
             address = f"{attachment['ipv4_address']}/{subnet.prefixlen}"
-            self.node.configure(f"eth{number}", address, service.get("mac_address"))
+            self.node.configure(f"eth{number}", address, attachment.get("mac_address"))
         with self.node.entered():
             for name, value in service.get("sysctls", {}).items():
                 Path("/proc/sys", *name.split(".")).write_text(str(value))
@@ -98,17 +97,9 @@ def test_the_services_become_healthy():
         wait_until(lambda: not containers["controller"].is_healthy())
 
 
-def test_compose_accepts_the_file():
-    has_plugin = which("docker") and _succeeds(["docker", "compose", "version"])
-    if not has_plugin:
-        require_programs("docker-compose")
-    compose = ["docker", "compose"] if has_plugin else ["docker-compose"]
-    environment = {**os.environ, "BASE_IMAGE": "another:image"}
-    resolved = subprocess.check_output([*compose, "config"], cwd=REPOSITORY, env=environment)
-    services = yaml.safe_load(resolved)["services"]
-    assert sorted(services) == ["controller", "h1", "h2", "switch"]
-    assert services["switch"]["build"]["args"] == {"BASE_IMAGE": "another:image"}
-
-
-def _succeeds(command):
-    return subprocess.run(command, capture_output=True).returncode == 0
+def test_the_file_follows_the_compose_specification():
+    pytest.importorskip("check_jsonschema")
+    check = [sys.executable, "-m", "check_jsonschema", "--builtin-schema=vendor.compose-spec"]
+    subprocess.run([*check, REPOSITORY / "docker-compose.yml"], check=True)
+    # The specification still allows it there, but Docker Engine 25 and later may not.
+    assert not any("mac_address" in service for service in COMPOSE["services"].values())

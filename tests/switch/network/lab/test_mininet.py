@@ -42,6 +42,43 @@ except RuntimeError as error:
     print(error)
 """
 
+IN_ANY_ORDER = """
+from mininet.net import Mininet
+from petrel.mininet import PetrelSwitch
+
+net = Mininet(switch=PetrelSwitch, controller=None)
+s1 = net.addSwitch("s1", inNamespace=True, options="--engine=reference")
+h1, h2 = net.addHost("h1"), net.addHost("h2")
+net.addLink(h1, s1)
+net.addLink(h2, s1)
+s1.stop(deleteIntfs=False)
+net.start()
+first = s1._daemon
+s1.start([])
+assert s1._daemon is first and "s1-eth1" in s1.cli("show_ports")
+
+for _ in range(2):
+    s1.stop(deleteIntfs=False)
+assert first.poll() == 0
+s1.start([])
+h3 = net.addHost("h3")
+late = net.addLink(h3, s1)
+h3.setIP("10.0.0.3/8")
+s1.attach(late.intf2)
+assert net.pingAll(timeout=5) == 0
+s1.detach(late.intf2)
+assert "s1-eth3" not in s1.cli("show_ports")
+
+last = s1._daemon
+s1.terminate()
+assert last.poll() == 0
+s1.stop()
+try:
+    s1.start([])
+except RuntimeError as error:
+    print(error)
+"""
+
 
 def run_confined(command, **environment):
     """Mininet's clean-up kills by name and deletes files, so it sees nothing but its own."""
@@ -66,8 +103,16 @@ def test_mn_custom_gives_an_ethernet_switch(python_path):
     assert "0% dropped (12/12 received)" in done.stderr
 
 
-def test_a_script_of_ones_own(python_path):
+def run_script(script, python_path):
     python = Path(which("mn")).read_text().splitlines()[0].removeprefix("#!").split()
-    done = run_confined([*python, "-c", SCRIPT], PYTHONPATH=python_path)
+    return run_confined([*python, "-c", script], PYTHONPATH=python_path)
+
+
+def test_a_switch_in_its_own_namespace_starts_and_stops_in_any_order(python_path):
+    assert "Mininet has terminated it" in run_script(IN_ANY_ORDER, python_path).stdout
+
+
+def test_a_script_of_ones_own(python_path):
+    done = run_script(SCRIPT, python_path)
     assert "switch s1 did not start" in done.stdout
     assert "s1-missing.p4: error: cannot read the file" in done.stdout
