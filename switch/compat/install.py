@@ -8,7 +8,8 @@ from pathlib import Path
 
 from interpreter.diagnostics import InputError, Span
 from switch.compat.main import PROGRAMS
-from switch.compat.modules import installation_folders, module_files
+from switch.compat.modules import FALLBACK, RUNTIME_CLI, installation_folders, module_files
+from switch.compat.trees import CLI_MODULE_PATHS, PROGRAM_PATHS, tree_scripts
 
 _MARK = "# Written by `petrel shims`, which will overwrite any change.\n"
 _MARK_WITHIN_BYTES = 8192
@@ -25,13 +26,22 @@ from switch.compat.main import main
 sys.exit(main({name!r}))
 """
 
+_CLI_MODULE = """\
+import os
+import sys
 
-def write_shims(directory: Path) -> None:
+if __name__ == "__main__":
+    os.execv({program!r}, ["simple_switch_CLI", *sys.argv[1:]])
+
+sys.path += [folder for folder in [*{folders!r}, {fallback!r}] if folder not in sys.path]
+{imports}"""
+
+
+def write_shims(directory: Path, for_pythonpath: bool = True) -> None:
     """Nothing is written if a file that is not ours, such as the real p4c, is in the way."""
-    files = {name: f"{_MARK}{text}" for name, text in module_files(directory).items()}
-    for name in PROGRAMS:
-        body = _PROGRAM.format(name=name, folders=installation_folders())
-        files[name] = f"{_launcher()}{_MARK}{body}"
+    modules = module_files(directory, for_pythonpath)
+    programs = _programs(directory)
+    files = {name: f"{_MARK}{text}" for name, text in modules.items()} | programs
     try:
         for name in files:
             _require_replaceable(directory / name)
@@ -39,10 +49,29 @@ def write_shims(directory: Path) -> None:
             path = directory / name
             path.parent.mkdir(parents=True, exist_ok=True)
             path.write_text(text, encoding="utf-8")
-            path.chmod(0o755 if name in PROGRAMS else 0o644)
+            path.chmod(0o755 if name in programs else 0o644)
     except OSError as error:
         place = Span(str(error.filename or directory))
         raise InputError(f"cannot write the shims: {error.strerror}", place) from None
+
+
+def _programs(directory: Path) -> dict[str, str]:
+    folders = installation_folders()
+    bodies = {
+        path: _PROGRAM.format(name=name, folders=folders)
+        for path, name in ({name: name for name in PROGRAMS} | PROGRAM_PATHS).items()
+        if name in PROGRAMS
+    }
+    cli_module = _CLI_MODULE.format(
+        program=str(directory / "simple_switch_CLI"),
+        folders=folders,
+        fallback=str(directory / FALLBACK),
+        imports=RUNTIME_CLI,
+    )
+    bodies |= dict.fromkeys(CLI_MODULE_PATHS, cli_module)
+    programs = {path: f"{_launcher()}{_MARK}{body}" for path, body in bodies.items()}
+    scripts = tree_scripts().items()
+    return programs | {path: f"#!{runner}\n{_MARK}{text}" for path, (runner, text) in scripts}
 
 
 def export_lines(directory: Path) -> list[str]:

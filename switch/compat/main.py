@@ -1,6 +1,7 @@
 """What each stand-in program runs."""
 
 import contextlib
+import os
 import sys
 from importlib import import_module
 from pathlib import Path
@@ -14,6 +15,7 @@ PROGRAMS = {
     "simple_switch_CLI": "cli.run_cli",
     "p4c": "p4c.run_driver",
     "p4c-bm2-ss": "p4c.run_back_end",
+    "p4test": "p4c.run_front_end",
 }
 
 
@@ -21,6 +23,8 @@ def main(program: str) -> int:
     # Labs find and stop their switches by process name.
     with contextlib.suppress(OSError):
         Path("/proc/self/comm").write_text(program)
+    # Labs set this for their own old modules. It would make a switch's P4Runtime much slower.
+    os.environ.pop("PROTOCOL_BUFFERS_PYTHON_IMPLEMENTATION", None)
     module, function = PROGRAMS[program].split(".")
     run = getattr(import_module(f"switch.compat.{module}"), function)
     return run_guarded(lambda: int(run(sys.argv[1:])))

@@ -5,6 +5,7 @@ them.
 """
 
 import sys
+from importlib.resources import files as package_files
 from pathlib import Path
 
 from google.protobuf import descriptor_pb2
@@ -13,7 +14,7 @@ import switch
 from p4runtime_server import messages
 
 # Searched last, so that a real installation of bmv2's Thrift modules wins.
-_FALLBACK = "fallback"
+FALLBACK = "fallback"
 
 _MESSAGES = """\
 from google.protobuf import descriptor_pool
@@ -52,7 +53,13 @@ import sys
 # A lab's own packages come first. What it lacks (grpc, protobuf, scapy) it borrows from Petrel,
 # if the two run on one version of Python.
 if sys.implementation.cache_tag == {cache_tag!r}:
-    sys.path += [folder for folder in {folders!r} if folder not in sys.path]
+    sys.path.append({fallback!r})
+    import petrel_imports
+
+    sys.path.remove({fallback!r})
+    if not petrel_imports.is_lending():
+        petrel_imports.lend([{fallback!r}], {folders!r})
+        sys.path += [folder for folder in {folders!r} if folder not in sys.path]
 
 # This module hides the system's own of the same name, so run that too.
 here = os.path.realpath(os.path.dirname(__file__))
@@ -63,18 +70,24 @@ if hidden is not None and not hasattr(sys, "petrel_shims"):
     hidden.loader.exec_module(importlib.util.module_from_spec(hidden))
 """
 
-_THRIFT_TYPES = """\
-from switch.compat.thrift_client import TYPES
+_FROM_PETREL = """\
+import petrel_imports
 
-globals().update(TYPES)
-__all__ = list(TYPES)
+_module = petrel_imports.import_from_petrel("switch.compat.{module}")
+globals().update({names})
 """
+_THRIFT_TYPES = _FROM_PETREL.format(module="thrift_client", names="_module.TYPES")
+_PUBLIC_NAMES = "{name: getattr(_module, name) for name in _module.__all__}"
+RUNTIME_CLI = _FROM_PETREL.format(module="runtime_cli", names=_PUBLIC_NAMES)
 
-_THRIFT_SERVICE = """\
-from switch.compat.thrift_client import TYPES
+# Mininet 2.3.0 compares versions with distutils, which left Python in 3.12.
+_VERSIONS = """\
+import re
 
-globals().update(TYPES)
-Client = {service!r}
+
+class StrictVersion(tuple):
+    def __new__(cls, text):
+        return super().__new__(cls, map(int, re.findall("[0-9]+", text)))
 """
 
 _THRIFT_SERVICES = {
@@ -85,22 +98,53 @@ _THRIFT_SERVICES = {
 }
 
 
-def module_files(directory: Path) -> dict[str, str]:
-    """The text of each module, by its path within the shims' `directory`."""
-    files = {"p4/v1/p4runtime_pb2_grpc.py": _STUB, "sitecustomize.py": _site_customize(directory)}
+def module_files(directory: Path, for_pythonpath: bool) -> dict[str, str]:
+    """The text of each module, by its path within the shims' `directory`.
+
+    `for_pythonpath` adds what a Python needs that has `directory` on its path.
+    """
+    packages = {f"{FALLBACK}/{path}": text for path, text in _fallback_modules().items()}
+    packages |= {f"{FALLBACK}/{path}": text for path, text in _p4_modules().items()}
+    files = {"mininet/p4_mininet.py": lent_text("p4_mininet.py")}
+    if for_pythonpath:
+        packages |= _p4_modules()
+        files["sitecustomize.py"] = _SITE_CUSTOMIZE.format(
+            cache_tag=sys.implementation.cache_tag,
+            folders=installation_folders(),
+            fallback=str(directory / FALLBACK),
+        )
+    parents = {parent for path in packages for parent in Path(path).parents[:-1]} - {Path(FALLBACK)}
+    return files | packages | {f"{parent}/__init__.py": "" for parent in parents}
+
+
+def lent_text(name: str) -> str:
+    return package_files("switch.compat.lent").joinpath(name).read_text(encoding="utf-8")
+
+
+def _p4_modules() -> dict[str, str]:
+    files = {"p4/v1/p4runtime_pb2_grpc.py": _STUB}
     known = (messages.p4types, messages.p4info, messages.p4data, messages.p4runtime)
     for serialized in (*(module.DESCRIPTOR.serialized_pb for module in known), _device_config()):
         file = descriptor_pb2.FileDescriptorProto.FromString(serialized)
         imports = (f"import {_module_path(name).replace('/', '.')}" for name in file.dependency)
         text = _MESSAGES.format(imports="\n".join(imports), serialized=serialized)
         files[f"{_module_path(file.name)}.py"] = text
+    return files
+
+
+def _fallback_modules() -> dict[str, str]:
+    files = {
+        "petrel_imports.py": lent_text("petrel_imports.py"),
+        "p4_mininet.py": lent_text("p4_mininet.py"),
+        "bmpy_utils.py": _FROM_PETREL.format(module="thrift_client", names=_PUBLIC_NAMES),
+        "runtime_CLI.py": RUNTIME_CLI,
+        "sswitch_CLI.py": RUNTIME_CLI,
+        "distutils/version.py": _VERSIONS,
+    }
     for path, service in _THRIFT_SERVICES.items():
-        files[f"{_FALLBACK}/{path}.py"] = _THRIFT_SERVICE.format(service=service)
-        files[f"{_FALLBACK}/{Path(path).parent}/ttypes.py"] = _THRIFT_TYPES
-    connect = "from switch.compat.thrift_client import get_json_config, thrift_connect, "
-    files[f"{_FALLBACK}/bmpy_utils.py"] = f"{connect}thrift_connect_standard\n"
-    packages = {parent for path in files for parent in Path(path).parents[:-1]} - {Path(_FALLBACK)}
-    return files | {f"{package}/__init__.py": "" for package in packages}
+        files[f"{path}.py"] = f"{_THRIFT_TYPES}Client = {service!r}\n"
+        files[f"{Path(path).parent}/ttypes.py"] = _THRIFT_TYPES
+    return files
 
 
 def _module_path(proto_name: str) -> str:
@@ -111,11 +155,6 @@ def installation_folders() -> list[str]:
     """Where Petrel and the packages that it needs are."""
     installed = [path for path in sys.path if path.endswith(("site-packages", "dist-packages"))]
     return [*dict.fromkeys([*installed, str(Path(switch.__file__).parents[1])])]
-
-
-def _site_customize(directory: Path) -> str:
-    folders = [*installation_folders(), str(directory / _FALLBACK)]
-    return _SITE_CUSTOMIZE.format(cache_tag=sys.implementation.cache_tag, folders=folders)
 
 
 def _device_config() -> bytes:

@@ -1,10 +1,11 @@
-"""p4c and p4c-bm2-ss: p4c's flags, for `petrel compile`."""
+"""p4c, p4c-bm2-ss and p4test: p4c's flags, for `petrel compile`."""
 
 import argparse
 import os
 import re
 import sys
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 
 from interpreter.diagnostics import InputError, Span
@@ -14,16 +15,27 @@ from switch.compat.flags import add_ignored_flags, ignored_note
 
 _IGNORED_SWITCHES = (
     "-g -v --verbose --ndebug --emit-externs --nocpp --testJson --disable-inlining "
-    "--parser-inline-opt --p4runtime-force-std-externs"
+    "--parser-inline-opt --p4runtime-force-std-externs --validate --loopsUnroll"
 )
 _IGNORED_WITH_VALUES = (
-    "-T -Xassembler -Xlinker --toJSON --json --pp --top4 --dump --maxErrorCount "
+    "-T -Xassembler -Xlinker --toJSON --json --top4 --dump --maxErrorCount "
     "--excludeFrontendPasses "
     "--excludeMidendPasses --p4runtime-entries-file --p4runtime-entries-files"
 )
 # These take a value only after `=`, which argparse cannot express.
 _DIAGNOSTIC_FLAG = re.compile(r"--(Wdisable|Winfo|Wwarn|Werror|disable-annotations)(=.*)?|-O\w*")
 _SUFFIXES = {"text": ".txtpb", "json": ".json", "binary": ".bin"}
+
+P4_14_ADVICE = (
+    "Petrel compiles P4_16, not p4-14; convert the program with p4c's `p4test --std p4-14 --pp`, "
+    "or run the JSON that a P4_14 compiler has made"
+)
+TOFINO_ADVICE = "Petrel has no Tofino target; use the lab's V1Model or bmv2 version, if it has one"
+
+
+def run_front_end(words: list[str]) -> int:
+    """Checks the program, and writes no device config."""
+    return _compile(_read_flags("p4test", words), None, None)
 
 
 def run_back_end(words: list[str]) -> int:
@@ -64,7 +76,9 @@ def _read_flags(program: str, words: list[str]) -> argparse.Namespace:
     add("-U", dest="undefined", action="append", default=[], metavar="NAME")
     add("-E", dest="preprocess_only", action="store_true", help="print the preprocessed source")
     add("--extension", dest="extensions", action="append", default=[], choices=EXTENSIONS)
-    add("-b", "--target", choices=["bmv2"])
+    add("-b", "--target", default="bmv2", metavar="bmv2")
+    add("--pp", metavar="FILE", help="write the program as it was parsed")
+    add("--parse-only", action="store_true", help="look for syntax errors alone")
     add("-a", "--arch", help="the source's own package decides")
     add("-x", "--std", "--p4v", dest="language", default="16", metavar="p4-16")
     add("--p4runtime-files", default="", metavar="FILE[,FILE...]")
@@ -85,13 +99,22 @@ def _compile(given: argparse.Namespace, output: str | None, preprocessed: Path |
     from switch.commands.compile import write_outputs
 
     if not given.language.endswith("16"):
-        raise InputError(
-            f"Petrel compiles P4_16, not {given.language}; "
-            "it does run the JSON that a P4_14 compiler has made",
-            Span(given.source),
-        )
+        raise InputError(P4_14_ADVICE, Span(given.source))
+    if given.target.startswith("tofino"):
+        raise InputError(TOFINO_ADVICE, Span(given.source))
+    if given.target != "bmv2":
+        problem = f"Petrel stands in for the target bmv2, not {given.target}"
+        raise InputError(problem, Span(given.source))
     if note := ignored_note(given.ignored):
         print(note, file=sys.stderr)
+    if given.pp or given.parse_only:
+        printed = _as_parsed(given)
+        if given.pp:
+            if os.path.realpath(given.pp) == os.path.realpath(given.source):
+                raise InputError("--pp would overwrite the program itself", Span(given.pp))
+            _write(Path(given.pp), printed.encode(errors="replace"))
+        if given.parse_only:
+            return 0
     loaded = load_file(given.source, _source_options(given))
     if given.preprocess_only:
         print(loaded.text)
@@ -111,6 +134,15 @@ def _compile(given: argparse.Namespace, output: str | None, preprocessed: Path |
             write_outputs(loaded, None, [str(p4info)])
             _write(Path(given.p4runtime_file), p4info.read_bytes())
     return 0
+
+
+def _as_parsed(given: argparse.Namespace) -> str:
+    from interpreter.syntax import parse_file
+    from interpreter.targets.registry import include_dirs
+    from switch.commands.parse import _to_source_with_includes
+
+    options = replace(_source_options(given), builtin_dirs=tuple(map(str, include_dirs())))
+    return _to_source_with_includes(parse_file(given.source, options).program, options)
 
 
 def _source_options(given: argparse.Namespace) -> SourceOptions:

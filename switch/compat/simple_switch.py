@@ -2,6 +2,9 @@
 
 import argparse
 import os
+import re
+import socket
+import sys
 from dataclasses import replace
 
 from interpreter.version import __version__
@@ -38,7 +41,23 @@ def run_grpc_switch(words: list[str]) -> int:
 def _run(settings: Settings, notes: list[str]) -> int:
     from switch.daemon.main import run_daemon
 
-    return run_daemon(settings, notes=notes)
+    return run_daemon(without_missing_interfaces(settings), notes=notes)
+
+
+def without_missing_interfaces(settings: Settings) -> Settings:
+    """bmv2 runs without them, and scripts count on it to name more ports than they have made."""
+    present = {name for _, name in socket.if_nameindex()}
+    missing = [p for p in settings.ports if p.kind == "interface" and p.name not in present]
+    for port in missing:
+        problem = f"there is no interface named {port.name}, so port {port.number} is left out"
+        print(f"petrel: warning: {problem}", file=sys.stderr)
+    return replace(settings, ports=tuple(port for port in settings.ports if port not in missing))
+
+
+def _name_in_mininet(ports: list[PortSpec]) -> str | None:
+    """Mininet names a switch's interfaces after it, and `petrel trace --switch s1` should work."""
+    names = (re.fullmatch(r"(\w[\w.-]*)-eth\d+", port.name, re.ASCII) for port in ports)
+    return next((name[1] for name in names if name), None)
 
 
 def read_flags(words: list[str], *, grpc: bool) -> tuple[Settings, list[str]]:
@@ -65,6 +84,7 @@ def _common_settings(given: argparse.Namespace) -> Settings:
         ports = [port._replace(kind="files") for port in ports]
     return Settings(
         program=None if given.no_p4 else given.program,
+        name=_name_in_mininet(ports),
         engine=given.engine,
         ports=tuple(ports),
         pcap=given.pcap,

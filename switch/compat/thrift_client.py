@@ -3,11 +3,17 @@
 import sys
 from collections.abc import Sequence
 from typing import Any, TextIO
+from weakref import WeakKeyDictionary
 
 from interpreter.diagnostics import InputError
 from interpreter.textfile import read_text
 from switch.control.thrift.client import Connection
 from switch.control.thrift.wire import SERVICES, idl
+
+__all__ = ["TYPES", "get_json_config", "thrift_connect", "thrift_connect_standard"]
+
+# The connection behind each client.
+CONNECTIONS: WeakKeyDictionary[Any, Connection] = WeakKeyDictionary()
 
 TYPES = {
     name: member
@@ -25,7 +31,9 @@ def thrift_connect(
     except InputError as error:
         print(error.message, file=out)
         sys.exit(1)
-    return [connection.service(name) if name else None for name, _ in services]
+    clients = [connection.service(name) if name else None for name, _ in services]
+    CONNECTIONS.update({client: connection for client in clients if client is not None})
+    return clients
 
 
 def thrift_connect_standard(host: str, port: int, out: TextIO = sys.stdout) -> Any:

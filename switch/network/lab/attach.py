@@ -19,7 +19,7 @@ from typing import NoReturn
 
 from interpreter.diagnostics import InputError
 from switch.network.lab import linux
-from switch.network.lab.sandbox import fork, mount_sysfs
+from switch.network.lab.sandbox import adopt_user_namespace, fork, mount_sysfs
 from switch.network.lab.terminal import terminal_restored
 
 ROOT_NODE = "root"
@@ -160,10 +160,8 @@ def _enter(node: Node, name: str) -> None:
     }
     for descriptor in foreign.values():
         linux.setns(descriptor, 0)
-    if "user" in foreign and os.geteuid() != 0:
-        linux.pass_on_capabilities(
-            linux.CAP_NET_ADMIN, linux.CAP_NET_RAW, linux.CAP_NET_BIND_SERVICE
-        )
+    if "user" in foreign:
+        adopt_user_namespace()
     if node.held_network is not None:
         linux.unshare(linux.CLONE_NEWNS | linux.CLONE_NEWUTS)
         mount_sysfs()

@@ -21,6 +21,7 @@ from typing import NoReturn
 from interpreter.diagnostics import InputError
 from switch.main import EXIT_BUG, run_guarded
 from switch.network.lab import linux
+from switch.network.lab.single_user import ignore_changes_of_user
 from switch.network.lab.terminal import terminal_restored
 
 _NAMESPACES = linux.CLONE_NEWNS | linux.CLONE_NEWPID | linux.CLONE_NEWUTS
@@ -99,13 +100,22 @@ def _unshare(namespaces: int, as_root: bool) -> None:
 
 
 def _enter_user_namespace(as_root: bool) -> None:
-    """Keeping our own ids suits more programs: as root, tcpdump tries to change user."""
     user, group = os.geteuid(), os.getegid()
     linux.unshare(linux.CLONE_NEWUSER)
     Path("/proc/self/setgroups").write_text("deny")
     Path("/proc/self/uid_map").write_text(f"{0 if as_root else user} {user} 1")
     Path("/proc/self/gid_map").write_text(f"{0 if as_root else group} {group} 1")
-    linux.pass_on_capabilities(linux.CAP_NET_ADMIN, linux.CAP_NET_RAW, linux.CAP_NET_BIND_SERVICE)
+    adopt_user_namespace()
+
+
+def adopt_user_namespace() -> None:
+    """Having made or joined a lab's, let the programs that we start administer its network."""
+    if os.geteuid() == 0:
+        ignore_changes_of_user()
+    else:
+        linux.pass_on_capabilities(
+            linux.CAP_NET_ADMIN, linux.CAP_NET_RAW, linux.CAP_NET_BIND_SERVICE
+        )
 
 
 def _explain_refusal(error: OSError) -> str:
