@@ -1,0 +1,71 @@
+"""`petrel why`: follow a ping through a topology's files, and say where it ends."""
+
+import argparse
+import json
+import logging
+import sys
+from pathlib import Path
+
+from switch.inputs.flags.source import add_source_flags, run_named_plugins
+from switch.network.virtual import Journey, Network
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("source", metavar="FROM", help="a host")
+    parser.add_argument("target", metavar="TO", help="a host, or an IPv4 address")
+    parser.add_argument(
+        "topology",
+        nargs="?",
+        type=Path,
+        default=Path(),
+        metavar="TOPOLOGY",
+        help="a topology.json, or a lab's folder (default: the present one)",
+    )
+    parser.add_argument("--full", action="store_true", help="show each switch's whole trace")
+    parser.add_argument(
+        "--packet",
+        metavar="PACKET",
+        help="follow this instead of a ping, such as 'Ether()/IP()/TCP(dport=80)'",
+    )
+    parser.add_argument(
+        "--program", type=Path, metavar="FILE", help="run this program instead of the lab's own"
+    )
+    parser.add_argument("--format", choices=("text", "json"), default="text")
+    add_source_flags(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    logging.basicConfig(level=logging.CRITICAL)  # the traces show what the programs log
+    run_named_plugins(arguments)
+    macros = (text.partition("=") for text in arguments.defines)
+    network = Network(
+        arguments.topology,
+        program=arguments.program,
+        include_dirs=arguments.include_dirs,
+        defines={name: value if has_value else 1 for name, has_value, value in macros},
+        extensions=arguments.extensions,
+    )
+    journey = _follow(network, arguments.source, arguments.target, arguments.packet)
+    for warning in network.warnings:
+        print(warning, file=sys.stderr)
+    is_json = arguments.format == "json"
+    print(json.dumps(journey.to_json()) if is_json else journey.explain(arguments.full))
+    return 0 if journey.ok else 1
+
+
+def explain(
+    network: Network, source: str, target: str, packet: str | None = None, full: bool = False
+) -> Journey:
+    """Print a journey, as a lab's prompt does."""
+    journey = _follow(network, source, target, packet)
+    print(journey.explain(full))
+    return journey
+
+
+def _follow(network: Network, source: str, target: str, packet: str | None) -> Journey:
+    if packet is None:
+        journey = network.ping(source, target)
+    else:
+        journey = network.follow(source, packet, target)
+    network.run()  # a ping can be answered while its copies still go round a loop
+    return journey

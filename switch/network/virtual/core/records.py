@@ -1,0 +1,201 @@
+"""The memory that the loop works on. Times are in nanoseconds."""
+
+import ctypes
+from typing import Annotated
+
+from interpreter.runtime.signals import DropCause
+from switch.subset.memory import I64, U16, U32, Address, record
+
+NEVER = (1 << 63) - 1
+SECOND = 1_000_000_000
+MAX_BYTES_IN_FLIGHT = 1 << 30
+
+# A frame's tag goes with it, and with every copy and answer, through links and queues. From the
+# lowest bit: the switches passed, whether a journey follows it, a sequence number and a flow.
+# For a followed frame the first part is instead the number of its last hop in the journey.
+HOP_MASK = (1 << 15) - 1
+FOLLOWED = 1 << 15
+SEQUENCE_SHIFT = 16
+SEQUENCE_MASK = (1 << 27) - 1
+FLOW_SHIFT = 43
+MAX_FLOWS = (1 << 20) - 1
+# The switches that a frame's copies have passed are counted for this many of the latest frames.
+FAMILIES = 1 << 16
+
+# The kinds of event.
+DEPARTURE, ARRIVAL, FLOW_DUE, QUEUE_DUE = range(4)
+
+# The kinds of notice.
+AT_SWITCH, QUEUE_READY, AT_HOST, PACKET_IN, ENGINE_EVENTS, LOST, LOOPED = range(7)
+
+# Why a frame was dropped: a position in CAUSES. A switch's own causes come last.
+(
+    ACCEPTED,
+    LINK_DOWN,
+    LINK_LOSS,
+    NO_LINK,
+    LOOP,
+    NO_PROGRAM,
+    NO_CONTROLLER,
+    WRONG_MAC,
+    WRONG_VLAN,
+    UNKNOWN_ETHERTYPE,
+    MALFORMED,
+    BAD_CHECKSUM,
+    WRONG_ADDRESS,
+    BAD_SOURCE,
+    NO_ROUTE,
+    NO_ARP_REPLY,
+    FIRST_SWITCH_CAUSE,
+) = range(17)
+CAUSES = (
+    "",
+    "link_down",
+    "link_loss",
+    "no_link",
+    "loop",
+    "no_program",
+    "no_controller",
+    "wrong_mac",
+    "wrong_vlan",
+    "unknown_ethertype",
+    "malformed",
+    "bad_checksum",
+    "wrong_address",
+    "bad_source",
+    "no_route",
+    "no_arp_reply",
+    *(cause.value for cause in DropCause),
+)
+SWITCH_CAUSES = len(DropCause)
+
+
+@record
+class Word(ctypes.Structure):
+    value: I64
+
+
+@record
+class Buffer(ctypes.Structure):
+    data: Address
+    used: I64
+    capacity: I64
+
+
+@record
+class Entry(ctypes.Structure):
+    """An item of a log. If `has_data`, `length` bytes follow it."""
+
+    time: I64
+    tag: I64
+    node: U32
+    port: U32
+    code: U16
+    has_data: U16
+    length: U32
+
+
+@record
+class Event(ctypes.Structure):
+    """`order` is a serial number, which breaks ties, above two bits for the kind."""
+
+    time: I64
+    order: I64
+    subject: Address
+
+
+@record
+class Packet(ctypes.Structure):
+    """A frame on its way out of `port`. Its bytes follow."""
+
+    port: Address
+    outages: I64
+    tag: I64
+    length: I64
+
+
+@record
+class Node(ctypes.Structure):
+    index: I64
+    is_host: I64
+    ports: Buffer  # by number, the address of each Port, or 0
+    cpu_port: I64
+    wake_at: I64
+    has_queued: I64
+    # The JIT's functions and instance, where the loop can call the switch without Python.
+    process: Address
+    queue_depth: Address
+    engine: Address
+    arrivals: Buffer
+    drops: Annotated[list[int], ctypes.c_int64 * len(CAUSES)]
+
+
+@record
+class Port(ctypes.Structure):
+    """One end of a link, and the direction that leaves it."""
+
+    node: Address
+    number: I64
+    peer: Address
+    up: I64
+    outages: I64
+    rate: I64
+    delay: I64
+    jitter: I64
+    loss: I64  # out of 2**32
+    free_at: I64
+    last_arrival: I64
+    sent_frames: I64
+    sent_bytes: I64
+    received_frames: I64
+    received_bytes: I64
+    captured: I64
+    random: I64
+    depth: I64
+    # The hop count of the whole run when a much-travelled frame last came in here.
+    suspected_at: I64
+    loop_is_named: I64
+    # A host's. Addresses that it lacks are -1.
+    mac: I64
+    address: I64
+    broadcast: I64
+
+
+@record
+class Flow(ctypes.Structure):
+    port: Address
+    frames: Buffer  # of entries
+    position: I64
+    remaining: I64
+    rate: I64
+    in_bits: I64
+    remainder: I64
+    tag: I64
+
+
+@record
+class World(ctypes.Structure):
+    now: I64
+    until: I64
+    events_left: I64
+    agenda: Buffer
+    serial: I64
+    hops: I64
+    max_hops: I64
+    families: Address
+    bytes_in_flight: I64
+    out_of_memory: I64
+    batch: Address
+    keeps_frames: I64
+    keeps_arrivals: I64
+    keeps_drops: I64
+    keeps_queues: I64
+    notices: Buffer
+    drops: Buffer
+    depths: Buffer
+    captures: Buffer
+
+
+ENTRY_SIZE = ctypes.sizeof(Entry)
+EVENT_SIZE = ctypes.sizeof(Event)
+PACKET_SIZE = ctypes.sizeof(Packet)

@@ -1,0 +1,177 @@
+"""`petrel.Network`: building comes from `fabric`, and this adds running, pings and following."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
+from ipaddress import IPv4Address
+from itertools import permutations
+from pathlib import Path
+
+from interpreter.diagnostics import InputError
+from interpreter.load import LoadedProgram
+from interpreter.pipeline import EngineName
+from interpreter.syntax import SourceOptions
+from switch.network.topology import Topology, read_topology
+from switch.network.virtual import arguments, wire
+from switch.network.virtual.arguments import Time
+from switch.network.virtual.controllers import Controllers
+from switch.network.virtual.core.loop import start_family
+from switch.network.virtual.core.records import NEVER, SECOND
+from switch.network.virtual.fabric import FilePath, Snapshots
+from switch.network.virtual.journey import Journey
+from switch.network.virtual.progress import Progress
+from switch.network.virtual.results import KEEPABLE, Results
+from switch.network.virtual.traffic import Packet
+from switch.network.virtual.trail import Trail
+
+# As at a lab's prompt: this long, and the time to cross every link twice for ARP and twice more.
+_REPLY_TIMEOUT = 2 * SECOND
+_PING_BITS = 8 * 98
+_CAPTURE_BYTES_HELD = 1 << 20
+
+
+class Network(Controllers, Results):
+    """Switches, hosts and links on virtual time: those of a topology, or none until added.
+
+    `program` replaces the topology's own, as `petrel lab --program` does. `keep` names the results
+    that are recorded; counts always are.
+    """
+
+    def __init__(
+        self,
+        topology: FilePath | Topology | None = None,
+        *,
+        engine: EngineName = "reference",
+        seed: int = 0,
+        program: FilePath | LoadedProgram | None = None,
+        keep: Iterable[str] = KEEPABLE,
+        include_dirs: Iterable[FilePath] = (),
+        defines: Mapping[str, object] | None = None,
+        extensions: Iterable[str] = (),
+    ) -> None:
+        source_options = SourceOptions(
+            include_dirs=tuple(os.fspath(folder) for folder in include_dirs),
+            defines=tuple(f"{macro}={value}" for macro, value in (defines or {}).items()),
+            extensions=frozenset(extensions),
+        )
+        super().__init__(engine, seed, source_options)
+        self._keep(keep)
+        chosen = None
+        if isinstance(program, LoadedProgram):
+            self._programs[chosen := Path(program.name)] = program
+        elif program is not None:
+            chosen = Path(program)
+        if isinstance(topology, Topology):
+            switches = topology.switches.items()
+            replaced = {
+                name: replace(each, program=chosen or each.program) for name, each in switches
+            }
+            self._build(replace(topology, switches=replaced), None)
+        elif topology is not None:
+            self._build(read_topology(Path(topology), chosen), None)
+        elif chosen:
+            raise InputError("program= is for a topology; add_switch takes each switch's own")
+
+    @classmethod
+    def from_snapshots(cls, topology: Topology, snapshots: Snapshots) -> Network:
+        """For Petrel's own use: each switch's program and state by name, and no file is read."""
+        network = cls()
+        network._build(replace(topology, warnings=()), snapshots)
+        return network
+
+    def run(self, until: Time | None = None) -> None:
+        """Until nothing is in flight, or else up to and including a time."""
+        if until is None:
+            self._run(NEVER - 1, lambda: self._simulator.is_idle)
+        else:
+            self._run(self._time(until, "until"), lambda: False)
+
+    def ping(self, host: str, target: str, *, timeout: Time | None = None) -> Journey:
+        """Ping a host or an address, and run until the reply, or until none can come."""
+        source, address = self._host(host), self._address(target)
+        self._sending_port(host)
+        if not source.addresses:
+            raise InputError(f"{host} has no IP address")
+
+        def begin(trail: Trail) -> None:
+            if address in source.addresses or address >> 24 == 127:
+                trail.success = trail.steps[0]  # over loopback
+            else:
+                source.ping(address, trail.steps[0].tag)
+
+        return self._journey(host, timeout, begin)
+
+    def pingall(self) -> dict[tuple[str, str], Journey]:
+        """Between all the hosts that have addresses, one ping after another."""
+        names = [name for name, host in self.hosts.items() if host.ip]
+        return {pair: self.ping(*pair) for pair in permutations(names, 2)}
+
+    def follow(
+        self, host: str, packet: Packet, to: str | None = None, *, timeout: Time | None = None
+    ) -> Journey:
+        """Send a frame, and run until a host, or the host `to`, has received it or none can."""
+        source, port = self._host(host), self._sending_port(host)
+        addressee = self._nodes.get(to or "")
+        has_no_address = to in self.hosts and not self._host(to or "").addresses
+        address = None if to is None or has_no_address else self._address(to)
+        if address is not None:
+            addressee = self._owner(address)
+        frame = self._frame(port, packet, address)
+        if address is None and (header := wire.ipv4_header(frame)):
+            address = int.from_bytes(header[16:20])
+
+        def begin(trail: Trail) -> None:
+            trail.is_ping, trail.addressee = False, addressee.name if addressee else to
+            text = f"the packet, of {len(frame)} bytes"
+            source.send_frame(port, frame, trail.steps[0].tag, "packet", address, text)
+
+        return self._journey(host, timeout, begin)
+
+    def _address(self, target: str) -> int:
+        try:
+            return int(IPv4Address(str(target)))
+        except ValueError:
+            if not (addresses := self._host(target).addresses):
+                raise InputError(f"{target} has no IP address") from None
+            return addresses[0]
+
+    def _journey(self, host: str, timeout: Time | None, begin: Callable[[Trail], None]) -> Journey:
+        simulator = self._simulator
+        simulator.require_stopped()
+        wait = self._patience() if timeout is None else arguments.nanoseconds(timeout, "timeout")
+        # What is due now goes first, as it was asked for first.
+        if not simulator.is_idle:
+            self._run(simulator.clock.time, lambda: False)
+        start_family(simulator.world, tag := simulator.new_tag())
+        trail = simulator.trails.open(tag, host)
+        try:
+            begin(trail)
+            self._run(simulator.clock.time + wait, lambda: bool(trail.success) or simulator.is_idle)
+        finally:
+            simulator.trails.close(trail)
+        return Journey(trail, self._nodes)
+
+    def _patience(self) -> int:
+        crossings = (
+            each.delay_ns
+            + each.jitter_ns
+            + (_PING_BITS * SECOND // each.rate_bps if each.rate_bps else 0)
+            for each in (link.settings for link in self.links)
+        )
+        return _REPLY_TIMEOUT + 4 * sum(crossings)
+
+    def _run(self, end: int, is_done: Callable[[], bool]) -> None:
+        progress = Progress(self.packet_hops, None if end == NEVER - 1 else end / SECOND)
+
+        def on_turn() -> None:
+            self._write_captures(_CAPTURE_BYTES_HELD)
+            progress.show(self.now, self.packet_hops)
+
+        try:
+            self._simulator.run(end, is_done, on_turn)
+            self._expire_entries()
+        finally:
+            progress.clear()
+            self._write_captures()
