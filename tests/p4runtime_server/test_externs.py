@@ -286,3 +286,13 @@ def test_only_successful_writes_use_up_translations(client):
         assert client.refusal("MODIFY", tenant(1, name))[0] == "NOT_FOUND"
     client.insert(*(tenant(number, f"vrf{number}".encode()) for number in range(7)))
     assert client.refusal("INSERT", tenant(9, b"one too many"))[0] == "RESOURCE_EXHAUSTED"
+
+
+def test_meter_settings_of_63_bits_read_back_as_written(client):
+    most = 2**63 - 1
+    for written in (
+        cell("meter", "limits", 1, config=rates(most - 3, most - 2, most - 1, most)),
+        cell("meter", "three_colours", 1, config=rates(most, most - 1, most, most - 1, most)),
+    ):
+        client.modify(written)
+        client.assert_reads(written, written)

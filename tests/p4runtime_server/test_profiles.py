@@ -169,3 +169,37 @@ def test_weights_disallowed():
         client.insert(balanced(one_shot((4, 0), (5, 0))))
         client.assert_reads(entry("balanced"), balanced(one_shot((4, 0), (5, 0))))
         assert shares(switch) == {4: 6, 5: 6}
+
+
+def test_a_selectors_size_bounds_all_its_groups_together(client):
+    client.insert(member("spread", 1, call("send", 4)))
+    client.insert(group("spread", 1, (1, 8)), group("spread", 2, (1, 7)))
+    assert client.refusal("INSERT", group("spread", 3, (1, 2))) == (
+        "RESOURCE_EXHAUSTED",
+        "action profile Main.spread: the weights of all groups would add up to 17, "
+        "and the size of Main.spread is 16",
+    )
+    client.modify(group("spread", 2, (1, 8)))
+    client.delete(group("spread", 1))
+    client.insert(group("spread", 3, (1, 8)))
+
+
+def test_a_selectors_size_bounds_its_one_shot_sets(client):
+    def weighing(port, weight):
+        return entry("balanced", exact(port), action=one_shot((4, weight)))
+
+    client.insert(weighing(1, 8), weighing(2, 7), weighing(3, 1))
+    assert client.refusal("MODIFY", weighing(3, 2))[0] == "RESOURCE_EXHAUSTED"
+    assert client.write(
+        [("DELETE", weighing(1, 8)), ("INSERT", weighing(2, 1))], "ROLLBACK_ON_ERROR"
+    )
+    assert client.refusal("INSERT", weighing(4, 1))[0] == "RESOURCE_EXHAUSTED"
+    client.delete(weighing(2, 7))
+    client.insert(weighing(4, 7))
+
+
+def test_a_max_size_that_no_group_can_reach_is_refused():
+    with harness.Switch(harness.EVERYTHING.replace(b"@max_group_size(8)", b"")) as switch:
+        client = switch.primary()
+        assert client.refusal("INSERT", group("spread", 1, max_size=17))[0] == "RESOURCE_EXHAUSTED"
+        client.insert(group("spread", 1, max_size=16))

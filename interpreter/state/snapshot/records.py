@@ -71,7 +71,7 @@ def _describe(change: Change) -> Record | None:
             return "crc", owner.name, None, new
         case Replication():
             return "clone session" if part == "session" else f"multicast {part}", "", key, new
-        case PortSettings() if part != "down":
+        case PortSettings() if part in ("depth", "rate"):
             return f"queue {part}", "", key, new
         case State():
             return "annex", "", key, new

@@ -280,3 +280,54 @@ def test_a_client_cannot_choose_where_captures_go(running, tmp_path, caplog):
     with pytest.raises(idl.InvalidDevMgrOperation):
         running.standard.bm_dev_mgr_add_port("absent0", 1, str(tmp_path))
     assert f"not {tmp_path}; --pcap chooses the folder" in caplog.text
+
+
+def test_some_samples_of_a_list_can_be_acknowledged(running, subscriber):
+    def learn(*sources):
+        pipeline = running.switch.pipeline
+        for source in sources:
+            running.server.digests(pipeline, pipeline.process(3, frame(source)).digests)
+        return subscriber.recv()[32:]
+
+    running.standard.bm_learning_set_buffer_size(0, 1, 2)
+    learn(10, 11)
+    running.standard.bm_learning_ack(0, 1, 0, [1, 5])
+    assert learn(10, 11, 12) == b"".join(n.to_bytes(6) + b"\0\3" for n in (11, 12))
+    running.standard.bm_reset_state()
+    assert learn(10, 11) == b"".join(n.to_bytes(6) + b"\0\3" for n in (10, 11))
+
+
+def test_swaps_are_announced(running, subscriber):
+    running.standard.bm_load_new_config(running.standard.bm_get_config())
+    running.standard.bm_swap_configs()
+    expected = [struct.pack("<4sQIi12x", b"SWP|", 7, 0, status) for status in range(3)]
+    assert [subscriber.recv() for _ in expected] == expected
+
+
+def test_changes_of_links_are_announced(running, monkeypatch):
+    states = iter([True, True, False, False])
+
+    def ports():
+        return [SimpleNamespace(number=4, kind="interface", up=next(states, True))]
+
+    monkeypatch.setattr(running.switch, "ports", ports)
+    address = running.standard.bm_mgmt_get_info().notifications_socket
+    with pynng.Sub0(dial=address, block_on_dial=True, topics=b"PRT|", recv_timeout=20_000) as made:
+        for up in (0, 1):
+            assert made.recv() == struct.pack("<4sQI16xii", b"PRT|", 7, 1, 4, up)
+
+
+def test_results_as_bmv2_gives_them(running, caplog):
+    simple, standard = running.service("simple_switch"), running.standard
+    assert (simple.mirroring_mapping_add(1, 2), simple.mirroring_mapping_add(1 << 20, 2)) == (1, 0)
+    assert [simple.mirroring_mapping_delete(1) for _ in range(2)] == [1, 0]
+    assert [running.service("simple_pre").bm_mc_mgrp_create(0, 4) for _ in range(2)] == [4, 4]
+    assert simple.set_egress_queue_rate(600, 1) == 0
+    assert "set_egress_queue_rate has no effect: there is no port 600" in caplog.text
+    default = standard.bm_mt_get_entry_from_key(0, "In.routes", [], idl.BmAddEntryOptions())
+    assert default.action_entry.action_name == "In.drop"
+    handle = standard.bm_mt_add_entry(0, "In.stations", [exact(bytes(6))], "NoAction", [], None)
+    standard.bm_mt_set_entry_ttl(0, "In.stations", handle, -1)
+    assert "timeout is 4294967295ms" in running.cli("table_dump stations")
+    running.cli("table_add rules NoAction 0&&&0 0->1 1 0&&&0 => 1")
+    assert refusal(standard.bm_mt_set_meter_rates, "In.rules", 0, []) == "INVALID_METER_OPERATION"
