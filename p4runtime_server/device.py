@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple, Protocol
 
@@ -24,7 +24,7 @@ class PushedConfig:
 
 
 class Installed(NamedTuple):
-    """`pushed` is None where the program came by another door, such as the command line."""
+    """`pushed` is None where the program was not pushed, but came from a file or Thrift."""
 
     pipeline: Pipeline
     pushed: PushedConfig | None = None
@@ -39,6 +39,26 @@ class Port(Protocol):
     def kind(self) -> str: ...
     @property
     def up(self) -> bool: ...
+    @property
+    def received(self) -> int: ...
+    @property
+    def received_bytes(self) -> int: ...
+    @property
+    def sent(self) -> int: ...
+    @property
+    def sent_bytes(self) -> int: ...
+    @property
+    def drops(self) -> Mapping[str, int]: ...
+
+
+class ChassisPort(NamedTuple):
+    """A port of a Stratum chassis config. gNMI knows it as `name`, and Linux as `interface`."""
+
+    number: int
+    name: str
+    interface: str
+    enabled: bool = True
+    speed_bps: int = 0
 
 
 class Device(Protocol):
@@ -58,6 +78,11 @@ class Device(Protocol):
 
     def ports(self) -> Iterable[Port]:
         """The ports that are attached now, for gNMI."""
+
+    def add_interface(self, number: int, name: str) -> None:
+        """Attach a Linux interface, or raise InputError. Only for a port of a chassis config."""
+
+    def remove_port(self, number: int) -> None: ...
 
     def count_drop(self, reason: str, count: int = 1) -> None:
         """Count packets or notifications that the server could not deliver."""
@@ -82,3 +107,5 @@ class ServerOptions:
     cpu_port: int | None = None
     tls: TlsFiles | None = None
     bmv2_habits: bool = False
+    other_addresses: tuple[str, ...] = ()
+    chassis_ports: tuple[ChassisPort, ...] = ()
