@@ -20,18 +20,28 @@ if TYPE_CHECKING:
     from interpreter.targets.extern_host import Externs
     from interpreter.targets.target import Target
     from switch.control.api import Result, Switch, load, load_source
+    from switch.control.objects import GroupRef, MemberRef, Meter, Mirror, Queue, TableEntry
+    from switch.network.virtual import Journey, Network
 
 __all__ = [
     "CompileError",
     "DropCause",
     "Externs",
     "Frame",
+    "GroupRef",
     "InputError",
     "Invocation",
+    "Journey",
+    "MemberRef",
+    "Meter",
+    "Mirror",
+    "Network",
     "PacketIn",
     "PacketOut",
+    "Queue",
     "Result",
     "Switch",
+    "TableEntry",
     "Target",
     "__version__",
     "default_value",
@@ -54,6 +64,8 @@ _HOMES = {
     "interpreter.targets.extern_host": ("Externs",),
     "interpreter.targets.target": ("Target",),
     "switch.control.api": ("Result", "Switch", "load", "load_source"),
+    "switch.control.objects": ("GroupRef", "MemberRef", "Meter", "Mirror", "Queue", "TableEntry"),
+    "switch.network.virtual": ("Journey", "Network"),
 }
 
 

@@ -1,7 +1,7 @@
 """What a forwarding loop and a native engine exchange.
 
-The loop fills `inputs`, calls the engine's `process(Batch *)`, which takes and releases the
-engine's mutex itself and never needs the GIL unless the program calls a plugin, and then sends
+The loop fills `engine` and `inputs`, calls `process(Batch *)`, which takes and releases the
+engine's mutex itself and never needs the GIL unless the program calls Python, and then sends
 `outputs`. The output array, the bytes it points to and the events all belong to the `Batch`, so
 each thread that processes packets has its own, and they stay good until its next call. The engine
 grows them as it needs: no packet is lost to a full arena, but the engine takes no further input
@@ -13,14 +13,24 @@ from __future__ import annotations
 import ctypes
 from ctypes import c_uint32, c_uint64, c_void_p
 
-from interpreter.jit.libc import free
+from interpreter.runtime.signals import DROP_CAUSES
 
 ARENA_TARGET = 1 << 20
 NEVER = (1 << 64) - 1
 
 
 class Frame(ctypes.Structure):
-    _fields_ = (("data", c_void_p), ("length", c_uint32), ("port", c_uint32))
+    """An output goes on with `tail`, a part of an input of the same call. An input has none."""
+
+    _fields_ = (
+        ("data", c_void_p),
+        ("length", c_uint32),
+        ("port", c_uint32),
+        ("tail", c_void_p),
+        ("tail_length", c_uint32),
+        ("was_queued", c_uint32),
+        ("tag", c_uint64),  # the caller's own: each output has its input's
+    )
 
 
 class Buffer(ctypes.Structure):
@@ -35,6 +45,9 @@ class Buffer(ctypes.Structure):
 class Batch(ctypes.Structure):
     _fields_ = (
         # The caller sets these.
+        ("engine", c_void_p),  # the engine's `instance_address`
+        ("now", c_uint64),  # the time, for an engine on a manual clock
+        ("share_payloads", c_uint64),  # the shortest payload to give as a `tail`, or 0 for none
         ("inputs", c_void_p),  # Frame[input_count]; the engine only reads their bytes
         ("input_count", c_uint32),
         ("explain", c_uint32),  # whether to record an event for each drop
@@ -42,7 +55,10 @@ class Batch(ctypes.Structure):
         ("consumed", c_uint32),  # inputs taken; at least one, if there was one
         ("output_count", c_uint32),
         ("outputs", c_void_p),  # Frame[output_count], in order of transmission
-        ("deadline", c_uint64),  # CLOCK_MONOTONIC time at which a queue is next due, or NEVER
+        ("deadline", c_uint64),  # when to call again, by CLOCK_MONOTONIC or `now`; or NEVER
+        # The engine only adds to these.
+        ("dropped", c_uint64),
+        ("drops", c_uint64 * len(DROP_CAUSES)),
         # Events pile up over calls, until Python collects them.
         ("events", Buffer),
         ("arena", Buffer),
@@ -57,12 +73,20 @@ class OwnedBatch:
         self.fields = Batch()
         self.address = ctypes.addressof(self.fields)
 
-    def outputs(self) -> list[tuple[int, bytes]]:
-        """The port and bytes of each output of the last call."""
+    def frames(self) -> list[Frame]:
+        """The outputs of the last call."""
         count = self.fields.output_count
-        frames = (Frame * count).from_address(self.fields.outputs) if count else ()
-        return [(frame.port, ctypes.string_at(frame.data, frame.length)) for frame in frames]
+        return list((Frame * count).from_address(self.fields.outputs)) if count else []
+
+    def outputs(self) -> list[tuple[int, bytes]]:
+        """The port and bytes of each."""
+        read = ctypes.string_at
+        return [
+            (each.port, read(each.data, each.length) + read(each.tail, each.tail_length))
+            for each in self.frames()
+        ]
 
     def __del__(self) -> None:
         for buffer in (self.fields.events, self.fields.arena, self.fields.frames):
-            free(buffer.data)
+            if buffer.data:  # only native code allocates, so there is a C library
+                ctypes.PyDLL(None).free(c_void_p(buffer.data))

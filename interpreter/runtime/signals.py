@@ -19,6 +19,9 @@ class DropCause(Enum):
     EXTERN_FAILED = "extern_failed"
 
 
+DROP_CAUSES = tuple(DropCause)  # native code knows a cause by its position
+
+
 class Signal(Exception):
     """A jump in the P4 program. Arguments are still copied out on the way."""
 

@@ -34,6 +34,7 @@ class JitEngine:
         self._state = target.state
         self._program = NativeProgram(write_module(target))
         self.process_address = self._program.process_address
+        self.instance_address = 0
 
         code = self._program.code
         self.was_cached = code.was_cached

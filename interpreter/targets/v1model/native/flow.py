@@ -121,6 +121,8 @@ def _send(scope: Scope, packet: Value, length: Value) -> None:
     emit.write(emit.get(arena, Buffer, "used"), emit.member(frame, Frame, "data"))
     emit.put(frame, Frame, "length", length)
     emit.put(frame, Frame, "port", emit.get(packet, Packet, "egress_port"))
+    for unused in "tail_length", "was_queued", "tag":
+        emit.put(frame, Frame, unused, 0)
     context.use_room(emit, frames, size)
     context.use_room(emit, arena, emit.resize(length, I64))
 
