@@ -13,6 +13,8 @@ def open_p4runtime(address: str, settings: Settings) -> P4RuntimeServer:
         cpu_port=settings.cpu_port,
         tls=_tls_files(settings),
         bmv2_habits=settings.bmv2_habits,
+        other_addresses=settings.other_grpc_addresses,
+        chassis_ports=settings.chassis_ports,
     )
     return P4RuntimeServer(options)
 

@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from interpreter.pipeline import EngineName
     from interpreter.runtime.undefined import UndefinedMode
     from interpreter.state import QueueRate
+    from p4runtime_server.device import ChassisPort
 
 DEFAULT_PACKET_LOG_RATE = 20
 
@@ -52,6 +53,8 @@ class Settings:
     name: str | None = None  # None: "switch" and the device id
     device_id: int = 1
     grpc_address: str | None = "127.0.0.1:9559"
+    other_grpc_addresses: tuple[str, ...] = ()
+    chassis_ports: tuple[ChassisPort, ...] = ()  # Stratum's, which gNMI may enable and disable
     tls: bool = False  # any of the next four implies it
     tls_certificate: str | None = None
     tls_key: str | None = None

@@ -58,14 +58,14 @@ class _Recorder:
     def observe_last(self) -> None:
         """A later observer could still undo a transaction that was already recorded."""
         with self.state.lock:
-            observers = self.state.ledger.observers
+            observers = self.state.transactions.observers
             if self in observers:
                 observers.remove(self)
             observers.append(self)
 
     def detach(self) -> None:
         with self.state.lock:
-            self.state.ledger.observers.remove(self)
+            self.state.transactions.observers.remove(self)
         if self.journal is not None:
             self.journal.close()
 

@@ -173,6 +173,9 @@ class Switch:
         if pipeline := self.pipeline:
             self._warn_if_unusable(port.number, pipeline)
 
+    def add_interface(self, number: int, name: str) -> None:
+        self.add_port(PortSpec(number, name))
+
     def remove_port(self, number: int) -> None:
         self.datapath.remove_port(number)
 
@@ -249,9 +252,9 @@ def _copy_queue_settings(old: State, new: State) -> None:
 def _set_writable(state: State, writable: bool) -> None:
     with state.lock:
         if not writable:
-            state.ledger.observers.insert(0, _refuse_writes)
-        elif _refuse_writes in state.ledger.observers:
-            state.ledger.observers.remove(_refuse_writes)
+            state.transactions.observers.insert(0, _refuse_writes)
+        elif _refuse_writes in state.transactions.observers:
+            state.transactions.observers.remove(_refuse_writes)
 
 
 def _refuse_writes(changes: Sequence[Change]) -> None:

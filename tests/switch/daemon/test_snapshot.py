@@ -24,7 +24,7 @@ def entries(state, table):
 
 def test_every_kind_of_state_comes_back():
     old, new = full_state(), empty_state()
-    old.annex.put("note", {"any": ["JSON", 1]})
+    old.controller_data.put("note", {"any": ["JSON", 1]})
     assert view(restored(new, export_state(old))) == view(old)
     assert new.registers["In.cells"].read(99999) == 42
 
@@ -32,7 +32,7 @@ def test_every_kind_of_state_comes_back():
 def test_a_snapshot_and_the_changes_since_give_the_same_state():
     old = empty_state()
     records = list(export_state(old))
-    old.ledger.observers.append(lambda changes: records.extend(describe_changes(changes)))
+    old.transactions.observers.append(lambda changes: records.extend(describe_changes(changes)))
     load_entries(old, COMMANDS)
     assert view(restored(empty_state(), records)) == view(old)
 
@@ -47,7 +47,7 @@ def test_an_export_is_of_the_moment_it_was_asked_for():
 def test_a_reused_handle_does_not_inherit_a_count():
     old = full_state()
     records = list(export_state(old))
-    old.ledger.observers.append(lambda changes: records.extend(describe_changes(changes)))
+    old.transactions.observers.append(lambda changes: records.extend(describe_changes(changes)))
     refill = "table_add routes drop 11.0.0.0/8 =>\ntable_add routes drop 12.0.0.0/8 =>"
     apply_entries(old, f"table_delete routes 2\n{refill}", "later")
     assert restored(empty_state(), records).counters["In.hits"].read(2) == Count(0, 0)
