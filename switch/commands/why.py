@@ -4,9 +4,11 @@ import argparse
 import json
 import logging
 import sys
+from functools import partial
 from pathlib import Path
 
-from switch.inputs.flags.source import add_source_flags, run_named_plugins
+from interpreter.load import load_file
+from switch.inputs.flags.source import add_source_flags, run_named_plugins, source_options
 from switch.network.virtual import Journey, Network
 
 
@@ -37,14 +39,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     logging.basicConfig(level=logging.CRITICAL)  # the traces show what the programs log
     run_named_plugins(arguments)
-    macros = (text.partition("=") for text in arguments.defines)
-    network = Network(
-        arguments.topology,
-        program=arguments.program,
-        include_dirs=arguments.include_dirs,
-        defines={name: value if has_value else 1 for name, has_value, value in macros},
-        extensions=arguments.extensions,
-    )
+    load = partial(load_file, options=source_options(arguments))
+    network = Network(arguments.topology, program=arguments.program, load=load)
     journey = _follow(network, arguments.source, arguments.target, arguments.packet)
     for warning in network.warnings:
         print(warning, file=sys.stderr)

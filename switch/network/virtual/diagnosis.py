@@ -41,7 +41,7 @@ class Diagnosis:
         steps = self._trail.steps
         legs = [step for step in steps if step.kind == "send"]
         # A packet of the user's own has one leg that counts, and a ping its furthest.
-        leg = max(legs, key=_legs_before) if self._trail.is_ping else legs[0]
+        leg = max(legs, key=_progress) if self._trail.is_ping else legs[0]
         target = self._trail.addressee or self._owner(leg.target)
         fault, cause = self._explain_leg([step for step in steps if step.leg is leg], target)
         if leg.name == "ARP request" and leg.target is not None and target is None:
@@ -195,5 +195,7 @@ class Diagnosis:
         return distances
 
 
-def _legs_before(leg: Step) -> int:
-    return sum(step.kind == "send" for step in leg.history())
+def _progress(leg: Step) -> tuple[int, int]:
+    """An echo counts for more than ARP, since a host may learn an address by another's question."""
+    names = [step.name for step in leg.history() if step.kind == "send"]
+    return sum("ARP" not in name for name in names), len(names)

@@ -5,18 +5,17 @@ from __future__ import annotations
 import logging
 import os
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import get_args
 
 from interpreter.diagnostics import Diagnostic, InputError
-from interpreter.load import LoadedProgram, load_file
+from interpreter.load import LoadedProgram
 from interpreter.pipeline import EngineName
 from interpreter.plugins import load_plugins
 from interpreter.runtime.options import TargetOptions
 from interpreter.state.snapshot import Record, restore_state
-from interpreter.syntax import SourceOptions
 from switch.control.entries import load_entries
 from switch.inputs.link_settings import LinkSettings
 from switch.inputs.located_json import choose_from
@@ -56,12 +55,14 @@ class Host:
 
 
 class Fabric:
-    def __init__(self, engine: EngineName, seed: int, source_options: SourceOptions) -> None:
+    def __init__(
+        self, engine: EngineName, seed: int, load: Callable[[Path], LoadedProgram]
+    ) -> None:
         if engine not in get_args(EngineName):
             raise InputError(f"the engine is 'jit' or 'reference', not '{engine}'")
         self.warnings: list[str] = []
         self.links: list[Link] = []
-        self._engine, self._source_options = engine, source_options
+        self._engine, self._load_file = engine, load
         self._simulator = Simulator(seed)
         self._simulator.warn = self._warn
         self._simulator.world.max_hops = _BASE_HOPS
@@ -199,7 +200,7 @@ class Fabric:
         """Each program is loaded once, so that its switches share their machine code."""
         if path not in self._programs:
             load_plugins()
-            self._programs[path] = load_file(path, self._source_options)
+            self._programs[path] = self._load_file(path)
         return self._programs[path]
 
     def _add_switch(

@@ -5,12 +5,13 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
+from functools import partial
 from ipaddress import IPv4Address
-from itertools import permutations
+from itertools import chain, permutations
 from pathlib import Path
 
 from interpreter.diagnostics import InputError
-from interpreter.load import LoadedProgram
+from interpreter.load import LoadedProgram, load_file
 from interpreter.pipeline import EngineName
 from interpreter.syntax import SourceOptions
 from switch.network.topology import Topology, read_topology
@@ -29,14 +30,18 @@ from switch.network.virtual.trail import Trail
 # As at a lab's prompt: this long, and the time to cross every link twice for ARP and twice more.
 _REPLY_TIMEOUT = 2 * SECOND
 _PING_BITS = 8 * 98
+_ROUND_INTERVAL = SECOND // 20
 _CAPTURE_BYTES_HELD = 1 << 20
+
+# A host, and what sends the first frame of its journey.
+_Start = tuple[str, Callable[[Trail], None]]
 
 
 class Network(Controllers, Results):
     """Switches, hosts and links on virtual time: those of a topology, or none until added.
 
     `program` replaces the topology's own, as `petrel lab --program` does. `keep` names the results
-    that are recorded; counts always are.
+    that are recorded; counts always are. `load` is for Petrel's own use.
     """
 
     def __init__(
@@ -50,13 +55,14 @@ class Network(Controllers, Results):
         include_dirs: Iterable[FilePath] = (),
         defines: Mapping[str, object] | None = None,
         extensions: Iterable[str] = (),
+        load: Callable[[Path], LoadedProgram] | None = None,
     ) -> None:
         source_options = SourceOptions(
             include_dirs=tuple(os.fspath(folder) for folder in include_dirs),
             defines=tuple(f"{macro}={value}" for macro, value in (defines or {}).items()),
             extensions=frozenset(extensions),
         )
-        super().__init__(engine, seed, source_options)
+        super().__init__(engine, seed, load or partial(load_file, options=source_options))
         self._keep(keep)
         chosen = None
         if isinstance(program, LoadedProgram):
@@ -90,23 +96,20 @@ class Network(Controllers, Results):
 
     def ping(self, host: str, target: str, *, timeout: Time | None = None) -> Journey:
         """Ping a host or an address, and run until the reply, or until none can come."""
-        source, address = self._host(host), self._address(target)
-        self._sending_port(host)
-        if not source.addresses:
-            raise InputError(f"{host} has no IP address")
-
-        def begin(trail: Trail) -> None:
-            if address in source.addresses or address >> 24 == 127:
-                trail.success = trail.steps[0]  # over loopback
-            else:
-                source.ping(address, trail.steps[0].tag)
-
-        return self._journey(host, timeout, begin)
+        return self._journeys([[self._ping(host, target)]], timeout)[0]
 
     def pingall(self) -> dict[tuple[str, str], Journey]:
-        """Between all the hosts that have addresses, one ping after another."""
+        """Between all hosts that have addresses. As in a lab, each sends one ping in each round."""
         names = [name for name, host in self.hosts.items() if host.ip]
-        return {pair: self.ping(*pair) for pair in permutations(names, 2)}
+        rounds = [
+            list(zip(names, names[distance:] + names[:distance], strict=True))
+            for distance in range(1, len(names))
+        ]
+        journeys = self._journeys([[self._ping(*pair) for pair in pairs] for pairs in rounds], None)
+        by_pair = dict(zip(chain(*rounds), journeys, strict=True))
+        return {
+            (source, target): by_pair[source, target] for source, target in permutations(names, 2)
+        }
 
     def follow(
         self, host: str, packet: Packet, to: str | None = None, *, timeout: Time | None = None
@@ -127,7 +130,21 @@ class Network(Controllers, Results):
             text = f"the packet, of {len(frame)} bytes"
             source.send_frame(port, frame, trail.steps[0].tag, "packet", address, text)
 
-        return self._journey(host, timeout, begin)
+        return self._journeys([[(host, begin)]], timeout)[0]
+
+    def _ping(self, host: str, target: str) -> _Start:
+        source, address = self._host(host), self._address(target)
+        self._sending_port(host)
+        if not source.addresses:
+            raise InputError(f"{host} has no IP address")
+
+        def begin(trail: Trail) -> None:
+            if address in source.addresses or address >> 24 == 127:
+                trail.success = trail.steps[0]  # over loopback
+            else:
+                source.ping(address, trail.steps[0].tag)
+
+        return host, begin
 
     def _address(self, target: str) -> int:
         try:
@@ -137,21 +154,35 @@ class Network(Controllers, Results):
                 raise InputError(f"{target} has no IP address") from None
             return addresses[0]
 
-    def _journey(self, host: str, timeout: Time | None, begin: Callable[[Trail], None]) -> Journey:
+    def _journeys(self, rounds: list[list[_Start]], timeout: Time | None) -> list[Journey]:
         simulator = self._simulator
         simulator.require_stopped()
-        wait = self._patience() if timeout is None else arguments.nanoseconds(timeout, "timeout")
+        patience = (
+            self._patience() if timeout is None else arguments.nanoseconds(timeout, "timeout")
+        )
+        trails: list[Trail] = []
+        awaited: list[Trail] = []
+
+        def is_done() -> bool:
+            while awaited and awaited[-1].success:
+                awaited.pop()
+            return not awaited or simulator.is_idle
+
         # What is due now goes first, as it was asked for first.
-        if not simulator.is_idle:
-            self._run(simulator.clock.time, lambda: False)
-        start_family(simulator.world, tag := simulator.new_tag())
-        trail = simulator.trails.open(tag, host)
+        self._run(simulator.clock.time, lambda: False)
         try:
-            begin(trail)
-            self._run(simulator.clock.time + wait, lambda: bool(trail.success) or simulator.is_idle)
+            for starts in rounds:
+                for host, begin in starts:
+                    start_family(simulator.world, tag := simulator.new_tag())
+                    trails.append(trail := simulator.trails.open(tag, host))
+                    awaited.append(trail)
+                    begin(trail)
+                wait = patience if starts is rounds[-1] else _ROUND_INTERVAL
+                self._run(simulator.clock.time + wait, is_done)
         finally:
-            simulator.trails.close(trail)
-        return Journey(trail, self._nodes)
+            for trail in trails:
+                simulator.trails.close(trail)
+        return [Journey(trail, self._nodes) for trail in trails]
 
     def _patience(self) -> int:
         crossings = (
