@@ -28,8 +28,8 @@ from interpreter.runtime.options import TargetOptions
 from interpreter.targets.v1model.native import JitEngine
 from interpreter.textfile import read_text
 from switch.control.entries import apply_entries
+from switch.inputs.pcap import read_pcap
 from switch.ports.loop.records import BATCH
-from switch.ports.pcap import read_frames
 
 _COMPARED_FRAMES = 32
 
@@ -136,7 +136,8 @@ def main() -> None:
     parser.add_argument("--seconds", type=float, default=1, help="of each run")
     options = parser.parse_args()
     if options.packets:
-        frames = [frame for _, frame in read_frames(options.packets)]
+        with options.packets.open("rb") as file:
+            frames = [record.data for record in read_pcap(file, str(options.packets))]
     else:
         frames = workload.frames(options.routes)
     if not frames:

@@ -12,7 +12,7 @@ from contextlib import redirect_stdout
 from pathlib import Path
 
 from benchmarks import workload
-from switch.ports.loop.records import Message, Vector
+from switch.ports.loop.kernel import Message, Vector
 from switch.subset.system import sendmmsg
 from tests.support.network import Network, Process, wait_until
 

@@ -10,6 +10,8 @@ from typing import Any, NamedTuple
 from interpreter.diagnostics import InputError
 
 _ETHERNET = 1
+_UNSET = 0  # bmv2 writes Ethernet frames under this type, which properly means BSD loopback
+_BSD_FAMILIES = (2, 24, 28, 30)  # IPv4 and IPv6, with which a loopback record starts
 _LINK_TYPE_BITS = 0xFFFF  # the others describe the frame check sequence
 _COOKED = "Linux cooked capture, as `tcpdump -i any` writes"
 _LINK_TYPES = {
@@ -56,7 +58,7 @@ def read_pcap(file: BufferedReader, name: str, *, allow_cut: bool = False) -> It
     number = 0
     for number, (data, details) in enumerate(reader, 1):
         is_pcapng = hasattr(details, "tsresol")
-        _require_ethernet(details.linktype if is_pcapng else reader.linktype, name)
+        _require_ethernet(details.linktype if is_pcapng else reader.linktype, data, name)
         if source.is_at_end:
             raise _damage(name, number)
         time = _pcapng_time(details) if is_pcapng else _pcap_time(details, reader.nano)
@@ -103,13 +105,21 @@ def _is_not_about_a_capture(record: logging.LogRecord) -> bool:
     return not str(record.msg).lower().startswith("pcap")
 
 
-def _require_ethernet(link_type: int, name: str) -> None:
+def _require_ethernet(link_type: int, data: bytes, name: str) -> None:
+    if link_type == _UNSET and not _is_bsd_loopback(data):
+        return
     if link_type & _LINK_TYPE_BITS != _ETHERNET:
         known = f" ({_LINK_TYPES[link_type]})" if link_type in _LINK_TYPES else ""
         raise InputError(
             f"{name} has link type {link_type}{known}, not Ethernet; "
             "capture on one Ethernet interface"
         )
+
+
+def _is_bsd_loopback(data: bytes) -> bool:
+    families = int.from_bytes(data[:4], "little"), int.from_bytes(data[:4], "big")
+    is_ip = len(data) > 4 and data[4] >> 4 in (4, 6)
+    return is_ip and any(family in _BSD_FAMILIES for family in families)
 
 
 def _pcap_time(details: Any, in_nanoseconds: bool) -> float:

@@ -1,11 +1,12 @@
 """Frame I/O and the forwarding loop.
 
-`Datapath` is the whole interface. `loop/` moves the frames, `dispatch` chooses an engine for
-each, and `forwarder` is the thread that runs both. scapy and llvmlite load when first needed.
+A `Datapath` is one switch's ports, and a `Forwarder` is the thread that serves one or many of them.
+`loop/` moves the frames, and `dispatch` chooses an engine for each. llvmlite loads when needed.
 """
 
 from switch.ports.datapath import Datapath
 from switch.ports.dispatch import Tap
+from switch.ports.forwarder import Forwarder
 from switch.ports.report import PortReport, Report
 
-__all__ = ["Datapath", "PortReport", "Report", "Tap"]
+__all__ = ["Datapath", "Forwarder", "PortReport", "Report", "Tap"]

@@ -1,4 +1,4 @@
-"""The switch's ports and the thread that forwards between them."""
+"""One switch's ports, as the daemon sees them."""
 
 from __future__ import annotations
 
@@ -6,21 +6,23 @@ import logging
 import threading
 from collections import Counter
 from collections.abc import Callable
+from contextlib import ExitStack, suppress
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
 from interpreter.diagnostics import InputError
 from interpreter.runtime.outcomes import DigestMessage
-from switch.ports.device import CpuPort, Device
+from switch.inputs.coalesce import COALESCE_MODES, Coalesce
+from switch.inputs.link_settings import LinkSettings
+from switch.ports.device import CpuPort, Device, MemoryPort
 from switch.ports.dispatch import Tap
 from switch.ports.files import FilePort, replay
-from switch.ports.forwarder import MAX_INJECTED, Forwarder
+from switch.ports.forwarder import Forwarder, StoppedError
 from switch.ports.interface import InterfacePort
-from switch.ports.links import LinkWatcher
 from switch.ports.loop.records import MAX_PORTS, PORT_NUMBERS
 from switch.ports.loop.transmit import set_blocked
-from switch.ports.loop_code import compile_loop
+from switch.ports.member import MAX_INJECTED, Member
 from switch.ports.report import Report, Totals, pipeline_totals, port_totals
 from switch.ports.tap import TapPort
 
@@ -35,22 +37,34 @@ class Datapath:
 
     Those that change ports, taps or the pipeline wait for the forwarding thread, so they must not
     be called inside a transaction or from a callback. `on_packet_in` and `on_digest` are called on
-    the forwarding thread, and must not block.
+    the forwarding thread, and must not block. Switches that are given one `forwarder` share that
+    thread, and can be connected in memory.
     """
 
-    def __init__(self, *, cpu_port: int | None = None, capture_dir: Path | None = None) -> None:
+    def __init__(
+        self,
+        *,
+        cpu_port: int | None = None,
+        capture_dir: Path | None = None,
+        forwarder: Forwarder | None = None,
+        coalesce: Coalesce = "auto",
+    ) -> None:
+        if coalesce not in COALESCE_MODES:
+            raise InputError(f"coalesce is one of {', '.join(COALESCE_MODES)}, not {coalesce!r}")
         self.on_packet_in: Callable[[bytes], None] | None = None
         self.on_digest: Callable[[DigestMessage], None] | None = None
         self._capture_dir = _existing_directory(capture_dir)
+        self._coalesce = coalesce
         self._cpu = None if cpu_port is None else CpuPort(cpu_port)
-        self._forwarder = Forwarder(self._cpu, self._packet_in, self._digest)
-        self._dispatcher = self._forwarder.dispatcher
         self._changing = threading.RLock()
         self._counting = threading.Lock()
         self._past: Totals = Counter()  # of what is gone, less what a pipeline came with
-        self._stopped = threading.Event()
-        self._watcher: LinkWatcher | None = None
-        self._compiler: threading.Thread | None = None
+        self.forwarder = forwarder or Forwarder()
+        self._member = Member(
+            self.forwarder.loop, self._cpu, self._packet_in, self._digest, self._check_links
+        )
+        self._dispatcher = self._member.dispatcher
+        self.forwarder.add(self._member)
 
     def __enter__(self) -> Self:
         self.start()
@@ -60,55 +74,71 @@ class Datapath:
         self.stop()
 
     def start(self) -> None:
-        with self._changing:
-            self._forwarder.start()
+        self.forwarder.start(self._member)
 
     def stop(self) -> None:
-        with self._changing:
-            if self._stopped.is_set():
-                return
-            self._stopped.set()
-            self._forwarder.stop()
-        if self._watcher:
-            self._watcher.close()
-        # Closing a ring waits for the kernel's readers, so all wait together.
-        closers = [threading.Thread(target=each.close) for each in self._forwarder.devices.values()]
-        for thread in closers:
-            thread.start()
-        for thread in filter(None, [*closers, self._compiler]):
-            thread.join()
+        self.forwarder.remove([self._member])
 
     def add_interface(
         self, port: int, name: str, *, capture_dir: Path | None = None, hears_outgoing: bool = False
     ) -> None:
-        kind = partial(InterfacePort, hears_outgoing=hears_outgoing)
-        self._add(kind, port, name, _existing_directory(capture_dir) or self._capture_dir)
+        netlink, blocks = self.forwarder.watcher().netlink, self.forwarder.ring_blocks()
+        make = partial(InterfacePort, port, name, netlink, blocks, hears_outgoing)
+        self._add(port, name, make, _existing_directory(capture_dir) or self._capture_dir)
 
     def add_tap(self, port: int, name: str, *, capture_dir: Path | None = None) -> None:
         """Make the TAP device, or attach to it if it exists, and bring it up."""
-        self._add(TapPort, port, name, _existing_directory(capture_dir) or self._capture_dir)
+        watcher = self.forwarder.watcher()
+        watcher.include_other_namespaces()
+        make = partial(TapPort, port, name, watcher.netlink)
+        self._add(port, name, make, _existing_directory(capture_dir) or self._capture_dir)
 
     def add_files(self, port: int, name: str) -> None:
         """A port that writes NAME_out.pcap, and reads NAME_in.pcap at `replay_files`."""
-        self._add(FilePort, port, name, None)
+        self._add(port, name, partial(FilePort, port, name), None)
+
+    def connect(self, port: int, name: str, peer: Datapath, peer_port: int, peer_name: str) -> None:
+        """Add a port here and one to `peer`, which may be this switch, joined in memory."""
+        if peer.forwarder is not self.forwarder:
+            raise InputError(f"{name} and {peer_name} are not in one process's forwarding loop")
+        near = MemoryPort(port, name, self._check_memory_links)
+        far = MemoryPort(peer_port, peer_name, peer._check_memory_links)
+        self._add(port, name, lambda: near, self._capture_dir, is_quiet=True)
+        with ExitStack() as on_failure:
+            on_failure.callback(self.remove_port, port)
+            peer._add(peer_port, peer_name, lambda: far, peer._capture_dir, is_quiet=True)
+            on_failure.pop_all()
+        self._between_rounds(partial(near.connect, far))
+        for datapath, device in (self, near), (peer, far):
+            with datapath._changing:
+                datapath._refresh(device)
 
     def replay_files(self, delay: float = 0) -> None:
-        ports = [each for each in self._forwarder.devices.values() if isinstance(each, FilePort)]
-        replay(ports, delay, self._inject_when_there_is_room, self._stopped)
+        ports = [each for each in self._member.devices.values() if isinstance(each, FilePort)]
+        replay(ports, delay, self._inject_when_there_is_room, self._member.stopped)
 
     def remove_port(self, port: int) -> None:
         with self._changing:
-            self._require_running()
-            remaining = dict(self._forwarder.devices)
-            device = remaining.pop(port, None)
-            if device is None:
-                known = ", ".join(map(str, sorted(remaining))) or "none"
-                raise InputError(f"there is no port {port} to remove (the switch has {known})")
-            self._forwarder.between_batches(partial(self._forwarder.set_devices, remaining))
+            device = self._device(port, "remove")
+            self._between_rounds(partial(self._member.remove_device, device))
             device.close()
             with self._counting:
                 self._past.update(port_totals(device.report()))
-            self._set_status(port, up=False)
+            self._tell_pipeline(self.pipeline, port)
+        _tell_peer(device)
+
+    def set_link(self, port: int, settings: LinkSettings, both_directions: bool = False) -> None:
+        """Shape what the port sends and, if its far end cannot do the same, what it receives.
+
+        A link that is set down loses frames in both directions, and those in flight.
+        """
+        with self._changing:
+            device, loop = self._device(port, "set the link of"), self.forwarder.loop
+            self._between_rounds(partial(device.set_link, loop, settings, both_directions))
+            self._check_link(device)
+            self._tell_pipeline(self.pipeline, port)
+            self.forwarder.wake(self._member)
+        _tell_peer(device)
 
     @property
     def pipeline(self) -> Pipeline | None:
@@ -116,21 +146,17 @@ class Datapath:
 
     def set_pipeline(self, pipeline: Pipeline | None) -> None:
         """Swap between two batches. Call it again after changing the pipeline's engine."""
-        with self._changing:
-            if pipeline:
-                for number, device in self._forwarder.devices.items():
-                    pipeline.state.ports.set_link(number, bool(device.record.up))
-            self._forwarder.between_batches(partial(self._install, pipeline))
-            if self._dispatcher.native and self._compiler is None:
-                # The loop runs as Python until then, so the first packet does not wait for LLVM.
-                self._compiler = threading.Thread(target=self._compile_loop, name="loop compiler")
-                self._compiler.start()
+        with self._changing, suppress(StoppedError):
+            self._tell_pipeline(pipeline, *self._member.devices)
+            self._between_rounds(partial(self._install, pipeline))
+            if self._dispatcher.native:
+                self.forwarder.compile_in_background()
 
     def inject(self, port: int, data: bytes) -> None:
         """Have a frame enter the pipeline as if from `port`. It never blocks."""
-        if len(self._forwarder.injected) < MAX_INJECTED:
-            self._forwarder.injected.append((port, data))
-            self._forwarder.wake()
+        if len(self._member.injected) < MAX_INJECTED:
+            self._member.injected.append((port, data))
+            self.forwarder.wake(self._member)
         else:
             with self._counting:
                 self._past.update(["received", "ring_overrun"])
@@ -142,52 +168,59 @@ class Datapath:
         self._change_taps(lambda taps: [each for each in taps if each is not tap])
 
     def report(self) -> Report:
-        forwarder, dispatcher = self._forwarder, self._dispatcher
-        devices = sorted(filter(None, [*forwarder.devices.values(), self._cpu]), key=_number)
+        member, dispatcher = self._member, self._dispatcher
+        devices = sorted(filter(None, [*member.devices.values(), self._cpu]), key=_number)
         ports = tuple(device.report() for device in devices)
         with self._counting:
             totals, pipeline = self._past.copy(), self.pipeline
         for part in (*map(port_totals, ports), pipeline_totals(pipeline)):
             totals.update(part)
         totals.update(
-            received=forwarder.stray.received,
-            oversize=forwarder.stray.oversize,
-            waiting=sum(device.record.backlog_frames for device in devices),
-            no_such_port=forwarder.loop.no_such_port,
+            received=member.stray.received,
+            oversize=member.stray.oversize,
+            waiting=sum(device.record.sending.frames for device in devices),
+            no_such_port=member.record.no_such_port,
             no_pipeline=dispatcher.no_pipeline,
         )
-        if dispatcher.internal_error:
-            totals["internal_error"] = dispatcher.internal_error
+        rare = Counter(
+            internal_error=dispatcher.internal_error,
+            port_out_of_range=member.stray.port_out_of_range,
+        )
+        totals.update(+rare)
         return Report.of(ports, totals)
 
-    def _add(
-        self, kind: Callable[[int, str], Device], port: int, name: str, capture_dir: Path | None
-    ) -> None:
-        with self._changing:
-            self._check_free(port, name)
-            if self._watcher is None and kind is not FilePort:
-                self._watcher = LinkWatcher(self._check_links)
-            device = kind(port, name)
-            try:
-                if capture_dir:
-                    device.start_captures(capture_dir)
-            except InputError:
-                device.close()
-                raise
-            up = device.record.up = device.check_link()
-            if not up:
-                log.warning("%s is down; it will be used once its link is up", device)
-            devices = {**self._forwarder.devices, port: device}
-            self._forwarder.between_batches(partial(self._forwarder.set_devices, devices))
-            self._set_status(port, up)
+    def _between_rounds(self, job: Callable[[], None]) -> None:
+        self.forwarder.between_rounds(self._member, job)
 
-    def _require_running(self) -> None:
-        if self._stopped.is_set():
-            raise InputError("the switch is stopping")
+    def _device(self, port: int, purpose: str) -> Device:
+        if (device := self._member.devices.get(port)) is None:
+            known = ", ".join(map(str, sorted(self._member.devices))) or "none"
+            raise InputError(f"there is no port {port} to {purpose} (the switch has {known})")
+        return device
+
+    def _add(
+        self,
+        port: int,
+        name: str,
+        make: Callable[[], Device],
+        capture_dir: Path | None,
+        is_quiet: bool = False,
+    ) -> None:
+        with self._changing, ExitStack() as on_failure:
+            self._check_free(port, name)
+            device = make()
+            on_failure.callback(device.close)
+            if capture_dir:
+                device.start_captures(capture_dir)
+            device.refresh(self._coalesce)
+            self._between_rounds(partial(self._member.add_device, device))
+            on_failure.pop_all()
+            self._tell_pipeline(self.pipeline, port)
+            if not device.record.up and not is_quiet:
+                log.warning("%s is down; it will be used once its link is up", device)
 
     def _check_free(self, port: int, name: str) -> None:
-        self._require_running()
-        devices = self._forwarder.devices
+        devices = self._member.devices
         if not 0 <= port < PORT_NUMBERS:
             raise InputError(f"a port's number is from 0 to {PORT_NUMBERS - 1}, not {port}")
         if self._cpu and port == self._cpu.number:
@@ -199,9 +232,10 @@ class Datapath:
                 raise InputError(f"{name} is already port {device.number}, so it cannot be {port}")
         if len(devices) == MAX_PORTS:
             raise InputError(f"a switch has at most {MAX_PORTS} ports")
+        self.forwarder.require_room_for(1)
 
     def _install(self, pipeline: Pipeline | None) -> None:
-        old, loop = self.pipeline, self._forwarder.loop
+        old = self.pipeline
         leaving, arriving = pipeline_totals(old), pipeline_totals(pipeline)
         with self._counting:
             if pipeline is not old:
@@ -210,54 +244,62 @@ class Datapath:
                 self._past.update(leaving)
                 self._past.subtract(arriving)
             self._dispatcher.install(pipeline)
-        for device in self._forwarder.devices.values():
-            set_blocked(loop, device.record, device.record.blocked)
-
-    def _compile_loop(self) -> None:
-        try:
-            self._dispatcher.code = compile_loop()
-        except Exception:
-            log.exception("the forwarding loop could not be compiled, so it stays slow")
-        self._forwarder.wake()
+        for device in self._member.devices.values():
+            set_blocked(self.forwarder.loop, device.record, device.record.blocked)
 
     def _change_taps(self, change: Callable[[list[Tap]], list[Tap]]) -> None:
         def job() -> None:
             self._dispatcher.taps = change(self._dispatcher.taps)
 
-        with self._changing:
-            self._forwarder.between_batches(job)
+        with suppress(StoppedError):
+            self._between_rounds(job)
 
     def _inject_when_there_is_room(self, port: int, data: bytes) -> None:
-        while len(self._forwarder.injected) > MAX_INJECTED // 2 and not self._stopped.wait(0.005):
+        member = self._member
+        while len(member.injected) > MAX_INJECTED // 2 and not member.stopped.wait(0.005):
             pass
         self.inject(port, data)
 
-    def _check_links(self) -> None:
-        changed = []
+    def _check_links(self, kind: type[Device] = Device) -> None:
         with self._changing:
-            if self._stopped.is_set():
-                return
-            for device in self._forwarder.devices.values():
-                up = device.check_link()
-                if up != device.record.up:
-                    device.record.up = up
-                    self._set_status(device.number, up)
-                    changed.append((device, up))
-        self._forwarder.wake()  # even with no change: a device may have been made again meanwhile
-        for device, up in changed:
-            if up:
-                log.info("%s is up", device)
-            else:
-                log.warning("%s is down", device)
+            if not self._member.stopped.is_set():
+                for device in self._member.devices.values():
+                    if isinstance(device, kind):
+                        self._check_link(device)
 
-    def _set_status(self, port: int, up: bool) -> None:
-        if pipeline := self.pipeline:
-            pipeline.state.ports.set_link(port, up)
+    def _check_memory_links(self) -> None:
+        self._check_links(MemoryPort)
+
+    def _check_link(self, device: Device) -> None:
+        if not self._refresh(device):
+            return
+        if device.record.up:
+            log.info("%s is up", device)
+        else:
+            log.warning("%s is down", device)
+
+    def _refresh(self, device: Device) -> bool:
+        if has_changed := device.refresh(self._coalesce):
+            self._tell_pipeline(self.pipeline, device.number)
+        return has_changed
+
+    def _tell_pipeline(self, pipeline: Pipeline | None, *numbers: int) -> None:
+        """Let its state know which ports there are, and how the links of these ones stand."""
+        if pipeline is None:
+            return
+        devices, ports = self._member.devices, pipeline.state.ports
+        ports.attached = {*devices, *([self._cpu.number] if self._cpu else [])}
+        for number in numbers:
+            device = devices.get(number)
+            ports.set_link(number, bool(device and device.record.up))
+            rate = (device and device.link.rate_bps) or 0
+            if rate != ports.link_rates.get(number, 0):
+                ports.set_link_rate(number, rate)
 
     def _packet_in(self, frame: bytes) -> None:
         assert self._cpu is not None
         if self.on_packet_in is None:
-            self._forwarder.loop.no_such_port += 1
+            self._member.record.no_such_port += 1
             return
         self._cpu.record.sent += 1
         self._cpu.record.sent_bytes += len(frame)
@@ -266,6 +308,12 @@ class Datapath:
     def _digest(self, digest: DigestMessage) -> None:
         if self.on_digest:
             self.on_digest(digest)
+
+
+def _tell_peer(device: Device) -> None:
+    """Never under a switch's lock, since the peer takes its own."""
+    if isinstance(device, MemoryPort) and (peer := device.peer):
+        peer.on_peer_change()
 
 
 def _number(device: Device) -> int:

@@ -1,14 +1,32 @@
-"""What all kinds of port share: the record that the loop works on, and the memory behind it."""
+"""What all kinds of port share: the record that the loop works on, and the link's settings."""
 
 import ctypes
 import mmap
+import random
+from collections.abc import Callable, Iterable
 from pathlib import Path
+from threading import Thread
 
-from switch.ports.loop.records import BACKLOG_BYTES, CPU, Port
-from switch.ports.loop.transmit import LENGTH_BYTES
+from interpreter.jit.libc import free
+from switch.inputs.coalesce import Coalesce
+from switch.inputs.link_settings import LinkSettings
+from switch.ports.loop.link import HELD_BYTES, first_held, remove_first, reschedule
+from switch.ports.loop.records import (
+    CPU,
+    JOIN_ANY,
+    JOIN_NONE,
+    JOIN_SIBLINGS,
+    MEMORY,
+    Link,
+    Loop,
+    Port,
+)
+from switch.ports.loop.transmit import set_blocked
 from switch.ports.pcap import CaptureFile
 from switch.ports.report import PortReport
-from switch.subset.memory import load32
+
+_COMMON_DROPS = ("ring_overrun", "oversize", "link_down", "send_failure", "queue_full")
+_RARE_DROPS = ("link_loss", "link_buffer_full", "port_out_of_range", "bad_offload")
 
 
 def reserve(size: int) -> mmap.mmap:
@@ -26,10 +44,11 @@ class Device:
     def __init__(self, number: int, name: str, record_kind: int) -> None:
         self.number = number
         self.name = name
-        self._backlog = reserve(BACKLOG_BYTES)
         self.record = Port(number=number, kind=record_kind, descriptor=-1, up=True)
-        self.record.backlog = address_of(self._backlog)
+        self.address = ctypes.addressof(self.record)
         self.captures: list[CaptureFile] = []
+        self.link = LinkSettings()
+        self.is_shaped_by_kernel = False
 
     def __str__(self) -> str:
         return f"port {self.number} ({self.name})"
@@ -38,9 +57,32 @@ class Device:
         for direction, capture in ("in", self.record.capture_in), ("out", self.record.capture_out):
             self.captures.append(CaptureFile(directory / f"{self.name}_{direction}.pcap", capture))
 
-    def check_link(self) -> bool:
-        """Whether the link is up. A device that was deleted and made again is taken back."""
+    def has_carrier(self) -> bool:
+        """Asks the device. One that was deleted and made again is taken back."""
         return True
+
+    def refresh(self, coalesce: Coalesce) -> bool:
+        """Bring the record up to date with the link. True if that went up or down."""
+        was_up = bool(self.record.up)
+        up = self.record.up = self.has_carrier() and self.link.up
+        if coalesce == "always":
+            self.record.joining = JOIN_ANY
+        elif coalesce == "auto" and self.link.is_ideal and not self.is_shaped_by_kernel:
+            self.record.joining = JOIN_NONE if self.captures else JOIN_SIBLINGS
+        else:
+            self.record.joining = JOIN_NONE
+        return up != was_up
+
+    def set_link(self, loop: Loop, settings: LinkSettings, both_directions: bool) -> None:
+        """Call it between two rounds of the loop."""
+        record = self.record
+        self.link = settings
+        record.disabled = not settings.up
+        if not settings.up:
+            self._lose_held_frames()
+            set_blocked(loop, record, False)
+        _shape(loop, record.sending, settings)
+        _shape(loop, record.receiving, settings if both_directions else LinkSettings())
 
     def attend(self) -> None:
         """Deal with whatever the loop could not."""
@@ -59,6 +101,9 @@ class Device:
 
     def report(self) -> PortReport:
         record, lost = self.record, self.lost_in_kernel()
+        drops = {cause: getattr(record, cause) for cause in _COMMON_DROPS}
+        drops |= {cause: count for cause in _RARE_DROPS if (count := getattr(record, cause))}
+        drops["ring_overrun"] += lost
         return PortReport(
             number=self.number,
             name=self.name,
@@ -69,24 +114,28 @@ class Device:
             received_bytes=record.received_bytes,
             sent=record.sent,
             sent_bytes=record.sent_bytes,
-            drops={
-                "ring_overrun": record.ring_overrun + lost,
-                "oversize": record.oversize,
-                "link_down": record.link_down,
-                "send_failure": record.send_failure,
-                "queue_full": record.queue_full,
-            },
+            drops=drops,
+            link=self.link,
+            joined=record.joined,
         )
 
     def close(self) -> None:
-        self.record.link_down += self.record.backlog_frames
-        self.record.backlog_frames = 0
+        self._lose_held_frames()
         for capture in self.captures:
             capture.close()
 
+    def _lose_held_frames(self) -> None:
+        record = self.record
+        record.received += record.receiving.frames
+        for link in record.sending, record.receiving:
+            record.link_down += link.frames
+            free(link.data)
+            link.data = link.capacity = link.start = link.end = 0
+            link.frames = link.unsent_frames = link.unsent_bytes = 0
+
 
 class CpuPort(Device):
-    """The way to and from the controller. Its backlog holds packet-ins until Python takes them."""
+    """The way to and from the controller. Its link holds packet-ins until Python takes them."""
 
     kind = "cpu"
 
@@ -94,11 +143,57 @@ class CpuPort(Device):
         super().__init__(number, "cpu", CPU)
 
     def take_frames(self) -> list[bytes]:
-        record = self.record
-        frames = []
-        position = record.backlog
-        for _ in range(record.backlog_frames):
-            frames.append(ctypes.string_at(position + LENGTH_BYTES, load32(position)))
-            position += LENGTH_BYTES + len(frames[-1])
-        record.backlog_frames = record.backlog_end = 0
+        link, frames = self.record.sending, []
+        while link.frames:
+            held = first_held(link)
+            frames.append(ctypes.string_at(ctypes.addressof(held) + HELD_BYTES, held.length))
+            remove_first(link)
         return frames
+
+
+class MemoryPort(Device):
+    """One end of a link between two switches of one forwarder."""
+
+    kind = "memory"
+
+    def __init__(self, number: int, name: str, on_peer_change: Callable[[], None]) -> None:
+        super().__init__(number, name, MEMORY)
+        self.peer: MemoryPort | None = None
+        self.on_peer_change = on_peer_change
+
+    def connect(self, peer: "MemoryPort") -> None:
+        self.peer, self.record.peer = peer, peer.address
+        peer.peer, peer.record.peer = self, self.address
+
+    def disconnect(self) -> None:
+        """Call it between two rounds of the loop. This end remembers its peer, to tell it."""
+        if self.peer:
+            self.record.peer = self.peer.record.peer = 0
+            self.peer.peer = None
+
+    def has_carrier(self) -> bool:
+        peer = self.peer
+        return peer is not None and peer.link.up
+
+
+def close_all(devices: Iterable[Device]) -> None:
+    """Closing a ring waits for the kernel's readers, so all wait together."""
+    closers = []
+    for device in devices:
+        if device.record.ring or device.record.descriptor >= 0:
+            closers.append(Thread(target=device.close))
+            closers[-1].start()
+        else:
+            device.close()
+    for closer in closers:
+        closer.join()
+
+
+def _shape(loop: Loop, link: Link, settings: LinkSettings) -> None:
+    link.rate = settings.rate_bps or 0
+    link.delay = settings.delay_ns
+    link.jitter = settings.jitter_ns
+    link.loss = round(settings.loss * (1 << 32))
+    link.is_shaped = any((link.rate, link.delay, link.jitter, link.loss))
+    link.random = link.random or random.SystemRandom().randrange(1, 1 << 32)
+    reschedule(loop, link)

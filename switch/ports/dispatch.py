@@ -21,9 +21,9 @@ from interpreter.jit.batch import Frame, OwnedBatch
 from interpreter.reference.trace import Trace
 from interpreter.runtime.outcomes import DigestMessage, Outcome, Tally
 from switch.ports.device import address_of
+from switch.ports.loop.inbox import set_queues_due
 from switch.ports.loop.receive import is_falling_behind
-from switch.ports.loop.records import BATCH, NEVER, Loop
-from switch.ports.loop.transmit import transmit
+from switch.ports.loop.records import BATCH, NEVER, Loop, Switch
 from switch.ports.loop_code import INTERPRETED
 
 if TYPE_CHECKING:
@@ -59,7 +59,9 @@ class NativeEngine(Protocol):
 
 
 class Dispatcher:
-    def __init__(self, loop: Loop, on_digest: Callable[[DigestMessage], None]) -> None:
+    def __init__(
+        self, loop: Loop, switch: Switch, on_digest: Callable[[DigestMessage], None]
+    ) -> None:
         self.code = INTERPRETED
         self.pipeline: Pipeline | None = None
         self.native: NativeEngine | None = None
@@ -69,45 +71,33 @@ class Dispatcher:
         self._faults = 0
         self._last_asked = 0.0
         self._busy_until = 0.0
-        self._loop = loop
+        self._loop, self._switch = loop, switch
         self._on_digest = on_digest
         self._batch = OwnedBatch()
-        loop.engine_batch = self._batch.address
+        self._batch.fields.share_payloads = True
+        switch.engine_batch = self._batch.address
+        switch.port_limit = NEVER
 
     def install(self, pipeline: Pipeline | None) -> None:
-        loop = self._loop
+        switch = self._switch
+        self.guarded(self.collect_events)
         self.pipeline = pipeline
         engine = pipeline and pipeline.engine
         self.native = engine if isinstance(engine, NativeEngine) else None
-        loop.is_native = False
-        loop.engine = self.native.process_address if self.native else 0
-        loop.blocked_flag_count = len(pipeline.state.ports.blocked) if pipeline else 0
-        loop.blocked_flags = address_of(pipeline.state.ports.blocked) if pipeline else 0
-        loop.queues_due = 0
+        switch.is_native = False
+        switch.engine = self.native.process_address if self.native else 0
+        switch.port_limit = 1 << pipeline.target.port_bits if pipeline else NEVER
+        switch.blocked_flag_count = len(pipeline.state.ports.blocked) if pipeline else 0
+        switch.blocked_flags = address_of(pipeline.state.ports.blocked) if pipeline else 0
+        set_queues_due(self._loop, switch, 0)
 
     def finish_batch(self) -> None:
+        """Deal with the batch in hand, which is empty when it is the queues that are due."""
         loop = self._loop
-        if self.pipeline is None:
-            self.no_pipeline += loop.count - loop.done
-            return
-        taps = self._allowed(self.taps)
-        for index in range(loop.done, loop.count):
-            if taps:
-                self._run_natively(index)  # which may leave packets queued
-                taps = self._allowed(taps)
-            if loop.is_native and not taps:
-                break
-            frame = loop.frames[index]
-            data = ctypes.string_at(frame.data, frame.length)
-            wanting = [tap for tap in taps if self.guarded(tap.wants, frame.port, data)]
-            if taps:
-                self._last_asked = time.monotonic()
-            if wanting or self._must_interpret():
-                self._run_natively(index)
-                self._interpret(self.pipeline, frame.port, data, wanting)
-                loop.done += 1
-                taps = self._allowed(taps)
-        self._run_natively(loop.count)
+        self.guarded(self._process_batch)
+        self.internal_error += loop.count - loop.done  # left by a failure
+        loop.done = loop.count
+        self.guarded(self.prepare_to_wait)
 
     def collect_events(self) -> None:
         if self.native and self._batch.fields.events.used:
@@ -115,20 +105,23 @@ class Dispatcher:
 
     def prepare_to_wait(self) -> None:
         """Serve the queues that the loop cannot, and tell it when to come back."""
-        loop, pipeline = self._loop, self.pipeline
-        loop.native_until = int(min([NEVER, *(1e9 * self._rest(each) for each in self.taps)]))
+        switch, pipeline = self._switch, self.pipeline
+        switch.native_until = int(min([NEVER, *(1e9 * self._rest(each) for each in self.taps)]))
+        was_native = switch.is_native
+        switch.is_native = False
         if pipeline is None:
-            loop.is_native, loop.queues_due = False, NEVER
-        elif self.native and not pipeline.target.queued():
-            loop.is_native = True
-        else:
-            loop.is_native = False
+            switch.queues_due = NEVER
+            return
+        if not self.native or pipeline.target.queued():
+            was_native, switch.queues_due = False, NEVER
             self._deliver(pipeline.release())
-            due, clock = pipeline.next_release(), pipeline.state.clock
-            if self.native and not pipeline.target.queued():
-                loop.is_native, loop.queues_due = True, 0
-            else:
-                loop.queues_due = NEVER if due is None else time.monotonic_ns() + due - clock.now()
+        if self.native and not pipeline.target.queued():
+            switch.is_native = True
+            if not was_native:
+                set_queues_due(self._loop, switch, 0)
+        elif (due := pipeline.next_release()) is not None:
+            wait = due - pipeline.state.clock.now()
+            set_queues_due(self._loop, switch, time.monotonic_ns() + wait)
 
     def guarded(self, function: Callable[..., Any], *arguments: object) -> Any:
         """Call code that must not stop the switch by failing. Gives None if it does."""
@@ -139,6 +132,31 @@ class Dispatcher:
             if self._faults <= _MOST_FAULTS_LOGGED:
                 log.exception("internal error while forwarding: this is a bug in Petrel")
             return None
+
+    def _process_batch(self) -> None:
+        loop = self._loop
+        if self.pipeline is None:
+            self.no_pipeline += loop.count - loop.done
+            loop.done = loop.count
+            return
+        taps = self._allowed(self.taps)
+        for index in range(loop.done, loop.count):
+            if taps:
+                self._run_natively(index)  # which may leave packets queued
+                taps = self._allowed(taps)
+            if self._switch.is_native and not taps:
+                break
+            frame = loop.frames[index]
+            data = ctypes.string_at(frame.data, frame.length)
+            wanting = [tap for tap in taps if self.guarded(tap.wants, frame.port, data)]
+            if taps:
+                self._last_asked = time.monotonic()
+            if wanting or self._must_interpret():
+                self._run_natively(index)
+                self._interpret(self.pipeline, frame, data, wanting)
+                loop.done += 1
+                taps = self._allowed(taps)
+        self._run_natively(loop.count)
 
     def _rest(self, tap: Tap) -> float:
         return max(self._busy_until, self.guarded(tap.resting_until) or 0.0)
@@ -157,7 +175,7 @@ class Dispatcher:
     def _must_interpret(self) -> bool:
         if self.native is None:
             return True
-        if self._loop.is_native or self._loop.count >= _OVERLOAD:
+        if self._switch.is_native or self._loop.count >= _OVERLOAD:
             return False
         return self.native.tally().queued == 0
 
@@ -166,25 +184,26 @@ class Dispatcher:
             self.code.run_engine(self._loop, end)
             self.collect_events()
 
-    def _interpret(self, pipeline: Pipeline, port: int, data: bytes, taps: list[Tap]) -> None:
+    def _interpret(self, pipeline: Pipeline, frame: Frame, data: bytes, taps: list[Tap]) -> None:
         trace = Trace() if taps else None
-        outcome = self.guarded(pipeline.target.process, port, data, trace)
+        outcome = self.guarded(pipeline.target.process, frame.port, data, trace)
         if outcome is None:
             self.internal_error += 1
             return
-        self._deliver(outcome)
+        self._deliver(outcome, frame.tag)
         if pipeline.target.queued():
-            self._loop.is_native = False
+            self._switch.is_native = False
         for tap in taps:
-            self.guarded(tap.observe, port, data, trace, outcome)
+            self.guarded(tap.observe, frame.port, data, trace, outcome)
 
-    def _deliver(self, outcome: Outcome) -> None:
+    def _deliver(self, outcome: Outcome, tag: int = 0) -> None:
         if packets := outcome.packets:
-            arena = ctypes.create_string_buffer(b"".join(data for _, data in packets))
+            # Headers are compared a word at a time, so a little may be read past the end.
+            arena = ctypes.create_string_buffer(b"".join(data for _, data in packets) + bytes(8))
             starts = accumulate((len(data) for _, data in packets), initial=ctypes.addressof(arena))
             frames = (Frame * len(packets))()
             for frame, start, (port, data) in zip(frames, starts, packets, strict=False):
-                frame.data, frame.length, frame.port = start, len(data), port
-            transmit(self._loop, ctypes.addressof(frames), len(packets))
+                frame.data, frame.length, frame.port, frame.tag = start, len(data), port, tag
+            self.code.transmit(self._loop, self._switch, ctypes.addressof(frames), len(packets))
         for digest in outcome.digests:
             self.guarded(self._on_digest, digest)

@@ -1,14 +1,18 @@
 """Ports that are a pair of pcap files, as with bmv2's --use-files."""
 
 import heapq
+import logging
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 from interpreter.diagnostics import InputError
+from switch.inputs.pcap import describe_cut, read_pcap
 from switch.ports.device import Device
 from switch.ports.loop.records import FILES
-from switch.ports.pcap import CaptureFile, read_frames
+from switch.ports.pcap import CaptureFile
+
+log = logging.getLogger(__name__)
 
 
 class FilePort(Device):
@@ -22,8 +26,21 @@ class FilePort(Device):
         self.captures.append(CaptureFile(Path(f"{name}_out.pcap"), self.record.capture_out))
 
     def frames(self) -> Iterator[tuple[float, int, bytes]]:
-        for time, data in read_frames(self.input):
-            yield time, self.number, data
+        """A fault is logged, and ends the file. A record that is not a whole frame is left out."""
+        has_warned = False
+        try:
+            with self.input.open("rb") as file:
+                for number, record in enumerate(read_pcap(file, "it", allow_cut=True), 1):
+                    if not record.is_cut:
+                        yield record.time, self.number, record.data
+                    elif not has_warned:
+                        has_warned = True
+                        problem = f"record {number} {describe_cut(record)}"
+                        log.warning("cut records of %s are left out: %s", self.input, problem)
+        except OSError as error:
+            log.error("cannot read the frames of %s: %s", self.input, error.strerror)
+        except InputError as error:
+            log.error("cannot read the frames of %s: %s", self.input, error.message)
 
 
 def replay(

@@ -1,96 +1,122 @@
-"""A port on a Linux network interface: scapy's packet socket, with a receive ring added."""
+"""A port on a Linux network interface: a packet socket with a receive ring."""
 
-import fcntl
 import mmap
 import socket
 import struct
 import threading
-from contextlib import suppress
-from typing import Any
+from contextlib import ExitStack, suppress
 
 from interpreter.diagnostics import InputError, did_you_mean
 from switch.ports.device import Device, address_of
-from switch.ports.lean_scapy import lean_scapy
+from switch.ports.errors import describe
 from switch.ports.loop.records import (
     INTERFACE,
     RING_BLOCK_BYTES,
     RING_BLOCK_SLOTS,
     RING_SLOT_BYTES,
 )
+from switch.ports.netlink import Netlink
 
-RING_BLOCKS = 32
-
-# From linux/if_packet.h, linux/sockios.h and linux/if.h.
+# From linux/if_packet.h, linux/if_arp.h and linux/if.h.
 _SOL_PACKET = 263
 _ADD_MEMBERSHIP, _RX_RING, _STATISTICS, _COPY_THRESHOLD, _VERSION = 1, 5, 6, 7, 10
 _VNET_HEADER, _IGNORE_OUTGOING = 15, 23
 _TPACKET_V2, _PROMISCUOUS, _EVERY_PROTOCOL = 1, 1, 3
-_SO_RCVBUFFORCE, _SO_TIMESTAMPNS = 33, 35
-_GET_FLAGS, _SET_FLAGS, _GET_INDEX = 0x8913, 0x8914, 0x8933
-_UP, _RUNNING = 0x1, 0x40
+_SO_RCVBUFFORCE = 33
+_HAVE_ETHERNET_HEADERS = (1, 772)  # Ethernet and loopback
+_OTHER_HARDWARE = {
+    32: "InfiniBand",
+    280: "CAN",
+    512: "PPP",
+    768: "an IP-in-IP tunnel",
+    769: "an IPv6 tunnel",
+    776: "a SIT tunnel",
+    778: "a GRE tunnel; gretap has Ethernet frames",
+    803: "a wireless monitor",
+    823: "a GRE tunnel; ip6gretap has Ethernet frames",
+    65534: "a device of bare IP packets, such as TUN or WireGuard",
+}
 _MAX_NAME_BYTES = 15
 
 _LONG_FRAME_BUFFER = 4 << 20  # for those that do not fit a slot
-# Doubled, this is the kernel's usual size. It sets how much a shaped link holds before it blocks.
+# Doubled, this is the kernel's usual size. It sets how much a qdisc holds before the port blocks.
 _SEND_BUFFER = 106_496
 
 
 class InterfacePort(Device):
     kind = "interface"
 
-    def __init__(self, number: int, name: str, hears_outgoing: bool = False) -> None:
+    def __init__(
+        self, number: int, name: str, netlink: Netlink, ring_blocks: int, hears_outgoing: bool
+    ) -> None:
         """With `hears_outgoing`, what others send out of the interface is received too."""
         super().__init__(number, name, INTERFACE)
+        self._netlink = netlink
         self._lost = 0
         self._counting = threading.Lock()
-        _require_interface(name)
+        check_name(name)
         try:
-            self._scapy_socket = _open_with_scapy(name)
-            self._socket: socket.socket = self._scapy_socket.ins
-            self._ring = self._add_ring(hears_outgoing)
-            self._bind()
+            with ExitStack() as on_failure:
+                self._require_ethernet()
+                # Protocol 0 receives nothing, so that no frame is queued ahead of the ring.
+                self._socket = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, 0)
+                on_failure.enter_context(self._socket)
+                self._ring = on_failure.enter_context(self._add_ring(ring_blocks, hears_outgoing))
+                self._bind()
+                on_failure.pop_all()
         except PermissionError:
             raise InputError(
                 f"no permission to open interface {name}: it takes the CAP_NET_RAW capability; "
                 "run with sudo, or use `petrel lab`, which needs none"
             ) from None
         except OSError as error:
-            raise InputError(f"cannot open interface {name}: {error.strerror or error}") from None
+            raise InputError(f"cannot open interface {name}: {describe(error)}") from None
         self.record.descriptor = self._socket.fileno()
         self.record.ring = address_of(self._ring)
-        self.record.ring_slots = RING_BLOCKS * RING_BLOCK_SLOTS
+        self.record.ring_slots = ring_blocks * RING_BLOCK_SLOTS
 
-    def _add_ring(self, hears_outgoing: bool) -> mmap.mmap:
+    def _require_ethernet(self) -> None:
+        try:
+            hardware = self._netlink.link(self.name).hardware_type
+        except OSError:
+            raise _no_such_interface(self.name) from None
+        if hardware not in _HAVE_ETHERNET_HEADERS:
+            what = _OTHER_HARDWARE.get(hardware, f"of hardware type {hardware}")
+            raise InputError(
+                f"interface {self.name} cannot be a port: it is not Ethernet (it is {what})"
+            )
+
+    def _add_ring(self, blocks: int, hears_outgoing: bool) -> mmap.mmap:
         set_option = self._socket.setsockopt
         set_option(_SOL_PACKET, _VERSION, _TPACKET_V2)
         for option in _VNET_HEADER, _COPY_THRESHOLD:
             set_option(_SOL_PACKET, option, 1)
         # A socket never gets its own frames back, whatever this says.
         set_option(_SOL_PACKET, _IGNORE_OUTGOING, not hears_outgoing)
-        # scapy asks for timestamps, which makes the kernel stamp every packet on the machine.
-        set_option(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 0)
         set_option(socket.SOL_SOCKET, socket.SO_SNDBUF, _SEND_BUFFER)
         try:
             set_option(socket.SOL_SOCKET, _SO_RCVBUFFORCE, _LONG_FRAME_BUFFER)
         except PermissionError:
             set_option(socket.SOL_SOCKET, socket.SO_RCVBUF, _LONG_FRAME_BUFFER)
-        layout = RING_BLOCK_BYTES, RING_BLOCKS, RING_SLOT_BYTES, RING_BLOCKS * RING_BLOCK_SLOTS
+        layout = RING_BLOCK_BYTES, blocks, RING_SLOT_BYTES, blocks * RING_BLOCK_SLOTS
         set_option(_SOL_PACKET, _RX_RING, struct.pack("4I", *layout))
-        return mmap.mmap(self._socket.fileno(), RING_BLOCKS * RING_BLOCK_BYTES)
+        return mmap.mmap(self._socket.fileno(), blocks * RING_BLOCK_BYTES)
 
     def _bind(self) -> None:
-        index = _interface_request(self._socket, _GET_INDEX, self.name)
-        membership = struct.pack("iHH8x", index, _PROMISCUOUS, 0)
+        membership = struct.pack("iHH8x", self._netlink.link(self.name).index, _PROMISCUOUS, 0)
         self._socket.setsockopt(_SOL_PACKET, _ADD_MEMBERSHIP, membership)
         self._socket.bind((self.name, _EVERY_PROTOCOL))
 
-    def check_link(self) -> bool:
+    def has_carrier(self) -> bool:
         try:
             if not self._socket.getsockname()[0]:
+                self._require_ethernet()
                 self._bind()  # the ring stays, with any frames that are in it
-            return is_running(self._socket, self._socket.getsockname()[0])
-        except OSError:
+            state = self._netlink.link(self._socket.getsockname()[0])
+        except (OSError, InputError):
             return False
+        self.is_shaped_by_kernel = state.is_shaped
+        return state.is_running
 
     def clear_fault(self) -> None:
         self._socket.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR)
@@ -106,7 +132,7 @@ class InterfacePort(Device):
         super().close()
         self.lost_in_kernel()
         self._ring.close()
-        self._scapy_socket.close()
+        self._socket.close()
 
 
 def check_name(name: str) -> None:
@@ -118,40 +144,10 @@ def check_name(name: str) -> None:
         )
 
 
-def is_running(any_socket: socket.socket, name: str) -> bool:
-    return bool(_interface_request(any_socket, _GET_FLAGS, name) & _RUNNING)
-
-
-def bring_up(any_socket: socket.socket, name: str) -> None:
-    flags = _interface_request(any_socket, _GET_FLAGS, name)
-    if not flags & _UP:
-        _interface_request(any_socket, _SET_FLAGS, name, flags | _UP)
-
-
-def _interface_request(any_socket: socket.socket, request: int, name: str, value: int = 0) -> int:
-    """Ask about an interface in the socket's network namespace."""
-    answer = fcntl.ioctl(any_socket, request, struct.pack("16si20x", name.encode(), value))
-    return int(struct.unpack_from("i", answer, 16)[0])
-
-
-def _require_interface(name: str) -> None:
-    check_name(name)
+def _no_such_interface(name: str) -> InputError:
     names = [known for _, known in socket.if_nameindex()]
-    if name not in names:
-        raise InputError(
-            f"there is no interface named {name} in this network namespace (it has "
-            f"{', '.join(names[:20])}{', ...' * (len(names) > 20)})"
-            + (did_you_mean(name, names) or f"; make one with `ip link add {name} type veth`")
-        )
-
-
-def _open_with_scapy(name: str) -> Any:
-    with lean_scapy():
-        from scapy.arch.linux import L2Socket
-        from scapy.interfaces import InterfaceProvider, NetworkInterface
-
-        # Given a bare name, scapy would list every interface, and remember a stale index.
-        interface = NetworkInterface(InterfaceProvider())
-        interface.network_name = name
-        # Protocol 0 receives nothing, so that no frame is queued ahead of the ring.
-        return L2Socket(interface, type=0, promisc=False, nofilter=1)
+    return InputError(
+        f"there is no interface named {name} in this network namespace (it has "
+        f"{', '.join(names[:20])}{', ...' * (len(names) > 20)})"
+        + (did_you_mean(name, names) or f"; make one with `ip link add {name} type veth`")
+    )

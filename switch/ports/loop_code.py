@@ -6,15 +6,17 @@ from functools import cache
 from typing import NamedTuple
 
 from switch.ports.loop.forward import forward, run_engine
-from switch.ports.loop.records import Loop
+from switch.ports.loop.records import Loop, Switch
+from switch.ports.loop.transmit import transmit
 
 
 class LoopCode(NamedTuple):
     forward: Callable[[Loop], None]
     run_engine: Callable[[Loop, int], None]
+    transmit: Callable[[Loop, Switch, int, int], None]
 
 
-INTERPRETED = LoopCode(forward, run_engine)
+INTERPRETED = LoopCode(forward, run_engine, transmit)
 
 
 @cache
@@ -24,8 +26,9 @@ def compile_loop() -> LoopCode:
     from switch.subset.translate import symbol, translate
 
     code = MachineCode(translate(INTERPRETED))
-    loop = ctypes.POINTER(Loop)
+    loop, integer = ctypes.POINTER(Loop), ctypes.c_int64
     return LoopCode(
         code.function(symbol(forward), None, loop),
-        code.function(symbol(run_engine), None, loop, ctypes.c_int64),
+        code.function(symbol(run_engine), None, loop, integer),
+        code.function(symbol(transmit), None, loop, ctypes.POINTER(Switch), integer, integer),
     )

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
+
+from switch.inputs.link_settings import LinkSettings
 
 if TYPE_CHECKING:
     from interpreter.pipeline import Pipeline
@@ -18,7 +20,7 @@ _ALWAYS_SHOWN = ("ring_overrun", "oversize", "link_down", "send_failure")
 class PortReport:
     number: int
     name: str
-    kind: str  # "interface", "tap", "files" or "cpu"
+    kind: str  # "interface", "tap", "files", "memory" or "cpu"
     up: bool
     blocked: bool
     received: int
@@ -26,6 +28,8 @@ class PortReport:
     sent: int
     sent_bytes: int
     drops: dict[str, int]
+    link: LinkSettings = field(default_factory=LinkSettings)
+    joined: int = 0  # of those sent, the segments that left inside large frames
 
 
 @dataclass(frozen=True)
@@ -33,10 +37,10 @@ class Report:
     """Totals since the start, which outlive pipelines and ports."""
 
     ports: tuple[PortReport, ...]
-    received: int  # an oversized frame counts as its segments
+    received: int  # a large frame counts as its segments
     copies: int  # further packets made by multicast and cloning
     sent: int
-    waiting: int  # in egress queues, or behind a blocked link
+    waiting: int  # in egress queues, or on the way out over a slow or blocked link
     drops: dict[str, int]
 
     @classmethod

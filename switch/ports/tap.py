@@ -1,25 +1,29 @@
-"""A port on a TAP device. With offloads on, one read brings a whole burst of TCP segments."""
+"""A port on a TAP device. With offloads on, one read brings a whole burst of TCP segments.
+
+The device is often moved into a host's network namespace, so it is looked up wherever it is now.
+"""
 
 import errno
 import fcntl
 import os
-import socket
 import struct
 import threading
 from contextlib import suppress
 
 from interpreter.diagnostics import InputError
 from switch.ports.device import Device
-from switch.ports.interface import bring_up, check_name, is_running
-from switch.ports.lean_scapy import lean_scapy
-from switch.ports.loop.records import OFFLOADS_BYTES, TAP
+from switch.ports.errors import describe
+from switch.ports.interface import check_name
+from switch.ports.loop.kernel import OFFLOADS_BYTES
+from switch.ports.loop.records import TAP
+from switch.ports.netlink import LinkState, Netlink
 
 # From linux/if_tun.h.
-_VNET_HEADER = 0x4000
-_SET_OFFLOADS, _GET_INTERFACE, _SET_HEADER_SIZE = 0x400454D0, 0x800454D2, 0x400454D8
+_SET_INTERFACE, _GET_INTERFACE, _GET_NAMESPACE = 0x400454CA, 0x800454D2, 0x54E3
+_SET_OFFLOADS, _SET_HEADER_SIZE = 0x400454D0, 0x400454D8
+_TAP, _NO_PACKET_INFORMATION, _VNET_HEADER = 0x0002, 0x1000, 0x4000
 _CHECKSUMS_AND_TCP_SEGMENTS = 0x0F
-
-_TRANSMIT_DROPS_COLUMN = 11
+_INTERFACE_REQUEST = struct.Struct("16sH22x")
 
 _CAUSES = {
     errno.EPERM: "it takes the CAP_NET_ADMIN capability; run with sudo, or make the device first "
@@ -34,33 +38,35 @@ _CAUSES = {
 class TapPort(Device):
     kind = "tap"
 
-    def __init__(self, number: int, name: str) -> None:
+    def __init__(self, number: int, name: str, netlink: Netlink) -> None:
         super().__init__(number, name, TAP)
         check_name(name)
         try:
             self.record.descriptor = _attach(name)
         except OSError as error:
             cause = _CAUSES.get(error.errno or 0, "{reason}")
-            detail = cause.format(name=name, reason=error.strerror)
+            detail = cause.format(name=name, reason=describe(error))
             raise InputError(f"cannot open TAP device {name}: {detail}") from None
-        self._socket = socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM)
-        self._statistics = open("/proc/thread-self/net/dev", "rb", 0)  # noqa: SIM115 (see `close`)
+        self._netlink = netlink
         self._counting = threading.Lock()
-        self._lost, self._last_dropped = 0, self._dropped() or 0
+        self._is_closed = False
+        self._lost = self._last_dropped = 0
+        with suppress(OSError):
+            self._last_dropped = self._state().transmit_drops
         with suppress(PermissionError):  # then the device's maker brings it up
-            bring_up(self._socket, name)
+            netlink.bring_up(name)
 
-    def check_link(self) -> bool:
+    def has_carrier(self) -> bool:
         try:
             if not self._is_attached():
-                is_running(self._socket, self.name)  # raises, until someone makes it again
+                self._netlink.link(self.name)  # raises, until someone makes it again
                 descriptor = _attach(self.name)
                 os.dup2(descriptor, self.record.descriptor, inheritable=False)
                 os.close(descriptor)
                 self.record.muted = False
-            return is_running(self._socket, self.name)
+            return self._state().is_running
         except OSError:
-            # It works as before if it was moved to another namespace, where we cannot see it.
+            # It still works if it was moved to a namespace that we may not look into.
             return self._is_attached()
 
     def clear_fault(self) -> None:
@@ -69,51 +75,51 @@ class TapPort(Device):
             self.record.muted = False
 
     def lost_in_kernel(self) -> int:
-        with self._counting:
-            if (dropped := self._dropped()) is not None:
+        """From the device's own count of frames that did not fit its queue."""
+        with self._counting, suppress(OSError):
+            if not self._is_closed:
+                dropped = self._state().transmit_drops
                 self._lost += max(dropped - self._last_dropped, 0)
                 self._last_dropped = dropped
         return self._lost
-
-    def _dropped(self) -> int | None:
-        """The device's own count of frames that did not fit its queue, if we can see the device."""
-        if self._statistics.closed:
-            return None
-        self._statistics.seek(0)
-        for line in self._statistics.read().splitlines():
-            name, _, counts = line.partition(b":")
-            if name.strip() == self.name.encode():
-                return int(counts.split()[_TRANSMIT_DROPS_COLUMN])
-        return None
-
-    def _is_attached(self) -> bool:
-        try:
-            fcntl.ioctl(self.record.descriptor, _GET_INTERFACE, bytes(40))
-        except OSError:
-            return False
-        return True
 
     def close(self) -> None:
         super().close()
         self.lost_in_kernel()
         with suppress(OSError):  # a persistent device outlives us
             fcntl.ioctl(self.record.descriptor, _SET_OFFLOADS, 0)
-        os.close(self.record.descriptor)
-        self._socket.close()
         with self._counting:
-            self._statistics.close()
+            self._is_closed = True
+            os.close(self.record.descriptor)
+
+    def _state(self) -> LinkState:
+        name = self._present_name()
+        try:
+            namespace = fcntl.ioctl(self.record.descriptor, _GET_NAMESPACE)
+        except PermissionError:
+            return self._netlink.link(name)
+        try:
+            return self._netlink.link(name, self._netlink.namespace_id(namespace))
+        finally:
+            os.close(namespace)  # held open, it would outlive its last process
+
+    def _present_name(self) -> str:
+        answer = fcntl.ioctl(self.record.descriptor, _GET_INTERFACE, bytes(_INTERFACE_REQUEST.size))
+        return os.fsdecode(answer.partition(b"\0")[0])
+
+    def _is_attached(self) -> bool:
+        try:
+            self._present_name()
+        except OSError:
+            return False
+        return True
 
 
 def _attach(name: str) -> int:
-    # scapy's TunTapInterface cannot ask for the offload header, so only its request is used.
-    with lean_scapy():
-        from scapy.layers import tuntap
-
-    flags = tuntap.LINUX_IFF_TAP | tuntap.LINUX_IFF_NO_PI | _VNET_HEADER
-    request = bytes(tuntap.LinuxTunIfReq(ifrn_name=name.encode(), ifru_flags=flags))
+    request = _INTERFACE_REQUEST.pack(name.encode(), _TAP | _NO_PACKET_INFORMATION | _VNET_HEADER)
     descriptor = os.open("/dev/net/tun", os.O_RDWR | os.O_NONBLOCK)
     try:
-        fcntl.ioctl(descriptor, tuntap.LINUX_TUNSETIFF, request.ljust(40, b"\0"))
+        fcntl.ioctl(descriptor, _SET_INTERFACE, request)
         fcntl.ioctl(descriptor, _SET_HEADER_SIZE, struct.pack("i", OFFLOADS_BYTES))
         fcntl.ioctl(descriptor, _SET_OFFLOADS, _CHECKSUMS_AND_TCP_SEGMENTS)
     except OSError:

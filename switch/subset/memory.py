@@ -76,6 +76,14 @@ def store32(address: int, value: int) -> None:
     ctypes.c_uint32.from_address(address).value = value
 
 
+@primitive("""
+        %pointer = inttoptr i64 %address to ptr
+        %word = load i64, ptr %pointer, align 1
+        ret i64 %word""")
+def load64(address: int) -> int:
+    return ctypes.c_int64.from_address(address).value
+
+
 @primitive(_load(32, "load atomic", " acquire, align 4"))
 def load_acquire(address: int) -> int:
     """Read a word by which another CPU hands over memory."""

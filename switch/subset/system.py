@@ -41,6 +41,8 @@ def _system_call(name: str, parameter_count: int, result_bits: int) -> Callable[
 ppoll = _system_call("ppoll", 4, 32)
 read = _system_call("read", 3, 64)
 recv = _system_call("recv", 4, 64)
+recvmsg = _system_call("recvmsg", 3, 64)
+realloc = _system_call("realloc", 2, 64)
 sendmmsg = _system_call("sendmmsg", 4, 32)
 writev = _system_call("writev", 3, 64)
 

@@ -5,16 +5,29 @@ from errno import EINTR
 from time import CLOCK_REALTIME
 
 from interpreter.jit.batch import Frame
-from switch.ports.loop.records import Capture, Loop, Vector
+from switch.ports.loop.inbox import call_python
+from switch.ports.loop.kernel import point
+from switch.ports.loop.records import FRAME_BYTES, Capture, Loop, Port, Switch
 from switch.subset.system import nanoseconds, writev
 
-FRAME_BYTES = 16
 _PCAP_HEADER_BYTES = 16
 
 
-def capture_frames(loop: Loop, capture: Capture, frames: int, count: int) -> None:
-    """Record at most a batch of frames from the array at `frames`."""
-    if not capture.descriptor or capture.error:
+def capture_received(loop: Loop, port: Port, first: int) -> None:
+    """Record the frames that the port has added to its switch's inbox, from index `first`."""
+    switch = Switch.from_address(port.switch)
+    if port.capture_in.descriptor:
+        frames = addressof(switch.inbox) + first * FRAME_BYTES
+        _capture(loop, port, port.capture_in, frames, switch.inbox_count - first)
+
+
+def capture_sent(loop: Loop, port: Port, first: int, count: int) -> None:
+    if port.capture_out.descriptor:
+        _capture(loop, port, port.capture_out, addressof(port.outbox[first]), count)
+
+
+def _capture(loop: Loop, port: Port, capture: Capture, frames: int, count: int) -> None:
+    if capture.error:
         return
     microseconds = nanoseconds(CLOCK_REALTIME) // 1000
     total = 0
@@ -30,14 +43,9 @@ def capture_frames(loop: Loop, capture: Capture, frames: int, count: int) -> Non
         total += _PCAP_HEADER_BYTES + frame.length
     capture.error = _write_all(loop, capture.descriptor, 2 * count)
     if capture.error:
-        loop.attention = 1
+        call_python(loop, Switch.from_address(port.switch))
     else:
         capture.whole_bytes += total
-
-
-def point(vector: Vector, data: int, length: int) -> None:
-    vector.data = data
-    vector.length = length
 
 
 def _write_all(loop: Loop, descriptor: int, count: int) -> int:

@@ -1,69 +1,81 @@
-"""Fills a batch from one port, with frames as they would have been on a wire."""
+"""Takes a batch from one interface or TAP device, as the frames that a wire would have carried."""
 
 from ctypes import addressof
 from errno import ENETDOWN
 from socket import MSG_DONTWAIT, MSG_TRUNC
 
-from switch.ports.loop.capture import capture_frames
-from switch.ports.loop.checksum import finish_checksum
+from switch.ports.loop.arrive import arrive
+from switch.ports.loop.capture import capture_received
+from switch.ports.loop.checksum import SCTP_CHECKSUM, finish_checksum
+from switch.ports.loop.headers import VLAN_BYTES
+from switch.ports.loop.inbox import (
+    allocate,
+    arena_size,
+    claim,
+    has_room,
+    has_room_for,
+    next_in_arena,
+)
+from switch.ports.loop.kernel import (
+    HAS_VLAN,
+    KERNEL_OWNS,
+    NEEDS_CHECKSUM,
+    OFFLOADS_BYTES,
+    SLOT_HEADER_BYTES,
+    USER_OWNS,
+    WHOLE_FRAME_QUEUED,
+    Offloads,
+    Slot,
+    point,
+)
 from switch.ports.loop.records import (
-    ARENA_BYTES,
     BATCH,
     INTERFACE,
     MAX_FRAME,
-    OFFLOADS_BYTES,
+    MAX_LARGE_FRAME,
     RING_BLOCK_BYTES,
     RING_BLOCK_SLOTS,
     RING_SLOT_BYTES,
     Loop,
-    Offloads,
     Port,
-    Slot,
+    Switch,
 )
-from switch.ports.loop.segment import next_segment, plan_segments
-from switch.subset.memory import load_acquire, move, store_be16, store_release
-from switch.subset.system import read, recv
+from switch.ports.loop.segment import next_segment_size, plan_segments, write_segment
+from switch.subset.memory import load_acquire, move, store_be32, store_release
+from switch.subset.system import read, recvmsg
 
-# Slot.status
-_KERNEL_OWNS, _USER_OWNS, _WHOLE_FRAME_QUEUED, _HAS_VLAN = 0, 1, 2, 16
-_NEEDS_CHECKSUM = 1  # Offloads.flags
-_VLAN_BYTES = 4
-_LONGEST_READ = OFFLOADS_BYTES + MAX_FRAME - _VLAN_BYTES
-# Engines may read a little past the end of a frame.
-_ARENA_LIMIT = ARENA_BYTES - OFFLOADS_BYTES - MAX_FRAME - 64
+_LONGEST_UNTAGGED = MAX_FRAME - VLAN_BYTES
 
 
-def receive_batch(loop: Loop) -> None:
-    """Ports take turns, so a flood on one delays another by a batch at most."""
-    if loop.oversized.position < loop.oversized.length:
-        port = Port.from_address(loop.oversized.port)
+def receive_batch(loop: Loop) -> bool:
+    """False if no device had a frame. They take turns, so a flood delays others by one round."""
+    if loop.large.remaining:
+        port = Port.from_address(loop.large.port)
         _take_segments(loop, port)
-        capture_frames(loop, port.capture_in, addressof(loop.frames), loop.count)
-        return
-    for _ in range(loop.port_count):
-        loop.turn = loop.turn + 1 if loop.turn + 1 < loop.port_count else 0
-        port = Port.from_address(loop.ports[loop.turn])
+        capture_received(loop, port, 0)
+        return True
+    for _ in range(loop.device_count):
+        loop.device_turn = loop.device_turn + 1 if loop.device_turn + 1 < loop.device_count else 0
+        port = Port.from_address(loop.devices[loop.device_turn])
+        taken = 0
         if port.kind == INTERFACE:
-            _read_ring(loop, port)
+            taken = _read_ring(loop, port) if _is_filled(port, port.ring_next) else 0
         elif port.readable:
-            _read_tap(loop, port)
-        if loop.count:
-            capture_frames(loop, port.capture_in, addressof(loop.frames), loop.count)
-            return
-        release_batch(loop)
+            taken = _read_tap(loop, port)
+        if taken:
+            loop.burst += taken
+            capture_received(loop, port, 0)
+            return True
+    return False
 
 
-def release_batch(loop: Loop) -> None:
-    """Give the batch's ring slots back to the kernel."""
-    if loop.slots_held:
+def release_slots(loop: Loop) -> None:
+    """Give the round's ring slots back to the kernel."""
+    for _ in range(loop.slots_held):
         port = Port.from_address(loop.source)
-        for _ in range(loop.slots_held):
-            store_release(_slot_address(port, port.ring_next), _KERNEL_OWNS)
-            port.ring_next = port.ring_next + 1 if port.ring_next + 1 < port.ring_slots else 0
+        store_release(_slot_address(port, port.ring_next), KERNEL_OWNS)
+        port.ring_next = port.ring_next + 1 if port.ring_next + 1 < port.ring_slots else 0
     loop.slots_held = 0
-    loop.count = 0
-    loop.done = 0
-    loop.arena_used = 0
 
 
 def is_falling_behind(loop: Loop) -> bool:
@@ -71,8 +83,7 @@ def is_falling_behind(loop: Loop) -> bool:
     if not loop.slots_held:
         return False
     port = Port.from_address(loop.source)
-    index = (port.ring_next + port.ring_slots // 4) % port.ring_slots
-    return load_acquire(_slot_address(port, index)) & _USER_OWNS != 0
+    return _is_filled(port, (port.ring_next + port.ring_slots // 4) % port.ring_slots)
 
 
 def _slot_address(port: Port, index: int) -> int:
@@ -80,106 +91,171 @@ def _slot_address(port: Port, index: int) -> int:
     return block + index % RING_BLOCK_SLOTS * RING_SLOT_BYTES
 
 
-def _has_room(loop: Loop) -> bool:
-    return loop.count < BATCH and loop.arena_used < _ARENA_LIMIT
+def _is_filled(port: Port, index: int) -> bool:
+    return load_acquire(_slot_address(port, index)) & USER_OWNS != 0
 
 
-def _read_ring(loop: Loop, port: Port) -> None:
+def _read_ring(loop: Loop, port: Port) -> int:
+    switch = Switch.from_address(port.switch)
     loop.source = addressof(port)
     index = port.ring_next
-    while _has_room(loop) and loop.slots_held < BATCH:
-        slot = Slot.from_address(_slot_address(port, index))
-        if not load_acquire(addressof(slot)) & _USER_OWNS:
-            return
+    while has_room(loop, switch) and loop.slots_held < BATCH and _is_filled(port, index):
+        if not _read_slot(loop, port, Slot.from_address(_slot_address(port, index))):
+            break
         loop.slots_held += 1
         index = index + 1 if index + 1 < port.ring_slots else 0
-        _read_slot(loop, port, slot)
+    return loop.slots_held
 
 
-def _read_slot(loop: Loop, port: Port, slot: Slot) -> None:
-    vlan = slot.vlan_type << 16 | slot.vlan_tag if slot.status & _HAS_VLAN else 0
-    if slot.captured == slot.length:
-        _accept(loop, port, addressof(slot) + slot.frame_offset, slot.length, vlan)
-        return
-    size = -1
-    space = addressof(loop.arena) + loop.arena_used
-    if slot.status & _WHOLE_FRAME_QUEUED:
-        size = recv(port.descriptor, space, _LONGEST_READ, MSG_DONTWAIT | MSG_TRUNC)
-        while size == -ENETDOWN:  # reported once, ahead of the frames that wait
-            size = recv(port.descriptor, space, _LONGEST_READ, MSG_DONTWAIT | MSG_TRUNC)
-    if size < OFFLOADS_BYTES:
+def _read_slot(loop: Loop, port: Port, slot: Slot) -> bool:
+    """False if the frame is left for the next round."""
+    vlan = slot.vlan_type << 16 | slot.vlan_tag if slot.status & HAS_VLAN else 0
+    data = addressof(slot) + slot.frame_offset
+    if slot.captured < slot.length and not slot.status & WHOLE_FRAME_QUEUED:
         port.received += 1
         port.ring_overrun += 1
+    elif Offloads.from_address(data - OFFLOADS_BYTES).segmentation:
+        return _read_large(loop, port, slot, vlan)
+    elif slot.captured == slot.length:
+        tag = claim(loop, addressof(slot) + SLOT_HEADER_BYTES, data + slot.length)
+        _accept(loop, port, tag, slot.length, vlan)
+    elif slot.length > _LONGEST_UNTAGGED:
+        _refuse_queued(loop, port)
+        port.oversize += 1
     else:
-        _accept_from_arena(loop, port, size, vlan)
+        point(loop.vectors[0], next_in_arena(loop) - OFFLOADS_BYTES, OFFLOADS_BYTES + slot.length)
+        if _read_queued(loop, port, 1, slot.length):
+            _accept(loop, port, allocate(loop, slot.length), slot.length, vlan)
+    return True
 
 
-def _read_tap(loop: Loop, port: Port) -> None:
-    """A TAP device gives one frame to a read, but that may be 64 KiB of segments."""
-    for _ in range(BATCH):
-        if not _has_room(loop):
-            return
-        size = read(port.descriptor, addressof(loop.arena) + loop.arena_used, _LONGEST_READ + 1)
-        if size < OFFLOADS_BYTES:
+def _read_large(loop: Loop, port: Port, slot: Slot, vlan: int) -> bool:
+    large = loop.large
+    data = addressof(slot) + slot.frame_offset
+    is_queued = slot.captured < slot.length
+    if slot.length > MAX_LARGE_FRAME or not plan_segments(
+        large, data, slot.captured, slot.length, vlan
+    ):
+        if is_queued:
+            _refuse_queued(loop, port)
+        else:
+            port.received += 1
+        port.bad_offload += 1
+        return True
+    large.payload = addressof(large.data)
+    skipped = slot.length - large.payload_length
+    if not is_queued:
+        move(large.payload, data + skipped, large.payload_length)
+        _start_cutting(loop, port)
+        return True
+
+    count = (large.payload_length + large.segment_size - 1) // large.segment_size
+    length = large.header_length + large.segment_size
+    point(loop.vectors[0], addressof(loop.scratch), OFFLOADS_BYTES + skipped)
+    if has_room_for(loop, Switch.from_address(port.switch), count, length):
+        # The kernel copies each payload to its place, behind room for the segment's headers.
+        large.payload = 0
+        place = next_in_arena(loop) + large.header_length
+        for index in range(count):
+            point(loop.vectors[index + 1], place + index * arena_size(length), large.segment_size)
+    elif loop.slots_held:
+        return False
+    else:
+        count = 1
+        point(loop.vectors[1], large.payload, large.payload_length)
+    if _read_queued(loop, port, count + 1, slot.length):
+        _start_cutting(loop, port)
+    return True
+
+
+def _read_queued(loop: Loop, port: Port, vector_count: int, length: int) -> bool:
+    """Read the whole of a frame that did not fit its slot. A failure is counted."""
+    if _receive_message(loop, port, vector_count) == OFFLOADS_BYTES + length:
+        return True
+    port.received += 1
+    port.ring_overrun += 1
+    return False
+
+
+def _refuse_queued(loop: Loop, port: Port) -> None:
+    point(loop.vectors[0], addressof(loop.scratch), OFFLOADS_BYTES)
+    _receive_message(loop, port, 1)
+    port.received += 1
+
+
+def _receive_message(loop: Loop, port: Port, vector_count: int) -> int:
+    message = loop.messages[0]
+    message.vectors = addressof(loop.vectors)
+    message.vector_count = vector_count
+    size = -ENETDOWN
+    while size == -ENETDOWN:  # reported once, ahead of the frames that wait
+        size = recvmsg(port.descriptor, addressof(message), MSG_DONTWAIT | MSG_TRUNC)
+    return size
+
+
+def _read_tap(loop: Loop, port: Port) -> int:
+    """A TAP device gives one frame to a read, which may be a large one."""
+    large = loop.large
+    data = addressof(large.data) + OFFLOADS_BYTES
+    for taken in range(BATCH):
+        # After a large frame, another would not fit this round, and so not be joined as one.
+        if not has_room_for(loop, Switch.from_address(port.switch), BATCH // 2, 0):
+            return taken
+        if not has_room(loop, Switch.from_address(port.switch)):
+            return taken
+        length = read(port.descriptor, data - OFFLOADS_BYTES, MAX_LARGE_FRAME) - OFFLOADS_BYTES
+        if length < 0:
             port.readable = 0
-            return
-        _accept_from_arena(loop, port, size, 0)
+            return taken
+        if Offloads.from_address(data - OFFLOADS_BYTES).segmentation:
+            if plan_segments(large, data, length, length, 0):
+                large.payload = data + length - large.payload_length
+                _start_cutting(loop, port)
+            else:
+                port.received += 1
+                port.bad_offload += 1
+        elif length > _LONGEST_UNTAGGED:
+            port.received += 1
+            port.oversize += 1
+        else:
+            start = next_in_arena(loop) - OFFLOADS_BYTES
+            move(start, data - OFFLOADS_BYTES, OFFLOADS_BYTES + length)
+            _accept(loop, port, allocate(loop, length), length, 0)
+    return BATCH
 
 
-def _accept_from_arena(loop: Loop, port: Port, size: int, vlan: int) -> None:
-    if size > _LONGEST_READ:
-        _refuse(port)
-        return
-    data = addressof(loop.arena) + loop.arena_used + OFFLOADS_BYTES
-    loop.arena_used += size
-    _accept(loop, port, data, size - OFFLOADS_BYTES, vlan)
-
-
-def _accept(loop: Loop, port: Port, data: int, length: int, vlan: int) -> None:
-    """Take a frame that follows its Offloads header. `vlan` is the tag that the kernel took off."""
+def _accept(loop: Loop, port: Port, tag: int, length: int, vlan: int) -> None:
+    """Take the frame that ends a buffer and follows its Offloads. The kernel took off `vlan`."""
+    data = loop.buffers[tag].end - length
     offloads = Offloads.from_address(data - OFFLOADS_BYTES)
-    start = offloads.checksum_start
-    field = offloads.checksum_field
-    segment_size = offloads.segment_size if offloads.segmentation else 0
-    unfinished = offloads.flags & _NEEDS_CHECKSUM and start + field + 2 <= length
-    if vlan:  # this overwrites `offloads`
-        data -= _VLAN_BYTES
-        move(data, data + _VLAN_BYTES, 12)
-        store_be16(data + 12, vlan >> 16)
-        store_be16(data + 14, vlan)
-        length += _VLAN_BYTES
-        start += _VLAN_BYTES
-    if not segment_size:
-        if unfinished:
-            finish_checksum(data + start, length - start, field)
-        add_frame(loop, port, data, length)
-        return
-    move(addressof(loop.oversized.data), data, length)
-    if unfinished and plan_segments(loop.oversized, length, start, field, segment_size):
-        loop.oversized.port = addressof(port)
-        _take_segments(loop, port)
-    else:
-        _refuse(port)
+    if offloads.flags & NEEDS_CHECKSUM:
+        start = offloads.checksum_start
+        field = offloads.checksum_field
+        if start + field + (4 if field == SCTP_CHECKSUM else 2) > length:
+            port.received += 1
+            port.bad_offload += 1
+            return
+        finish_checksum(data + start, length - start, field)
+    if vlan:
+        data -= VLAN_BYTES
+        length += VLAN_BYTES
+        move(data, data + VLAN_BYTES, 12)
+        store_be32(data + 12, vlan)
+    arrive(loop, port, data, length, tag)
+
+
+def _start_cutting(loop: Loop, port: Port) -> None:
+    loop.large.port = addressof(port)
+    loop.large.serial = loop.large.serial % 0xFFFFFFFF + 1
+    loop.large.remaining = loop.large.payload_length
+    _take_segments(loop, port)
 
 
 def _take_segments(loop: Loop, port: Port) -> None:
-    while loop.oversized.position < loop.oversized.length and _has_room(loop):
-        segment = addressof(loop.arena) + loop.arena_used
-        length = next_segment(loop.oversized, segment)
-        loop.arena_used += length
-        add_frame(loop, port, segment, length)
-
-
-def _refuse(port: Port) -> None:
-    port.received += 1
-    port.oversize += 1
-
-
-def add_frame(loop: Loop, port: Port, data: int, length: int) -> None:
-    frame = loop.frames[loop.count]
-    frame.data = data
-    frame.length = length
-    frame.port = port.number
-    loop.count += 1
-    port.received += 1
-    port.received_bytes += length
+    large = loop.large
+    while large.remaining and has_room(loop, Switch.from_address(port.switch)):
+        data = next_in_arena(loop)
+        length = large.header_length + next_segment_size(large)
+        tag = allocate(loop, length)
+        write_segment(large, data, loop.buffers[tag])
+        arrive(loop, port, data, length, tag)

@@ -1,13 +1,48 @@
-"""Cuts a host's oversized TCP or UDP frame into the frames that its card would have sent.
+"""Cuts a large TCP or UDP frame into the frames that would have been on a wire.
 
-The kernel says where the innermost transport header is and how much payload a segment takes. One
-level of tunnel (VXLAN, Geneve and other UDP tunnels, GRE, IP in IP) may lie in front of it.
+A host leaves the cutting to its card, and then also says where the innermost transport header is.
+A frame that Linux has merged from received ones (GRO, LRO) may say only how much payload a segment
+takes. One level of tunnel (VXLAN, Geneve and other UDP tunnels, GRE, IP in IP) may lie in front.
 """
 
 from ctypes import addressof
 
-from switch.ports.loop.checksum import UDP_CHECKSUM, finish_checksum, fold, sum_words
-from switch.ports.loop.records import Oversized
+from switch.ports.loop.checksum import (
+    TCP_CHECKSUM,
+    UDP_CHECKSUM,
+    finish_checksum,
+    fold,
+    store_checksum,
+    sum_words,
+)
+from switch.ports.loop.headers import (
+    CWR,
+    FIN,
+    GRE,
+    HOP_BY_HOP,
+    MPLS,
+    PSH,
+    TCP,
+    UDP,
+    VLAN_BYTES,
+    ip_length,
+    is_ipv4,
+    read_ip_header,
+    set_ip_length,
+    skip_vlan_tags,
+    sum_addresses,
+    tcp_header_length,
+)
+from switch.ports.loop.kernel import (
+    CLASSIC_ECN,
+    NEEDS_CHECKSUM,
+    OFFLOADS_BYTES,
+    TCP_OVER_IPV4,
+    TCP_OVER_IPV6,
+    UDP_DATAGRAMS,
+    Offloads,
+)
+from switch.ports.loop.records import MAX_HEADERS, Buffer, LargeFrame
 from switch.subset.memory import (
     load8,
     load_be16,
@@ -18,145 +53,179 @@ from switch.subset.memory import (
     store_be32,
 )
 
-_VLAN, _OUTER_VLAN, _MPLS = 0x8100, 0x88A8, 0x8847
-_HOP_BY_HOP, _ROUTING, _DESTINATION_OPTIONS = 0, 43, 60
-_UDP, _GRE = 17, 47
-_TCP_CHECKSUM = 16
-_FIN, _PSH, _CWR = 0x01, 0x08, 0x80
 _GRE_HAS_CHECKSUM = 0x80
+_JUMBO_OPTION, _JUMBO_BYTES = 0x00C204, 8  # a hop-by-hop header after its first byte
+_LONGEST_IP = 0xFFFF
 
 
-def plan_segments(big: Oversized, length: int, transport: int, field: int, size: int) -> bool:
-    """Find the headers of the frame in `big.data`. False if it is not one that we can cut."""
-    data = addressof(big.data)
-    if size == 0 or (field != _TCP_CHECKSUM and field != UDP_CHECKSUM):
+def plan_segments(large: LargeFrame, frame: int, present: int, length: int, vlan: int) -> bool:
+    """Keep the headers of a frame that follows its Offloads. False if we cannot cut it.
+
+    Of its `length` bytes, the first `present` are at `frame`. `vlan` is a tag to put back.
+    """
+    offloads = Offloads.from_address(frame - OFFLOADS_BYTES)
+    kind = offloads.segmentation & ~CLASSIC_ECN
+    if not offloads.segment_size or not _is_known(kind) or present < 14:
         return False
-    big.transport = transport
-    big.checksum_field = field
-    big.segment_size = size
-    header_words = 2 if field == UDP_CHECKSUM else load8(data + transport + 12) >> 4
-    big.payload = transport + 4 * header_words
-    if big.payload < transport + field + 2 or big.payload >= length:
+    headers = addressof(large.headers)
+    limit = _keep_headers(headers, frame, min(present, MAX_HEADERS - VLAN_BYTES), vlan)
+    outer = _skip_link_headers(headers, limit)
+    is_big = length > _LONGEST_IP
+    removed = _remove_jumbo_option(headers + outer, limit - outer) if is_big else 0
+    growth = (VLAN_BYTES if vlan else 0) - removed
+    is_partial = offloads.flags & NEEDS_CHECKSUM
+    protocol = UDP if kind == UDP_DATAGRAMS else TCP
+    transport = offloads.checksum_start + growth if is_partial else 0
+    length += growth
+    limit -= removed
+
+    if not read_ip_header(large.outer, headers, outer, limit):
         return False
-    big.outer = _skip_link_headers(data, transport)
-    if big.outer + 20 > transport or not _is_ip_header(data + big.outer, length - big.outer):
+    if not _has_length(headers + outer, length - outer, is_big):
         return False
-    _find_tunnel(big)
-    big.inner = big.outer
-    if big.tunnel != transport:
-        big.inner = _find_inner_ip(big, length)
-        if big.inner == 0:
-            return False
-    big.position = big.payload
-    big.length = length
-    return True
+    if not _find_inner(large, protocol, transport, limit, length, is_big):
+        return False
+    header = headers + large.inner.end
+    field = UDP_CHECKSUM if protocol == UDP else TCP_CHECKSUM
+    large.header_length = large.inner.end + (8 if protocol == UDP else tcp_header_length(header))
+    large.payload_length = length - large.header_length
+    large.segment_size = min(offloads.segment_size, large.payload_length)
+    if large.header_length > limit or large.header_length < large.inner.end + field + 2:
+        return False
+    if large.payload_length <= 0 or large.header_length + large.segment_size - outer > _LONGEST_IP:
+        return False
+
+    # With accurate ECN the flag is a bit of a counter, and every segment has it.
+    large.first_only_flags = CWR if offloads.segmentation & CLASSIC_ECN else 0
+    large.has_checksum = is_partial or protocol == TCP or load_be16(header + field)
+    if is_partial:
+        # The host summed a pseudo-header with the whole length: take that out (RFC 1624).
+        large.pseudo_sum = load_be16(header + field) + (fold(length - large.inner.end) ^ 0xFFFF)
+    else:
+        large.pseudo_sum = sum_addresses(headers + large.inner.offset) + protocol
+    store_be16(header + field, 0)
+    return not is_partial or offloads.checksum_field == field
 
 
-def next_segment(big: Oversized, target: int) -> int:
-    """Write the next segment at `target`, and give its length."""
-    data = addressof(big.data)
-    size = min(big.segment_size, big.length - big.position)
-    length = big.payload + size
-    move(target, data, big.payload)
-    move(target + big.payload, data + big.position, size)
-    number = (big.position - big.payload) // big.segment_size
-    _fix_ip(target + big.inner, length - big.inner, number)
-    _fix_transport(big, target + big.transport, size)
-    if big.inner != big.outer:
-        _fix_ip(target + big.outer, length - big.outer, number)
-        _fix_tunnel(big, target, length)
-    big.position += size
-    return length
+def next_segment_size(large: LargeFrame) -> int:
+    return min(large.segment_size, large.remaining)
 
 
-def _skip_link_headers(data: int, limit: int) -> int:
-    offset = 14
-    kind = load_be16(data + 12)
-    while offset < limit and kind in (_VLAN, _OUTER_VLAN, _MPLS):
-        if kind != _MPLS:
-            kind = load_be16(data + offset + 2)
-        elif load8(data + offset + 2) & 1:  # bottom of the stack
-            kind = 0
+def write_segment(large: LargeFrame, target: int, buffer: Buffer) -> None:
+    """Complete the next segment at `target`, and keep the sum of its payload for joining."""
+    size = next_segment_size(large)
+    position = large.payload_length - large.remaining
+    length = large.header_length + size
+    if large.payload:
+        move(target + large.header_length, large.payload + position, size)
+    move(target, addressof(large.headers), large.header_length)
+    buffer.large_frame = large.serial
+    buffer.summed_length = size
+    buffer.sum = sum_words(target + large.header_length, size)
+    large.remaining -= size
+
+    number = position // large.segment_size
+    _fix_ip(target + large.inner.offset, length - large.inner.offset, number)
+    _fix_transport(large, target + large.inner.end, position, buffer)
+    if large.inner.offset != large.outer.offset:
+        _fix_ip(target + large.outer.offset, length - large.outer.offset, number)
+        _fix_tunnel(large, target, length)
+
+
+def _is_known(kind: int) -> bool:
+    """Linux never hands over the remaining kind, UDP that is to be cut into IP fragments."""
+    return kind in (TCP_OVER_IPV4, TCP_OVER_IPV6, UDP_DATAGRAMS)
+
+
+def _keep_headers(headers: int, frame: int, length: int, vlan: int) -> int:
+    if not vlan:
+        move(headers, frame, length)
+        return length
+    move(headers, frame, 12)
+    store_be32(headers + 12, vlan)
+    move(headers + 12 + VLAN_BYTES, frame + 12, length - 12)
+    return length + VLAN_BYTES
+
+
+def _skip_link_headers(frame: int, limit: int) -> int:
+    offset = skip_vlan_tags(frame, limit)
+    is_label = load_be16(frame + offset - 2) == MPLS
+    while is_label and offset + 4 <= limit:
+        is_label = not load8(frame + offset + 2) & 1  # the bottom of the stack
         offset += 4
     return offset
 
 
-def _is_ip_header(header: int, length: int) -> bool:
-    version = load8(header) >> 4
-    if version == 4:
-        return load8(header) & 15 >= 5 and load_be16(header + 2) == length
-    return version == 6 and load_be16(header + 4) == length - 40
+def _remove_jumbo_option(header: int, room: int) -> int:
+    """BIG TCP states a length of over 16 bits in an IPv6 option that no segment is to have."""
+    if room < 40 + _JUMBO_BYTES or load8(header) >> 4 != 6 or load8(header + 6) != HOP_BY_HOP:
+        return 0
+    if load_be32(header + 40) & 0xFFFFFF != _JUMBO_OPTION:
+        return 0
+    store8(header + 6, load8(header + 40))
+    move(header + 40, header + 40 + _JUMBO_BYTES, room - 40 - _JUMBO_BYTES)
+    return _JUMBO_BYTES
 
 
-def _find_tunnel(big: Oversized) -> None:
-    """Note what the outer IP header carries, and where. With no tunnel that is the transport."""
-    data = addressof(big.data)
-    if load8(data + big.outer) >> 4 == 4:
-        big.tunnel_protocol = load8(data + big.outer + 9)
-        big.tunnel = big.outer + (load8(data + big.outer) & 15) * 4
-        return
-    protocol = load8(data + big.outer + 6)
-    offset = big.outer + 40
-    while offset < big.transport and protocol in (_HOP_BY_HOP, _ROUTING, _DESTINATION_OPTIONS):
-        protocol = load8(data + offset)
-        offset += (load8(data + offset + 1) + 1) * 8
-    big.tunnel_protocol = protocol
-    big.tunnel = offset
+def _has_length(header: int, length: int, is_big: int) -> bool:
+    """In a frame of over 64 KB the length field may be zero."""
+    stated = ip_length(header)
+    return stated == length or (is_big != 0 and stated == (0 if is_ipv4(header) else 40))
 
 
-def _find_inner_ip(big: Oversized, length: int) -> int:
-    """Tunnel headers are many and UDP does not name them, so search back from the transport."""
-    data = addressof(big.data)
-    offset = big.transport - 20
-    while offset >= big.tunnel:
-        room = big.transport - offset
-        first = load8(data + offset)
-        fits = (first & 15) * 4 == room if first >> 4 == 4 else room >= 40
-        if fits and _is_ip_header(data + offset, length - offset):
-            return offset
-        offset -= 4
-    return 0
+def _find_inner(
+    large: LargeFrame, protocol: int, transport: int, limit: int, length: int, is_big: int
+) -> bool:
+    """Tunnel headers are many and UDP does not name them, so search for an IP header that fits."""
+    headers = addressof(large.headers)
+    offset = large.outer.offset
+    while offset + 20 <= limit:
+        if (
+            read_ip_header(large.inner, headers, offset, limit)
+            and large.inner.protocol == protocol
+            and transport in (0, large.inner.end)
+            and _has_length(headers + offset, length - offset, is_big)
+        ):
+            return True
+        offset = max(offset + 2, large.outer.end)
+    return False
 
 
 def _fix_ip(header: int, length: int, number: int) -> None:
-    if load8(header) >> 4 == 6:
-        store_be16(header + 4, length - 40)
-        return
-    store_be16(header + 2, length)
-    store_be16(header + 4, load_be16(header + 4) + number)
-    store_be16(header + 10, 0)
-    store_be16(header + 10, sum_words(header, (load8(header) & 15) * 4) ^ 0xFFFF)
+    if is_ipv4(header):
+        store_be16(header + 4, load_be16(header + 4) + number)
+    set_ip_length(header, length)
 
 
-def _fix_transport(big: Oversized, header: int, size: int) -> None:
-    length = big.payload - big.transport + size
-    if big.checksum_field == UDP_CHECKSUM:
+def _fix_transport(large: LargeFrame, header: int, position: int, buffer: Buffer) -> None:
+    header_length = large.header_length - large.inner.end
+    length = header_length + buffer.summed_length
+    if large.inner.protocol == UDP:
+        field = UDP_CHECKSUM
         store_be16(header + 4, length)
     else:
-        store_be32(header + 4, load_be32(header + 4) + big.position - big.payload)
+        field = TCP_CHECKSUM
+        store_be32(header + 4, load_be32(header + 4) + position)
         flags = load8(header + 13)
-        if big.position > big.payload:
-            flags &= ~_CWR
-        if big.position + size < big.length:
-            flags &= ~(_FIN | _PSH)
+        if position:
+            flags &= ~large.first_only_flags
+        if large.remaining:
+            flags &= ~(FIN | PSH)
         store8(header + 13, flags)
-    # The host summed a pseudo-header with the whole length: exchange it for this one (RFC 1624).
-    field = header + big.checksum_field
-    whole_length = big.length - big.transport
-    store_be16(field, fold(load_be16(field) + (whole_length ^ 0xFFFF) + length))
-    finish_checksum(header, length, big.checksum_field)
+    if large.has_checksum:
+        total = large.pseudo_sum + length + sum_words(header, header_length) + buffer.sum
+        store_checksum(header, field, total)
 
 
-def _fix_tunnel(big: Oversized, segment: int, length: int) -> None:
-    ip = segment + big.outer
-    header = segment + big.tunnel
-    length -= big.tunnel
-    if big.tunnel_protocol == _UDP:
+def _fix_tunnel(large: LargeFrame, segment: int, length: int) -> None:
+    header = segment + large.outer.end
+    length -= large.outer.end
+    if large.outer.protocol == UDP:
         store_be16(header + 4, length)
         if load_be16(header + UDP_CHECKSUM):
-            addresses = sum_words(ip + 12, 8) if load8(ip) >> 4 == 4 else sum_words(ip + 8, 32)
-            store_be16(header + UDP_CHECKSUM, fold(addresses + _UDP + length))
+            addresses = sum_addresses(segment + large.outer.offset)
+            store_be16(header + UDP_CHECKSUM, fold(addresses + UDP + length))
             finish_checksum(header, length, UDP_CHECKSUM)
-    elif big.tunnel_protocol == _GRE and load8(header) & _GRE_HAS_CHECKSUM:
+    elif large.outer.protocol == GRE and load8(header) & _GRE_HAS_CHECKSUM:
         store_be32(header + 4, 0)
         finish_checksum(header, length, 4)

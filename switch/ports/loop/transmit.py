@@ -1,174 +1,168 @@
-"""Sends the pipeline's output, in order for each port, without ever waiting for a link.
+"""Sends a pipeline's output, in order for each port, without ever waiting for a link.
 
-When a link takes no more, the frames in hand go to the port's backlog and the port is marked as
-blocked, so that later packets wait in its egress queue, where the program sees their number.
+When a device takes no more, the frames in hand are held and the port is marked as blocked, so that
+later packets wait in its egress queue, where the program sees their number.
 """
 
 from ctypes import addressof
-from errno import EAGAIN, EBADFD, EIO, EMSGSIZE, ENETDOWN, ENODEV, ENXIO
-from socket import MSG_DONTWAIT
 
 from interpreter.jit.batch import Frame
-from switch.ports.loop.capture import FRAME_BYTES, capture_frames, point
+from switch.ports.loop.inbox import call_python, set_queues_due
+from switch.ports.loop.link import (
+    HELD_BYTES,
+    carry,
+    held_bytes,
+    held_size,
+    hold,
+    remove_first,
+    watch,
+)
 from switch.ports.loop.records import (
-    BACKLOG_BYTES,
-    BACKLOG_FRAMES,
     BATCH,
     CPU,
-    FILES,
+    FRAME_BYTES,
     MAX_FRAME,
-    OFFLOADS_BYTES,
     PORT_NUMBERS,
-    TAP,
+    SCRATCH_BYTES,
+    Held,
     Loop,
     Port,
+    Switch,
 )
-from switch.subset.memory import load32, move, store8, store32
-from switch.subset.system import sendmmsg, writev
+from switch.ports.loop.send import send_outbox
+from switch.subset.memory import move, store8
 
-LENGTH_BYTES = 4
+BACKLOG_BYTES = 4 << 20
+BACKLOG_FRAMES = 512  # for a device; only targets without egress queues come near it
 
 
-def transmit(loop: Loop, frames: int, count: int) -> None:
+def transmit(loop: Loop, switch: Switch, frames: int, count: int) -> None:
     """Send the array of `count` frames at `frames`. Their bytes may be reused afterwards."""
     for index in range(count):
         frame = Frame.from_address(frames + index * FRAME_BYTES)
-        address = _find_port(loop, frame.port)
+        if frame.was_queued:  # its tag is of an earlier round
+            frame.tag = 0
+        loop.buffers[frame.tag].users = 0
+    for index in range(count):
+        loop.buffers[Frame.from_address(frames + index * FRAME_BYTES).tag].users += 1
+    for index in range(count):
+        frame = Frame.from_address(frames + index * FRAME_BYTES)
+        address = _find_port(switch, frame.port)
         if address:
             _post(loop, Port.from_address(address), frame)
         else:
-            loop.no_such_port += 1
-    while loop.first_to_flush:
-        port = Port.from_address(loop.first_to_flush)
-        loop.first_to_flush = port.next_to_flush
-        port.is_listed = 0
-        _flush(loop, port)
+            switch.no_such_port += 1
+    _flush_all(loop)
 
 
-def retry_backlog(loop: Loop, port: Port) -> None:
-    while port.backlog_frames:
-        count = min(port.backlog_frames, BATCH)
-        position = port.backlog + port.backlog_start
-        for index in range(count):
-            port.outbox[index].data = position + LENGTH_BYTES
-            port.outbox[index].length = load32(position)
-            position += LENGTH_BYTES + load32(position)
-        gone = _send(loop, port, count)
-        for index in range(gone):
-            port.backlog_start += LENGTH_BYTES + port.outbox[index].length
-        port.backlog_frames -= gone
-        if gone < count:
-            return
-    port.backlog_start = 0
-    port.backlog_end = 0
-    set_blocked(loop, port, False)
-    loop.queues_due = 0
+def send_due(loop: Loop, port: Port, now: int) -> None:
+    """Send a batch of the frames that the port's link holds, as far as they are due."""
+    link = port.sending
+    count = 0
+    position = link.start
+    while count < BATCH and position < link.end:
+        held = Held.from_address(link.data + position)
+        if held.due > now:
+            break
+        frame = port.outbox[count]
+        frame.data = addressof(held) + HELD_BYTES
+        frame.length = held.length
+        frame.tag = 0
+        position += held_size(held.length)
+        count += 1
+    gone = send_outbox(loop, port, count)
+    for _ in range(gone):
+        remove_first(link)
+    # A blocked port stays so until nothing is overdue, and poll says when to go on.
+    set_blocked(loop, port, gone < count or (port.blocked and count == BATCH))
 
 
 def set_blocked(loop: Loop, port: Port, blocked: int) -> None:
+    switch = Switch.from_address(port.switch)
+    if port.blocked and not blocked:
+        set_queues_due(loop, switch, 0)
+        watch(loop, port.sending)
     port.blocked = blocked
-    if port.number < loop.blocked_flag_count:
-        store8(loop.blocked_flags + port.number, blocked)
+    if port.number < switch.blocked_flag_count:
+        store8(switch.blocked_flags + port.number, blocked)
 
 
-def _find_port(loop: Loop, number: int) -> int:
-    if loop.cpu and number == Port.from_address(loop.cpu).number:
-        return loop.cpu
-    return int(loop.by_number[number]) if number < PORT_NUMBERS else 0
+def _find_port(switch: Switch, number: int) -> int:
+    if switch.cpu and number == Port.from_address(switch.cpu).number:
+        return switch.cpu
+    return int(switch.by_number[number]) if number < PORT_NUMBERS else 0
 
 
-def _post(loop: Loop, port: Port, frame: Frame) -> None:
-    if frame.length > MAX_FRAME:
+def _post(loop: Loop, port: Port, output: Frame) -> None:
+    length = output.length + output.tail_length
+    if length > MAX_FRAME:
         port.oversize += 1
         return
+    data = _make_contiguous(loop, output) if output.tail_length else output.data
     if not port.is_listed:
         port.is_listed = 1
         port.next_to_flush = loop.first_to_flush
         loop.first_to_flush = addressof(port)
-    port.outbox[port.outbox_count].data = frame.data
-    port.outbox[port.outbox_count].length = frame.length
+    frame = port.outbox[port.outbox_count]
+    frame.data = data
+    frame.length = length
+    frame.tag = output.tag
     port.outbox_count += 1
     if port.outbox_count == BATCH:
         _flush(loop, port)
 
 
+def _make_contiguous(loop: Loop, output: Frame) -> int:
+    """Write the new headers over the old ones, so that the payload stays where it arrived."""
+    buffer = loop.buffers[output.tag]
+    data: int = output.tail - output.length
+    if buffer.users == 1 and data >= buffer.start and output.tail < buffer.end:
+        if output.tail > buffer.end - buffer.summed_length:
+            buffer.summed_length = 0
+    else:
+        length = output.length + output.tail_length
+        if loop.scratch_used + length + 8 > SCRATCH_BYTES:
+            _flush_all(loop)
+        data = addressof(loop.scratch) + loop.scratch_used
+        loop.scratch_used += length
+        move(data + output.length, output.tail, output.tail_length)
+    if output.length:
+        move(data, output.data, output.length)
+    return data
+
+
+def _flush_all(loop: Loop) -> None:
+    while loop.first_to_flush:
+        port = Port.from_address(loop.first_to_flush)
+        loop.first_to_flush = port.next_to_flush
+        port.is_listed = 0
+        _flush(loop, port)
+    loop.scratch_used = 0
+
+
 def _flush(loop: Loop, port: Port) -> None:
     count = port.outbox_count
     port.outbox_count = 0
+    if port.disabled:
+        port.link_down += count
+        return
+    if port.sending.is_shaped:
+        for index in range(count):
+            carry(loop, port, port.sending, port.outbox[index].data, port.outbox[index].length)
+        return
     gone = 0
     if port.kind == CPU:
-        loop.attention = 1  # Python takes packet-ins from the backlog
-    elif not port.blocked:
-        gone = _send(loop, port, count)
+        call_python(loop, Switch.from_address(port.switch))  # which takes the held packet-ins
+    elif not port.sending.frames:
+        gone = send_outbox(loop, port, count)
         if gone < count:
             set_blocked(loop, port, True)
     for index in range(gone, count):
-        _hold(port, port.outbox[index])
+        _hold_back(loop, port, port.outbox[index])
 
 
-def _hold(port: Port, frame: Frame) -> None:
-    size = LENGTH_BYTES + frame.length
-    if port.backlog_start > port.backlog_end - port.backlog_start:
-        port.backlog_end -= port.backlog_start
-        move(port.backlog, port.backlog + port.backlog_start, port.backlog_end)
-        port.backlog_start = 0
-    is_full = port.backlog_frames >= BACKLOG_FRAMES and port.kind != CPU
-    if is_full or port.backlog_end + size > BACKLOG_BYTES:
+def _hold_back(loop: Loop, port: Port, frame: Frame) -> None:
+    link = port.sending
+    is_full = held_bytes(link) > BACKLOG_BYTES or (port.blocked and link.frames >= BACKLOG_FRAMES)
+    if is_full or not hold(loop, link, frame.data, frame.length, 0):
         port.queue_full += 1
-        return
-    store32(port.backlog + port.backlog_end, frame.length)
-    move(port.backlog + port.backlog_end + LENGTH_BYTES, frame.data, frame.length)
-    port.backlog_end += size
-    port.backlog_frames += 1
-
-
-def _send(loop: Loop, port: Port, count: int) -> int:
-    """Offer the outbox to the link. Gives how many frames are gone: sent, or counted as lost."""
-    gone = 0
-    while gone < count:
-        sent = _offer(loop, port, gone, count - gone)
-        if sent == -EAGAIN:
-            break
-        if sent < 0:
-            _count_failure(port, -sent)
-            gone += 1
-            continue
-        capture_frames(loop, port.capture_out, addressof(port.outbox[gone]), sent)
-        if port.up:
-            port.sent += sent
-            for index in range(gone, gone + sent):
-                port.sent_bytes += port.outbox[index].length
-        else:
-            # A link with no carrier swallows frames and reports success.
-            port.link_down += sent
-        gone += sent
-    return gone
-
-
-def _offer(loop: Loop, port: Port, first: int, count: int) -> int:
-    """Gives how many frames the kernel took, or why it did not take the first."""
-    if port.kind == FILES:
-        return count
-    for index in range(count):
-        frame = port.outbox[first + index]
-        point(loop.vectors[2 * index], addressof(loop.no_offloads), OFFLOADS_BYTES)
-        point(loop.vectors[2 * index + 1], frame.data, frame.length)
-        if port.kind == TAP:  # which has no call for several frames
-            written = writev(port.descriptor, addressof(loop.vectors[2 * index]), 2)
-            if written < 0:
-                return index or written
-        else:
-            loop.messages[index].vectors = addressof(loop.vectors[2 * index])
-            loop.messages[index].vector_count = 2
-    if port.kind == TAP:
-        return count
-    return sendmmsg(port.descriptor, addressof(loop.messages), count, MSG_DONTWAIT)
-
-
-def _count_failure(port: Port, error: int) -> None:
-    if error == EMSGSIZE:
-        port.oversize += 1
-    elif error in (ENETDOWN, ENXIO, ENODEV, EBADFD, EIO) or not port.up:
-        port.link_down += 1
-    else:
-        port.send_failure += 1

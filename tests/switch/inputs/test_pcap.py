@@ -36,6 +36,12 @@ def test_each_format_gives_the_same_records(data):
     assert read(data) == [Record(7.5, FRAME, 60)] * 2
 
 
+def test_link_type_zero_is_ethernet_from_bmv2_unless_it_is_really_loopback():
+    assert read(classic(link_type=0))[0].data == FRAME
+    with pytest.raises(InputError, match="BSD loopback"):
+        read(classic(link_type=0).replace(FRAME[:5], b"\2\0\0\0\x45"))
+
+
 def test_nanoseconds():
     assert read(classic(magic=0xA1B23C4D))[0].time == 7.0005
 

@@ -1,17 +1,24 @@
 """Frames for relay.p4, and a datapath that runs it."""
 
+import socket
+import struct
+from contextlib import suppress
+from ctypes import addressof
 from functools import cache
 from pathlib import Path
 
 from scapy.utils import RawPcapReader
 
+from interpreter.jit.batch import Frame
 from interpreter.load import load_file
 from interpreter.pipeline import Pipeline
+from switch.ports.loop.records import NEVER, TAP, Loop, Port, Switch
 from switch.ports.loop_code import INTERPRETED
 from tests.support.network import wait_until
 
 RELAY = Path(__file__).with_name("relay.p4")
 CPU = 255
+OFFLOADS = struct.Struct("BBHHHH")
 TO_PORT, TO_GROUP, DROP, DIGEST = 0x10, 0x20, 0x30, 0x40
 
 
@@ -44,7 +51,7 @@ def run_relay(datapath, engine):
     """Under the JIT, wait until the loop is machine code too."""
     datapath.set_pipeline(relay(engine))
     if engine == "jit":
-        wait_until(lambda: datapath._dispatcher.code is not INTERPRETED)
+        wait_until(lambda: datapath.forwarder.code is not INTERPRETED)
 
 
 def settled(datapath, received):
@@ -78,3 +85,48 @@ class Watcher:
 
     def observe(self, port, data, trace, outcome):
         self.seen.append((number_of(data), trace.branches[0].verdict["fate"]))
+
+
+class Bench:
+    """The loop by itself, with one port whose device is a socket pair that stands for a TAP."""
+
+    def __init__(self, code):
+        self.code = code
+        self.host, self._device = socket.socketpair(socket.AF_UNIX, socket.SOCK_DGRAM)
+        for end in self.host, self._device:
+            end.setblocking(False)
+            end.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 1 << 20)
+        self.loop = Loop(device_count=1, queues_due=NEVER, links_due=NEVER, last_poll=NEVER)
+        self.switch = Switch(port_limit=NEVER)
+
+    def close(self):
+        self.host.close()
+        self._device.close()
+
+    def new_port(self, **fields):
+        descriptor, switch = self._device.fileno(), addressof(self.switch)
+        self.port = Port(kind=TAP, descriptor=descriptor, switch=switch, up=True, **fields)
+        self.loop.devices[0] = self.switch.by_number[0] = addressof(self.port)
+        return self.port
+
+    def batches(self, frame, flags=0, kind=0, size=0, start=0, field=0):
+        """Receive a frame. Each batch is good until the next is asked for."""
+        self.port.readable = True
+        self.host.send(OFFLOADS.pack(flags, kind, 0, size, start, field) + frame)
+        self.loop.attention = True  # or it would sleep
+        while True:
+            self.code.forward(self.loop)
+            if self.loop.switch:
+                yield self.loop.frames[: self.loop.count]
+            elif not self.loop.large.remaining:
+                return
+
+    def transmit(self, outputs):
+        """Send Frames, and give each message that the device gets, with its Offloads."""
+        array = (Frame * len(outputs))(*outputs)
+        self.code.transmit(self.loop, self.switch, addressof(array), len(outputs))
+        messages = []
+        with suppress(BlockingIOError):
+            while True:
+                messages.append(self.host.recv(1 << 17))
+        return messages

@@ -14,7 +14,7 @@ from interpreter.diagnostics import InputError
 from interpreter.state.ports import QueueRate
 from interpreter.state.replication import Replica
 from switch.ports import Datapath
-from switch.ports.forwarder import MAX_INJECTED
+from switch.ports.member import MAX_INJECTED
 from tests.support.network import wait_until
 from tests.switch.ports.support import (
     CPU,

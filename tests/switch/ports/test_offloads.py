@@ -4,8 +4,6 @@ A socket pair stands for a TAP device, so these need no privileges.
 """
 
 import ctypes
-import socket
-import struct
 from random import Random
 
 import pytest
@@ -20,11 +18,15 @@ from scapy.layers.sctp import SCTP
 from scapy.layers.vxlan import VXLAN
 from scapy.utils import checksum
 
-from switch.ports.loop.receive import release_batch
-from switch.ports.loop.records import TAP, Loop, Port
-from switch.ports.loop_code import INTERPRETED, compile_loop
+from switch.ports.loop.kernel import (
+    CLASSIC_ECN,
+    NEEDS_CHECKSUM,
+    TCP_OVER_IPV4,
+    TCP_OVER_IPV6,
+    UDP_DATAGRAMS,
+)
 
-NEEDS_CHECKSUM = 1
+DATA_VALID, UDP_FRAGMENTS = 2, 3
 ETHERNET = Ether(src="02:00:00:00:00:01", dst="02:00:00:00:00:02")
 V4 = IP(src="10.0.0.1", dst="10.0.0.2", id=0xFFFE)
 V6 = IPv6(src="fd00::1", dst="fd00::2")
@@ -45,30 +47,20 @@ SHAPES = {
 }
 
 
-@pytest.fixture(scope="module", params=["python", "native"])
-def receive(request):
-    """Gives the frames that the program would see, and the number refused as oversize."""
-    code = INTERPRETED if request.param == "python" else compile_loop()
-    host, device = socket.socketpair(socket.AF_UNIX, socket.SOCK_DGRAM)
-    device.setblocking(False)
-    loop = Loop(port_count=1)
+@pytest.fixture(scope="module")
+def receive(bench):
+    """Gives the frames that the program would see, and the number refused."""
 
-    def run(frame, flags=0, size=0, start=0, field=0):
-        port = Port(kind=TAP, descriptor=device.fileno(), readable=True)
-        loop.ports[0] = ctypes.addressof(port)
-        host.send(struct.pack("BBHHHH", flags, bool(size), 0, size, start, field) + frame)
-        frames = []
-        while True:
-            loop.last_poll = 1 << 62
-            code.forward(loop)
-            if not loop.count:
-                assert port.received == len(frames) + port.oversize
-                return frames, port.oversize
-            frames += [ctypes.string_at(f.data, f.length) for f in loop.frames[: loop.count]]
-            release_batch(loop)
+    def run(frame, flags=0, size=0, start=0, field=0, kind=None):
+        if kind is None:
+            kind = 0 if not size else UDP_DATAGRAMS if field == 6 else TCP_OVER_IPV4 | CLASSIC_ECN
+        port = bench.new_port()
+        batches = bench.batches(frame, flags, kind, size, start, field)
+        frames = [ctypes.string_at(each.data, each.length) for batch in batches for each in batch]
+        assert port.received == len(frames) + port.oversize + port.bad_offload
+        return frames, port.oversize + port.bad_offload
 
-    with host, device:
-        yield run
+    return run
 
 
 def unfinished(front, transport, payload):
@@ -115,6 +107,48 @@ def test_udp_is_cut_into_more_datagrams_than_a_batch_holds(receive, shape):
     assert receive(size=3, **unfinished(front, udp, payload)) == (expected, 0)
 
 
+@pytest.mark.parametrize("flags", [0, DATA_VALID])
+@pytest.mark.parametrize("shape", ["ipv4", "ipv6 extension", "vlan", "vxlan with checksum"])
+def test_a_frame_that_linux_merged_is_cut_though_it_asks_for_no_checksum(receive, shape, flags):
+    front, payload = SHAPES[shape], Random(3).randbytes(250)
+
+    def check(kind, transport):
+        pieces = [(n, payload[100 * n : 100 * n + 100]) for n in range(3)]
+        expected = [bytes(numbered(front, n) / transport(n) / piece) for n, piece in pieces]
+        merged = bytes(front / transport(0) / payload)
+        assert receive(merged, flags, size=100, kind=kind) == (expected, 0)
+
+    check(TCP_OVER_IPV4, lambda n: TCP(seq=100 * n, flags="A"))
+    if "vxlan" not in shape:
+        check(UDP_DATAGRAMS, lambda n: UDP(sport=5, dport=6))
+        check(UDP_DATAGRAMS, lambda n: UDP(sport=5, dport=6, chksum=0))
+
+
+def test_cwr_stays_on_every_segment_without_the_flag_for_classic_ecn(receive):
+    offload = unfinished(SHAPES["ipv4"], TCP(flags="AC"), bytes(250))
+    frames, _ = receive(size=100, kind=TCP_OVER_IPV4, **offload)
+    assert [str(Ether(frame)[TCP].flags) for frame in frames] == ["AC"] * 3
+
+
+@pytest.mark.parametrize("form", ["ipv4", "ipv6", "ipv6 with the jumbo option"])
+def test_big_tcp_is_cut(receive, form):
+    front, payload = SHAPES[form[:4]], Random(4).randbytes(150_000)
+    frame = bytearray(unfinished(front, TCP(flags="A"), b"")["frame"])
+    frame[-4:-2] = ((int.from_bytes(frame[-4:-2]) + len(payload)) % 0xFFFF).to_bytes(2)
+    length_field = 16 if form == "ipv4" else 18
+    frame[length_field : length_field + 2] = bytes(2)
+    if "jumbo" in form:
+        frame[20] = 0
+        frame[54:54] = b"\6\0\xc2\4" + (28 + len(payload)).to_bytes(4)
+    kind = TCP_OVER_IPV4 if form == "ipv4" else TCP_OVER_IPV6
+    expected = [
+        bytes(numbered(front, n) / TCP(seq=2000 * n, flags="A") / payload[2000 * n :][:2000])
+        for n in range(75)
+    ]
+    found = receive(bytes(frame) + payload, NEEDS_CHECKSUM, 2000, len(frame) - 20, 16, kind)
+    assert found == (expected, 0)
+
+
 @pytest.mark.parametrize("transport", [TCP(), UDP()], ids=["tcp", "udp"])
 @pytest.mark.parametrize("length", [0, 1, 2, 3, 1400, 9001])
 def test_checksums_are_finished(receive, transport, length):
@@ -147,6 +181,10 @@ def test_what_cannot_be_cut_is_counted(receive):
     not_ip = bytes(ETHERNET) + bytes(3000)
     assert receive(not_ip, NEEDS_CHECKSUM, size=1000, start=34, field=6) == ([], 1)
     assert receive(bytes(70_000)) == ([], 1)
+    udp = unfinished(SHAPES["ipv4"], UDP(), bytes(3000))
+    assert receive(size=1000, kind=UDP_FRAGMENTS, **udp) == ([], 1)
+    assert receive(size=1000, kind=TCP_OVER_IPV4, **udp) == ([], 1)
+    assert receive(bytes(60), NEEDS_CHECKSUM, start=50, field=16) == ([], 1)
 
 
 GOOD = unfinished(SHAPES["vxlan with checksum"], TCP(), bytes(300))["frame"]
@@ -157,9 +195,10 @@ GOOD = unfinished(SHAPES["vxlan with checksum"], TCP(), bytes(300))["frame"]
     size=st.sampled_from([0, 1, 100, 65535]),
     start=st.sampled_from([0, 34, 104, 104, 104, len(GOOD) - 8, 65535]),
     field=st.sampled_from([6, 8, 16, 16, 65535]),
+    flags=st.integers(0, 7),
 )
-def test_any_header_gives_frames_no_longer_or_a_count(receive, damage, size, start, field):
+def test_any_header_gives_frames_no_longer_or_a_count(receive, damage, size, start, field, flags):
     frame = bytes(damage.get(index, byte) for index, byte in enumerate(GOOD))
-    frames, refused = receive(frame, NEEDS_CHECKSUM, size, start, field)
+    frames, refused = receive(frame, flags, size, start, field)
     assert bool(frames) != bool(refused)
     assert all(len(each) <= len(frame) for each in frames)
