@@ -177,8 +177,8 @@ class Forwarder:
             if device.record.kind in (INTERFACE, TAP)
         ]
         loop.switches[: len(members)], loop.switch_count = list(self._members), len(members)
-        loop.ports[: len(ports)], loop.port_count = ports, len(ports)
-        loop.devices[: len(devices)], loop.device_count = devices, len(devices)
+        loop.ports[: len(ports)], loop.port_count = [*ports], len(ports)
+        loop.devices[: len(devices)], loop.device_count = [*devices], len(devices)
 
     def _forget(self, members: Collection[Member]) -> None:
         for member in members:

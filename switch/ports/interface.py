@@ -103,7 +103,8 @@ class InterfacePort(Device):
         return mmap.mmap(self._socket.fileno(), blocks * RING_BLOCK_BYTES)
 
     def _bind(self) -> None:
-        membership = struct.pack("iHH8x", self._netlink.link(self.name).index, _PROMISCUOUS, 0)
+        index = self._netlink.link(self.name).interface_index
+        membership = struct.pack("iHH8x", index, _PROMISCUOUS, 0)
         self._socket.setsockopt(_SOL_PACKET, _ADD_MEMBERSHIP, membership)
         self._socket.bind((self.name, _EVERY_PROTOCOL))
 

@@ -24,7 +24,7 @@ _PLAIN_QDISCS = frozenset({"noqueue", "noop", "pfifo_fast", "fq_codel", "fq", "m
 
 
 class LinkState(NamedTuple):
-    index: int
+    interface_index: int
     hardware_type: int
     is_running: bool
     is_shaped: bool
@@ -56,7 +56,8 @@ class Netlink:
         return LinkState(index, hardware_type, bool(flags & _RUNNING), is_shaped, drops)
 
     def bring_up(self, name: str) -> None:
-        self._ask(_SET_LINK, _LINK_HEADER.pack(0, self.link(name).index, _UP, _UP), _ACKNOWLEDGE)
+        index = self.link(name).interface_index
+        self._ask(_SET_LINK, _LINK_HEADER.pack(0, index, _UP, _UP), _ACKNOWLEDGE)
 
     def namespace_id(self, descriptor: int) -> int | None:
         """The number by which this namespace knows the one that is open. None for itself."""

@@ -98,11 +98,12 @@ def plan_segments(large: LargeFrame, frame: int, present: int, length: int, vlan
     # With accurate ECN the flag is a bit of a counter, and every segment has it.
     large.first_only_flags = CWR if offloads.segmentation & CLASSIC_ECN else 0
     large.has_checksum = is_partial or protocol == TCP or load_be16(header + field)
-    if is_partial:
-        # The host summed a pseudo-header with the whole length: take that out (RFC 1624).
+    large.pseudo_sum = sum_addresses(headers + large.inner.offset) + protocol
+    # A host sums its own pseudo-header, which a routing header changes, with the whole length
+    # (RFC 1624 takes that out). A frame that GRO made as a list has its first segment's sum.
+    first_length = large.header_length + large.segment_size - large.inner.end
+    if is_partial and load_be16(header + field) != fold(large.pseudo_sum + first_length):
         large.pseudo_sum = load_be16(header + field) + (fold(length - large.inner.end) ^ 0xFFFF)
-    else:
-        large.pseudo_sum = sum_addresses(headers + large.inner.offset) + protocol
     store_be16(header + field, 0)
     return not is_partial or offloads.checksum_field == field
 

@@ -124,6 +124,15 @@ def test_a_frame_that_linux_merged_is_cut_though_it_asks_for_no_checksum(receive
         check(UDP_DATAGRAMS, lambda n: UDP(sport=5, dport=6, chksum=0))
 
 
+def test_a_merged_list_of_unfinished_datagrams_has_only_the_first_ones_sum(receive):
+    front, udp, payload = SHAPES["ipv4"], UDP(sport=5, dport=6), Random(3).randbytes(200)
+    offload = unfinished(front, udp, payload)
+    first = unfinished(front, udp, payload[:100])["frame"]
+    offload["frame"] = offload["frame"][:40] + first[40:42] + payload
+    expected = [bytes(numbered(front, n) / udp / payload[100 * n :][:100]) for n in range(2)]
+    assert receive(size=100, **offload) == (expected, 0)
+
+
 def test_cwr_stays_on_every_segment_without_the_flag_for_classic_ecn(receive):
     offload = unfinished(SHAPES["ipv4"], TCP(flags="AC"), bytes(250))
     frames, _ = receive(size=100, kind=TCP_OVER_IPV4, **offload)
