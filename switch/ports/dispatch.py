@@ -52,6 +52,7 @@ class Tap(Protocol):
 @runtime_checkable
 class NativeEngine(Protocol):
     process_address: int
+    instance_address: int
 
     def collect(self, batch: OwnedBatch) -> Outcome: ...
 
@@ -74,7 +75,7 @@ class Dispatcher:
         self._loop, self._switch = loop, switch
         self._on_digest = on_digest
         self._batch = OwnedBatch()
-        self._batch.fields.share_payloads = True
+        self._batch.fields.share_payloads = 1  # of any length
         switch.engine_batch = self._batch.address
         switch.port_limit = NEVER
 
@@ -86,6 +87,7 @@ class Dispatcher:
         self.native = engine if isinstance(engine, NativeEngine) else None
         switch.is_native = False
         switch.engine = self.native.process_address if self.native else 0
+        self._batch.fields.engine = self.native.instance_address if self.native else 0
         switch.port_limit = 1 << pipeline.target.port_bits if pipeline else NEVER
         switch.blocked_flag_count = len(pipeline.state.ports.blocked) if pipeline else 0
         switch.blocked_flags = address_of(pipeline.state.ports.blocked) if pipeline else 0

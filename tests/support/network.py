@@ -197,7 +197,8 @@ class Network(ExitStack):
 def assert_tcp_transfer(sender, receiver, address, size=2_000_000):
     """Send seeded random bytes to `receiver` at `address`, and check that they arrive intact."""
     data = Random(size).randbytes(size)
-    listener, client = receiver.socket(timeout=TIMEOUT), sender.socket(timeout=TIMEOUT)
+    family = socket.AF_INET6 if ":" in address else socket.AF_INET
+    listener, client = (node.socket(family, timeout=TIMEOUT) for node in (receiver, sender))
     listener.bind((address, 0))
     listener.listen()
     client.connect(listener.getsockname())

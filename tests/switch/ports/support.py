@@ -18,6 +18,7 @@ from tests.support.network import wait_until
 
 RELAY = Path(__file__).with_name("relay.p4")
 CPU = 255
+SO_RCVBUFFORCE = 33
 OFFLOADS = struct.Struct("BBHHHH")
 TO_PORT, TO_GROUP, DROP, DIGEST = 0x10, 0x20, 0x30, 0x40
 
@@ -70,6 +71,12 @@ def settled(datapath, received):
 
 def drops(report):
     return {cause: count for cause, count in report.drops.items() if count}
+
+
+def listen(host, interface="eth0"):
+    link = host.packet_socket(interface)
+    link.setsockopt(socket.SOL_SOCKET, SO_RCVBUFFORCE, 1 << 24)
+    return link
 
 
 def read_pcap(path):

@@ -170,6 +170,17 @@ def test_a_damaged_input_file_is_logged(datapath, tmp_path, caplog):
     wait_until(lambda: "cannot read the frames of" in caplog.text)
 
 
+def test_a_cut_record_is_left_out_and_said_to_be(datapath, tmp_path, caplog):
+    frame = order(TO_PORT, 1)
+    cut = struct.pack("<4I", 0, 0, len(frame), 1514) + frame
+    (tmp_path / "a_in.pcap").write_bytes(pcap() + cut + pcap((1, frame))[24:])
+    datapath.add_files(1, str(tmp_path / "a"))
+    datapath.start()
+    datapath.replay_files()
+    assert settled(datapath, 1).sent == 1
+    assert "record 1 holds only 60 of its frame's 1514 bytes" in caplog.text
+
+
 def test_a_capture_that_cannot_go_on_ends_and_forwarding_continues(datapath, tmp_path, caplog):
     (tmp_path / "a_in.pcap").touch()
     os.mkfifo(tmp_path / "a_out.pcap")

@@ -2,11 +2,14 @@
 
 import socket
 import sys
+import time
 from contextlib import suppress
 from types import SimpleNamespace
 
 import pytest
 
+from interpreter.diagnostics import InputError
+from switch.inputs.link_settings import LinkSettings
 from switch.ports import Datapath
 from switch.ports.loop.records import BATCH
 from tests.support.network import Network, assert_tcp_transfer, wait_until
@@ -17,6 +20,7 @@ from tests.switch.ports.support import (
     Watcher,
     depth_of,
     drops,
+    listen,
     number_of,
     order,
     read_pcap,
@@ -26,7 +30,7 @@ from tests.switch.ports.support import (
 
 pytestmark = pytest.mark.root
 
-SO_RCVBUFFORCE, UDP_SEGMENT = 33, 103
+UDP_SEGMENT = 103
 
 
 @pytest.fixture
@@ -44,12 +48,6 @@ def lab(engine, tmp_path):
         run_relay(datapath, engine)
         wait_until(lambda: all(port.up for port in datapath.report().ports))
         yield SimpleNamespace(network=network, switch=switch, h1=h1, h2=h2, datapath=datapath)
-
-
-def listen(host, interface="eth0"):
-    link = host.packet_socket(interface)
-    link.setsockopt(socket.SOL_SOCKET, SO_RCVBUFFORCE, 1 << 24)
-    return link
 
 
 def port_report(lab, number):
@@ -313,8 +311,55 @@ def test_frames_that_overflow_a_tap_device_are_counted(lab):
     assert drops(settled(lab.datapath, 150)) == {"program": 100, "ring_overrun": 50}
 
 
+def test_a_tap_device_is_followed_from_namespace_to_namespace(lab):
+    with lab.switch.entered():
+        lab.datapath.add_tap(3, "tap0")
+    first, second = lab.network.node(), lab.network.node()
+    lab.switch.set_link("tap0", net_ns_fd=first.descriptor)
+    wait_until(lambda: not port_report(lab, 3).up)
+    first.set_link("tap0", state="up")
+    wait_until(lambda: port_report(lab, 3).up)
+    first.set_link("tap0", net_ns_fd=second.descriptor)
+    wait_until(lambda: not port_report(lab, 3).up)
+    second.run(["ip", "link", "set", "tap0", "name", "eth0", "txqlen", 100, "up"])
+    wait_until(lambda: port_report(lab, 3).up)
+    host = listen(second)
+    for _ in range(150):
+        with suppress(OSError):
+            host.send(order(DROP))
+    lab.datapath.start()
+    assert drops(settled(lab.datapath, 150)) == {"program": 100, "ring_overrun": 50}
+    second.delete_link("eth0")
+    wait_until(lambda: not port_report(lab, 3).up)
+
+
+def test_an_interface_that_is_not_ethernet_is_refused(lab):
+    lab.switch.run(["ip", "tuntap", "add", "tun0", "mode", "tun"])
+    with lab.switch.entered(), pytest.raises(InputError, match=r"tun0 .* not Ethernet .* TUN"):
+        lab.datapath.add_interface(3, "tun0")
+
+
+@pytest.mark.parametrize("engine", ["jit"])
+def test_a_hosts_link_is_shaped_in_both_directions(lab):
+    lab.datapath.set_link(1, LinkSettings(delay_ns=20_000_000), both_directions=True)
+    lab.datapath.start()
+    host, began = listen(lab.h1), time.monotonic()
+    host.send(order(TO_PORT, 1))
+    assert host.recv(100) == order(TO_PORT, 1)
+    assert time.monotonic() - began >= 0.04
+    for number, settings in enumerate([LinkSettings(loss=1), LinkSettings(up=False)], 2):
+        lab.datapath.set_link(1, settings, both_directions=True)
+        host.send(order(TO_PORT, 2))
+        report = settled(lab.datapath, number)
+    assert drops(report) == {"link_loss": 1, "link_down": 1}
+
+    lab.datapath.set_link(1, LinkSettings(delay_ns=1000, rate_bps=10**8), both_directions=True)
+    assert_tcp_transfer(lab.h1, lab.h2, "10.0.0.2", size=300_000)
+
+
 WITHOUT_PRIVILEGES = """
 import sys
+import time
 from interpreter.diagnostics import InputError
 from switch.ports import Datapath
 
