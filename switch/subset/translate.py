@@ -128,8 +128,27 @@ class _Body:
         self.lines += [terminator, f"{following or self.label()}:"]
 
     def branch(self, test: ast.expr, if_true: str, if_false: str, following: str) -> None:
-        truth = self.emit(f"icmp ne i64 {self.integer(test)}, 0")
-        self.close_block(f"br i1 {truth}, label %{if_true}, label %{if_false}", following)
+        match test:
+            case ast.UnaryOp(ast.Not(), operand):
+                self.branch(operand, if_false, if_true, following)
+            case ast.BoolOp(connective, [*leading, last]):
+                for operand in leading:
+                    undecided = self.label()
+                    if isinstance(connective, ast.And):
+                        self.branch(operand, undecided, if_false, undecided)
+                    else:
+                        self.branch(operand, if_true, undecided, undecided)
+                self.branch(last, if_true, if_false, following)
+            case _:
+                truth = self.truth(test)
+                self.close_block(f"br i1 {truth}, label %{if_true}, label %{if_false}", following)
+
+    def truth(self, node: ast.expr) -> str:
+        match node:
+            case ast.Compare(left, [comparison], [right]) if type(comparison) in _COMPARISONS:
+                operands = f"{self.integer(left)}, {self.integer(right)}"
+                return self.emit(f"icmp {_COMPARISONS[type(comparison)]} i64 {operands}")
+        return self.emit(f"icmp ne i64 {self.integer(node)}, 0")
 
     def statements(self, nodes: list[ast.stmt]) -> None:
         for node in nodes:
@@ -250,10 +269,8 @@ class _Body:
             case ast.BinOp(left, operator, right) if type(operator) in _ARITHMETIC:
                 operands = f"{self.integer(left)}, {self.integer(right)}"
                 return _Value(self.emit(f"{_ARITHMETIC[type(operator)]} i64 {operands}"))
-            case ast.Compare(left, [comparison], [right]) if type(comparison) in _COMPARISONS:
-                operands = f"{self.integer(left)}, {self.integer(right)}"
-                truth = self.emit(f"icmp {_COMPARISONS[type(comparison)]} i64 {operands}")
-                return _Value(self.emit(f"zext i1 {truth} to i64"))
+            case ast.Compare(_, [comparison], _) if type(comparison) in _COMPARISONS:
+                return _Value(self.emit(f"zext i1 {self.truth(node)} to i64"))
             case ast.Compare(left, [ast.In()], [ast.Tuple(choices)]):
                 kept = ast.Name(self.label())
                 self.assign(kept, self.value(left))

@@ -39,6 +39,12 @@ def logic(sheet: Sheet, a: int, b: int):
     return (a and b) + 2 * (a or b or 9) + (not a) + (4 if a <= b else 8) + (a > b) + (a in (b, 7))
 
 
+def conditions(sheet: Sheet, a: int, b: int):
+    if not (a > 0 and (b < 2 or not b & 1)) or a == b:
+        sheet.total = 5
+    return 1 if a and b and a != 7 else 2
+
+
 def loops(sheet: Sheet, a: int, b: int):
     for index in range(min(a, 5), LIMIT if a > -5 else a):
         if index == b:
@@ -75,7 +81,7 @@ def uses_a_list(a: int):
     return [a]
 
 
-@pytest.mark.parametrize("function", [arithmetic, logic, loops, fields, failed_call])
+@pytest.mark.parametrize("function", [arithmetic, logic, conditions, loops, fields, failed_call])
 def test_both_forms_agree(function):
     integer = ctypes.c_int64
     code = MachineCode(translate([function]))
