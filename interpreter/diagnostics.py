@@ -8,6 +8,9 @@ from typing import Literal, NamedTuple
 
 Severity = Literal["error", "warning", "note"]
 
+# The categories of warning about valid programs that p4c refuses: always, or if asked for P4Info.
+PORTABILITY, REPEATED_NAME = "portability", "repeated-name"
+
 # A longer line is shown as a window around the caret.
 _EXCERPT_WIDTH = 160
 
@@ -36,10 +39,13 @@ NOWHERE = Span("")
 
 @dataclass(frozen=True)
 class Diagnostic:
+    """A warning's `category` is its name in `--Werror=` and `@noWarn`."""
+
     severity: Severity
     message: str
     span: Span = NOWHERE
     notes: tuple[Diagnostic, ...] = ()
+    category: str = ""
 
     def render(self) -> str:
         """The message, the source line and a caret, followed by the notes."""
@@ -76,6 +82,10 @@ class CompileError(InputError):
         found = tuple(diagnostics)
         super().__init__(next(d.message for d in found if d.severity == "error"))
         self.diagnostics = found
+
+
+def not_portable(message: str, span: Span) -> Diagnostic:
+    return Diagnostic("warning", f"{message} [portability]", span, category=PORTABILITY)
 
 
 def counted(number: float, noun: str) -> str:

@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import os
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from interpreter import ir
 from interpreter.check import check_program
 from interpreter.check.command_line import options_in, treat_warnings
 from interpreter.check.flow import flow_warnings
-from interpreter.diagnostics import CompileError, Diagnostic
-from interpreter.syntax import Parsed, SourceOptions, parse_file, parse_text
+from interpreter.diagnostics import REPEATED_NAME, CompileError, Diagnostic, Span
+from interpreter.syntax import Parsed, SourceOptions, parse_text
+from interpreter.syntax.includes import folder_of_own_copies, read_source
+from interpreter.syntax.limits import without_garbage_collection
 from interpreter.targets import registry
 
 _DEFAULT_OPTIONS = SourceOptions()
@@ -18,43 +21,64 @@ _DEFAULT_OPTIONS = SourceOptions()
 
 @dataclass(frozen=True)
 class Compilation:
-    """`preprocessed` has line marks, and `compile_text` accepts it again."""
-
     program: ir.Program
     warnings: tuple[Diagnostic, ...]
-    preprocessed: str
+    parsed: Parsed
+
+    @property
+    def preprocessed(self) -> str:
+        """It has line marks, and `compile_text` accepts it again."""
+        return self.parsed.preprocessed
 
 
 def compile_file(
     path: str | os.PathLike[str], options: SourceOptions = _DEFAULT_OPTIONS
 ) -> Compilation:
     """Raises `CompileError` for a program that is refused."""
-    return _compile(parse_file(os.fspath(path), _with_builtins(options)))
+    return compile_text(read_source(os.fspath(path), options), os.fspath(path), options)
 
 
+@without_garbage_collection()
 def compile_text(
     text: str, name: str = "program.p4", options: SourceOptions = _DEFAULT_OPTIONS
 ) -> Compilation:
     """Like `compile_file`; `name` is the file name that diagnostics give."""
-    return _compile(parse_text(text, name, _with_builtins(options)))
+    options = with_builtins(options)
+    try:
+        return _compile(parse_text(text, name, options), options)
+    except CompileError:
+        # Such a lab expects its copy to be installed over p4c's, so it writes `<...>` and no -I.
+        if not options.portable and (folder := folder_of_own_copies(name, options)):
+            options = replace(options, include_dirs=(*options.include_dirs, folder))
+            with suppress(CompileError):
+                compiled = _compile(parse_text(text, name, options), options)
+                message = f"this needs its own copy of a built-in file, as with '-I {folder}'"
+                warning = Diagnostic("warning", message, Span(name))
+                return replace(compiled, warnings=(warning, *compiled.warnings))
+        raise
 
 
-def _with_builtins(options: SourceOptions) -> SourceOptions:
+def with_builtins(options: SourceOptions) -> SourceOptions:
     folders = options.builtin_dirs or tuple(map(str, registry.include_dirs()))
     defines = (*options.defines, *registry.plugin_defines())
     return replace(options, builtin_dirs=folders, defines=defines)
 
 
-def _compile(parsed: Parsed) -> Compilation:
+def _compile(parsed: Parsed, options: SourceOptions) -> Compilation:
     program, found, other_routines = check_program(parsed.program)
     diagnostics = [*parsed.warnings, *found]
     if not _has_error(diagnostics):
         diagnostics.extend(flow_warnings(program, other_routines))
         diagnostics.extend(registry.architecture_diagnostics(program))
-    diagnostics = list(treat_warnings(diagnostics, options_in(parsed.program)))
+    program.repeated_names = tuple(
+        replace(found, severity="error") for found in diagnostics if found.category == REPEATED_NAME
+    )
+    # A declaration with several instances gives each of its diagnostics once.
+    distinct = dict.fromkeys(diagnostics)
+    diagnostics = list(treat_warnings(distinct, options_in(parsed.program), options.portable))
     if _has_error(diagnostics):
         raise CompileError(diagnostics)
-    return Compilation(program, tuple(diagnostics), parsed.preprocessed)
+    return Compilation(program, tuple(diagnostics), parsed)
 
 
 def _has_error(diagnostics: list[Diagnostic]) -> bool:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import os
+import re
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -13,6 +14,8 @@ from interpreter.textfile import decode_text, read_text
 
 if TYPE_CHECKING:
     from interpreter.syntax import SourceOptions
+
+_STRING_OR_COMMENT = re.compile(r"""("(?:[^"\\]++|\\.)*+"?)|//[^\n]*|/\*.*?(?:\*/|\Z)""", re.DOTALL)
 
 
 @dataclass(frozen=True)
@@ -31,7 +34,12 @@ class LoadedProgram:
 
 
 def load_file(path: str | os.PathLike[str], options: SourceOptions | None = None) -> LoadedProgram:
-    return load_text(read_text(path), os.fspath(path), options)
+    name = os.fspath(path)
+    if options is None:
+        return load_text(read_text(name), name)
+    from interpreter.syntax.includes import read_source
+
+    return load_text(read_source(name, options), name, options)
 
 
 def load_config(data: bytes, name: str = "<device config>") -> LoadedProgram:
@@ -69,21 +77,26 @@ def _load_sealed(text: str, name: str, extensions: frozenset[str] = frozenset())
 def _load_source(text: str, name: str, options: SourceOptions | None) -> LoadedProgram:
     from interpreter.frontend import compile_text
     from interpreter.syntax import SourceOptions
+    from interpreter.syntax.limits import without_garbage_collection
 
     options = options or SourceOptions()
-    compiled = compile_text(text, name, options)
-    return LoadedProgram(
-        compiled.program,
-        name,
-        compiled.preprocessed,
-        extensions=frozenset(options.extensions),
-        warnings=tuple(compiled.warnings),
-    )
+    with without_garbage_collection():
+        compiled = compile_text(text, name, options)
+        program, source, warnings = compiled.program, compiled.preprocessed, compiled.warnings
+        del compiled  # with its tokens and tree, which the collector then need not look through
+    return LoadedProgram(program, name, source, False, frozenset(options.extensions), warnings)
+
+
+def _without_comments(text: str) -> str:
+    """bmv2's parser allows them. Each becomes blanks, so that places stay as they are."""
+    if "//" not in text and "/*" not in text:
+        return text
+    return _STRING_OR_COMMENT.sub(lambda found: found[1] or re.sub(".", " ", found[0]), text)
 
 
 def _parse_json(text: str, name: str) -> dict[str, Any]:
     try:
-        document: dict[str, Any] = json.loads(text)
+        document: dict[str, Any] = json.loads(_without_comments(text), strict=False)
     except json.JSONDecodeError as error:
         line = text.split("\n")[error.lineno - 1]
         span = Span(name, error.lineno, error.colno, source_line=line)

@@ -6,6 +6,7 @@ from interpreter import ir
 from interpreter.bmv2 import expressions, numbers
 from interpreter.bmv2.document import Node
 from interpreter.bmv2.expressions import bits, composite, constant, number, place, unwrap
+from interpreter.bmv2.layout import SATURATING
 from interpreter.bmv2.objects import reference
 from interpreter.bmv2.scope import Scope
 from interpreter.bmv2.v1model import BIT32, call, in_, out
@@ -24,6 +25,10 @@ def assign(scope: Scope, target: Node, source: Node) -> ir.Block:
 
 def store(destination: ir.Expression, value: numbers.Number, user: Node) -> ir.Statement:
     plain = bits_type(destination, user)
+    if isinstance(destination, ir.Field) and isinstance(destination.base.type, ir.RecordType):
+        field = next(f for f in destination.base.type.fields if f.name == destination.name)
+        if ir.find_annotation(field.annotations, SATURATING):
+            value = numbers.saturate(value, plain)
     return ir.Assign(destination, numbers.convert(numbers.lower(value, plain), destination.type))
 
 

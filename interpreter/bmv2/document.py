@@ -40,19 +40,20 @@ class Node:
 
     def __getitem__(self, key: str) -> Node:
         """A member; a missing one reads as null."""
-        if not isinstance(self.value, dict):
-            raise self._expected("an object")
-        return Node(self.value.get(key), f".{key}", self)
+        return Node(self._object().get(key), f".{key}", self)
 
     def members(self) -> dict[str, Node]:
-        if not isinstance(self.value, dict):
+        return {key: self[key] for key in self._object()}
+
+    def _object(self) -> dict[str, object]:
+        if self.value is not None and not isinstance(self.value, dict):
             raise self._expected("an object")
-        return {key: self[key] for key in self.value}
+        return self.value or {}
 
     def items(self) -> list[Node]:
-        """The items of an array; null reads as an empty one, as it does in bmv2."""
-        if self.value is None:
-            return []
+        """The items of an array. As in bmv2, null has none, and an object has its members."""
+        if self.value is None or isinstance(self.value, dict):
+            return list(self.members().values())
         if not isinstance(self.value, list):
             raise self._expected("an array")
         return [Node(item, f"[{position}]", self) for position, item in enumerate(self.value)]
@@ -106,6 +107,7 @@ class Node:
         return known[self.integer()]
 
     def by_name(self) -> dict[str, Node]:
+        """For the kinds of object whose names bmv2 too wants distinct."""
         return self._unique([(item["name"].text(), item) for item in self.items()], "name")
 
     def by_id(self) -> dict[int, Node]:
@@ -114,14 +116,17 @@ class Node:
     @property
     def span(self) -> Span:
         """Where in the P4 source this object came from, if the compiler said."""
-        source = self["source_info"]
-        if not source or not source["filename"]:
+        source = self["source_info"].value
+        if not isinstance(source, dict) or not source.get("filename"):
             return NOWHERE
-        line = source["line"].integer() if source["line"] else 0
-        indent = min(source["column"].integer(), _MAX_COLUMN) if source["column"] else 0
-        fragment = (source["source_fragment"].optional_text() or "").partition("\n")[0]
+        line, indent = (
+            max(number, 0) if isinstance(number, int) else 0
+            for number in (source.get("line"), source.get("column"))
+        )
+        indent = min(indent, _MAX_COLUMN)
+        fragment = str(source.get("source_fragment") or "").partition("\n")[0]
         text = " " * indent + fragment
-        return Span(source["filename"].text(), line, indent + 1, max(len(fragment), 1), text)
+        return Span(str(source["filename"]), line, indent + 1, max(len(fragment), 1), text)
 
     @staticmethod
     def _unique(pairs: list[tuple[K, Node]], member: str) -> dict[K, Node]:

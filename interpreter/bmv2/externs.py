@@ -40,7 +40,9 @@ def mark_to_drop(scope: Scope, header: Node) -> ir.Block:
 
 
 def _field_list(scope: Scope, node: Node) -> ir.Argument:
-    return v1model.known("index", ir.Constant(BIT8, constant(scope, node, 1 << BIT8.width)))
+    # p4c gives each plain `clone` an empty list of its own, so an id may need more than 8 bits.
+    index = constant(scope, node, 1 << BIT32.width)
+    return v1model.known("index", ir.Constant(BIT32 if index >> BIT8.width else BIT8, index))
 
 
 def clone(kind: str, scope: Scope, session: Node, field_list: Node) -> ir.Block:

@@ -19,6 +19,10 @@ FieldName = tuple[str, str]
 
 HEADERS, METADATA, STANDARD_METADATA = "hdr", "meta", "standard_metadata"
 _SCALARS = "scalars"
+# Marks a field of P4_14 that keeps its largest or smallest value where others would wrap.
+SATURATING = "bmv2_saturating"
+# Where a header type has no `max_length`.
+_UNLIMITED_VARBIT_BYTES = 2048
 
 
 @dataclass(frozen=True)
@@ -43,8 +47,9 @@ class Layout:
         self._header_types: dict[str, ir.HeaderType] = {}
         self._field_lists = _field_lists(root["field_lists"])
         self._union_types = {
-            name: self._union_type(node)
-            for name, node in root["header_union_types"].by_name().items()
+            node["name"].text(): self._union_type(node)
+            # Of two with one name, the first counts.
+            for node in reversed(root["header_union_types"].items())
         }
         self.headers_type = self._place_headers(root)
         self.standard_type = self._place_standard_metadata(root["field_aliases"])
@@ -58,17 +63,15 @@ class Layout:
     def declaration_of(self, header_type: ir.HeaderType) -> Node:
         return self._declarations[header_type.name]
 
-    def require_whole_bytes(self, header_type: ir.Type) -> None:
-        """For a header that is extracted or emitted."""
-        if (width := ir.bit_width(header_type)) % 8:
-            problem = f"a packet header must be whole bytes, but '{header_type}' has {width} bits"
-            raise self._declarations[str(header_type)].error(problem)
-
     def header_type(self, reference: Node) -> ir.HeaderType:
         declaration = reference.named_in(self._declarations, "header type")
         name = reference.text()
         if name not in self._header_types:
-            fields = (ir.FieldDeclaration(*field) for field in _field_types(declaration).items())
+            saturating = _saturating_fields(declaration)
+            fields = (
+                ir.FieldDeclaration(field, type_, saturating.get(field, ()))
+                for field, type_ in _field_types(declaration).items()
+            )
             self._header_types[name] = ir.HeaderType(name, tuple(fields), span=declaration.span)
         return self._header_types[name]
 
@@ -79,7 +82,8 @@ class Layout:
 
     def _place_headers(self, root: Node) -> ir.StructType:
         fields: dict[str, ir.Type] = {}
-        headers, unions = root["headers"].by_id(), root["header_unions"].by_id()
+        headers = root["headers"].by_id()
+        unions = {union["id"].integer(): union for union in root["header_unions"].items()}
         header_paths: dict[str, Path] = {}
 
         def add(node: Node, type_: ir.Type) -> Path:
@@ -137,7 +141,9 @@ class Layout:
                 self.metadata_paths[header_name, field_name] = (STANDARD_METADATA, standard_name)
                 lists[standard_name] += self._field_lists.get((header_name, field_name), [])
         fields = (
-            _preserved(name, ir.BitsType(width) if width else self.errors, lists[name])
+            ir.FieldDeclaration(
+                name, ir.BitsType(width) if width else self.errors, _preserved(lists[name])
+            )
             for name, width in v1model.STANDARD_METADATA_WIDTHS.items()
             if name in lists or name not in v1model.OPTIONAL_STANDARD_FIELDS
         )
@@ -151,13 +157,15 @@ class Layout:
             flattened = header.name == _SCALARS
             struct_name = _unused(header.name, top)
             fields = top if flattened else {}
+            saturating = _saturating_fields(header.declaration)
             for name, type_ in header.fields.items():
                 if (header.name, name) in self.metadata_paths:
                     continue
                 # p4c calls `meta.x` by the name of its struct's type: `metadata_t.x`.
                 short = _unused(name.rpartition(".")[2], fields)
                 lists = self._field_lists.get((header.name, name), [])
-                fields[short] = _preserved(short, type_, lists)
+                marks = (*_preserved(lists), *saturating.get(name, ()))
+                fields[short] = ir.FieldDeclaration(short, type_, marks)
                 inside = (short,) if flattened else (struct_name, short)
                 self.metadata_paths[header.name, name] = (METADATA, *inside)
             if fields and not flattened:
@@ -171,18 +179,21 @@ def _field_types(declaration: Node) -> dict[str, ir.Type]:
     variable = None
     for field in declaration["fields"].items():
         parts = field.items()
-        if len(parts) not in (2, 3):
+        if len(parts) < 2:
             raise field.error("expected a field's name and width")
+        # A repeated name stands for its first field. The others still take up their bits.
         name = parts[0].text()
-        if name in types:
-            raise field.error(f"the field '{name}' is declared twice")
+        while name in types:
+            name += "'"
         if parts[1].value == "*" and variable is None:
             variable, types[name] = name, ir.VarbitType(0)
         else:
-            types[name] = ir.BitsType(parts[1].width(), len(parts) == 3 and parts[2].flag())
+            types[name] = ir.BitsType(parts[1].width(), len(parts) > 2 and parts[2].flag())
     if variable is not None:
         fixed = sum(map(ir.bit_width, types.values()))
-        most_bytes = declaration["max_length"].integer((fixed + 7) // 8, MAX_WIDTH // 8)
+        limit, most_bytes = declaration["max_length"], (fixed + 7) // 8 + _UNLIMITED_VARBIT_BYTES
+        if limit.value:
+            most_bytes = limit.integer((fixed + 7) // 8, MAX_WIDTH // 8)
         types[variable] = ir.VarbitType(most_bytes * 8 - fixed)
     return types
 
@@ -210,11 +221,14 @@ def _field_name(reference: Node) -> FieldName:
     return header.text(), field.text()
 
 
-def _preserved(name: str, type_: ir.Type, lists: list[int]) -> ir.FieldDeclaration:
-    if not lists:
-        return ir.FieldDeclaration(name, type_)
-    annotation = ir.Annotation("field_list", ", ".join(map(str, lists)), tuple(lists))
-    return ir.FieldDeclaration(name, type_, (annotation,))
+def _preserved(lists: list[int]) -> ir.Annotations:
+    return (ir.Annotation("field_list", ", ".join(map(str, lists)), tuple(lists)),) if lists else ()
+
+
+def _saturating_fields(declaration: Node) -> dict[str, ir.Annotations]:
+    fields = (field.items() for field in declaration["fields"].items())
+    mark = (ir.Annotation(SATURATING),)
+    return {parts[0].text(): mark for parts in fields if len(parts) > 3 and parts[3].flag()}
 
 
 def _unused(name: str, taken: dict[str, ir.Type] | dict[str, ir.FieldDeclaration]) -> str:

@@ -25,8 +25,8 @@ class Objects:
         # Direct resources, by the name of their table. A meter comes with its result's field.
         self.direct_counters: dict[str, ir.ExternInstance] = {}
         self.direct_meters: dict[str, tuple[ir.ExternInstance, Node]] = {}
-        for name, counter in root["counter_arrays"].by_name().items():
-            self._add_counter(name, counter)
+        for counter in root["counter_arrays"].items():
+            self._add_counter(counter["name"].text(), counter)
         for name, meter in root["meter_arrays"].by_name().items():
             self._add_meter(name, meter)
 
@@ -37,6 +37,8 @@ class Objects:
             self.direct_counters[node["binding"].text()] = _instance(
                 node, "direct_counter", type=unit
             )
+        elif name in self.counters:
+            raise node.error(f"the name {name!r} is used twice")
         else:
             self.counters[name] = _instance(node, "counter", size=_size(node["size"]), type=unit)
 
@@ -65,7 +67,8 @@ def action_profile(name: str, declaration: Node) -> ir.ExternInstance:
 
 def hash_algorithm(name: Node) -> ir.Constant:
     algorithms = v1model.HASH_ALGORITHM
-    return ir.Constant(algorithms, name.named_in(algorithms.members, "hash algorithm"))
+    known = algorithms.members | {"cksum16": algorithms.members["csum16"]}
+    return ir.Constant(algorithms, name.named_in(known, "hash algorithm"))
 
 
 def reference(instance: ir.ExternInstance) -> ir.InstanceRef:

@@ -154,7 +154,6 @@ def _extract_call(
 ) -> ir.Statement:
     if not isinstance(header.type, ir.HeaderType):
         raise target.error(f"cannot extract a value of type {header.type}")
-    scope.objects.layout.require_whole_bytes(header.type)
     packet, types = scope.at((PACKET,), target), (header.type,)
     if not any(isinstance(field.type, ir.VarbitType) for field in header.type.fields):
         return call("extract", out("hdr", header), on=packet, types=types)

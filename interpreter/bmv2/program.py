@@ -121,6 +121,5 @@ def _deparser(objects: Objects, node: Node) -> ir.Control:
     for name in node["order"].items():
         header = v1model.in_("hdr", scope.packet_header(name))
         types = (header.parameter.type,)
-        objects.layout.require_whole_bytes(*types)
         body.append(v1model.call("emit", header, on=packet, types=types, span=node.span))
     return _control("deparser", scope, tuple(body))

@@ -49,7 +49,10 @@ class Tables:
         positions = {action_id.integer(): position for position, action_id in enumerate(ids)}
 
         def choice(entry: Node) -> ir.ActionChoice:
-            position = entry["action_id"].numbered_in(positions, f"action of '{name}'")
+            position = positions.setdefault(entry["action_id"].integer(), len(actions))
+            if position == len(actions):
+                # bmv2 takes any action of the program here.
+                actions.append(ir.TableAction(self._table_action(name, entry["action_id"])))
             data = action_data(actions[position].action, entry["action_data"])
             return ir.ActionChoice(position, data)
 

@@ -88,7 +88,10 @@ def instantiate(
         applied = signatures.check_parameters(inner, node.parameters, "block")
         parameters = tuple(signatures.declare_parameter(inner, each) for each in applied)
         for parameter in symbol.constructors[0].parameters:
-            inner.declare(parameter.name, ValueSymbol(parameter.span, values[parameter.name]))
+            value = values[parameter.name]
+            if isinstance(value, BlockRef) and isinstance(parameter.type, ir.ObjectType):
+                value = replace(value, interface=context.session.objects[parameter.type.name])
+            inner.declare(parameter.name, ValueSymbol(parameter.span, value))
         return _check_block(inner, node, name, parameters, (*marks, *symbol.annotations))
 
 
@@ -119,7 +122,7 @@ def _check_block(
     parameters: tuple[ir.Variable, ...],
     marks: ir.Annotations,
 ) -> ir.Parser | ir.Control:
-    inner = replace(context.nested(), instances=[])
+    inner = replace(context.nested(), instances=[], declared=[])
     variables = declarations.declare_all(inner, node.locals)
     externs = tuple(inner.instances)
     if isinstance(node, tree.Parser):
@@ -128,4 +131,5 @@ def _check_block(
             name, parameters, variables, states, externs, annotations=marks, span=node.span
         )
     body = variables + statements.check_body(inner, node.body)
-    return ir.Control(name, parameters, body, externs, annotations=marks, span=node.span)
+    declared = tuple(inner.declared)
+    return ir.Control(name, parameters, body, externs, declared, annotations=marks, span=node.span)

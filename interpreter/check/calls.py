@@ -235,8 +235,19 @@ def _call_method(
     if symbol.kind == "extern":
         return _call_extern(context, node, signature, receiver, symbol.bindings(type_), hint)
     _require_apply_allowed(context, symbol.kind, node.span)
+    if isinstance(receiver, BlockRef) and receiver.interface:
+        signature = _with_defaults_of(receiver.interface.methods["apply"][0], signature)
     given, _, _ = _bind(context, node, signature, symbol.bindings(type_), None)
     return _apply(context, receiver, given, node.span)
+
+
+def _with_defaults_of(interface: Signature, own: Signature) -> Signature:
+    """A call through a parser or control type gets that type's default values, as in p4c."""
+    shared = tuple(
+        parameter._replace(default=model.default) if model.default else parameter
+        for model, parameter in zip(interface.parameters, own.parameters, strict=False)
+    )
+    return own._replace(parameters=shared + own.parameters[len(shared) :])
 
 
 def _apply(context: Context, instance: ir.Expression, given: list[Given], span: Span) -> ir.Call:

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
-from interpreter.diagnostics import Diagnostic, Severity
+from interpreter.diagnostics import PORTABILITY, REPEATED_NAME, Diagnostic, Severity
 from interpreter.syntax import tree
 
 # What each option does to a warning; None drops it.
@@ -15,13 +15,6 @@ _TREATMENTS: dict[str, Severity | None] = {
     "--Wwarn": "warning",
     "--Werror": "error",
 }
-
-
-@dataclass(frozen=True)
-class Caution(Diagnostic):
-    """A warning that p4c gives too. `category` is its name in `--Werror=` and `@noWarn`."""
-
-    category: str = ""
 
 
 def options_in(source: tree.Program) -> list[str]:
@@ -37,18 +30,21 @@ def options_in(source: tree.Program) -> list[str]:
     ]
 
 
-def treat_warnings(found: Iterable[Diagnostic], options: Sequence[str]) -> Iterator[Diagnostic]:
-    """Apply `--Werror`, `--Wdisable` and the like. No option makes an error any less."""
+def treat_warnings(
+    found: Iterable[Diagnostic], options: Sequence[str], portable: bool
+) -> Iterator[Diagnostic]:
+    """Apply `--Werror`, `--Wdisable` and the like. No option of a program undoes `portable`."""
     treatments: dict[str, Severity | None] = {"": "warning"}
     for option in options:
         flag, _, categories = option.partition("=")
         if flag in _TREATMENTS:
             treatments |= dict.fromkeys(categories.replace("_", "-").split(","), _TREATMENTS[flag])
+    for category in (PORTABILITY, REPEATED_NAME):
+        treatments[category] = "error" if portable else treatments.get(category, "warning")
     for diagnostic in found:
-        category = getattr(diagnostic, "category", "")
-        if not category:
+        if not diagnostic.category:
             yield diagnostic
-        elif severity := treatments.get(category, treatments[""]):
+        elif severity := treatments.get(diagnostic.category, treatments[""]):
             yield replace(diagnostic, severity=severity)
 
 

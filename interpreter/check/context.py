@@ -38,6 +38,9 @@ class Session:
         self.records: dict[Origin, ir.RecordType] = {}
         self.extents: dict[ir.RecordType, tuple[int, int]] = {}
         self.functions: dict[object, ir.Function] = {}
+        self.constant_entries: dict[
+            object, list[tuple[tuple[ir.Pattern, ...], ir.ActionChoice]]
+        ] = {}
         self.unfinished_functions: list[ir.Function] = []
         # Top-level routines as they were first checked, less the blocks that have an instance.
         self.uninstantiated: dict[int, ir.Routine] = {}
@@ -66,6 +69,8 @@ class Context:
     prefix: str = ""
     # Collects the extern instances declared in the enclosing parser or control.
     instances: list[ir.ExternInstance] = field(default_factory=list)
+    # Collects its actions, tables and nested controls.
+    declared: list[ir.Action | ir.Table | ir.Control] = field(default_factory=list)
     # The name of the enclosing declaration, which may not refer to itself.
     owner: str = ""
     returns: ir.Type | None = None

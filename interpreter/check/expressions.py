@@ -104,7 +104,8 @@ def check(context: Context, node: tree.Expression, hint: ir.Type | None = None) 
 
 
 def check_as(context: Context, node: tree.Expression, wanted: ir.Type, what: str) -> ir.Expression:
-    return conversions.coerce(context, check(context, node, wanted), wanted, what)
+    value = _integer(context, node) if type(node) is tree.Integer else check(context, node, wanted)
+    return conversions.coerce(context, value, wanted, what)
 
 
 def check_settled(context: Context, node: tree.Expression) -> ir.Expression:

@@ -117,6 +117,8 @@ def realise(
     values = _argument_values(context, construction, name)
     if symbol.declaration is not None:
         block = blocks.instantiate(context, symbol, type_, values, name, marks, span)
+        if isinstance(block, ir.Control):
+            context.declared.append(block)
         return BlockRef(type_, block, span=span)
     passed = {
         parameter: value.block if isinstance(value, BlockRef) else value

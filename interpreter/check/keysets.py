@@ -51,9 +51,14 @@ def check(
     context: Context, node: tree.Expression, keys: Sequence[ir.Type]
 ) -> tuple[ir.Pattern, ...]:
     """A pattern for each scalar in `keys`."""
-    context = replace(context, within="keyset")
-    if isinstance(node, tree.TupleKeyset) and len(node.items) == 1:
-        node = node.items[0]
+    if context.within != "keyset":
+        context = replace(context, within="keyset")
+    if isinstance(node, tree.TupleKeyset):
+        if len(node.items) == len(keys) > 1:
+            pairs = zip(node.items, keys, strict=True)
+            return tuple([each for item, key in pairs for each in _patterns(context, item, key)])
+        if len(node.items) == 1:
+            node = node.items[0]
     # With one key, `{...}` is either that key's own value or a list of one.
     whole = len(keys) == 1 and not isinstance(node, tree.TupleKeyset)
     if whole and isinstance(node, tree.ListExpression):
@@ -62,6 +67,9 @@ def check(
 
 
 def _patterns(context: Context, node: tree.Expression, key: ir.Type) -> list[ir.Pattern]:
+    if isinstance(node, tree.Integer) and isinstance(key, ir.BitsType):
+        # The usual case, in a table of perhaps tens of thousands of entries.
+        return [ir.Pattern("value", (expressions.check_as(context, node, key, "this keyset"),))]
     if isinstance(node, tree.DontCare | tree.Default):
         return [_ANY] * len(scalar_types(key))
     named = names.find(context, node)

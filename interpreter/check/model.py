@@ -295,9 +295,10 @@ class Effect(ir.Expression):
 
 @dataclass(eq=False)
 class BlockRef(ir.Expression):
-    """An instance of a parser, control or package."""
+    """An instance of a parser, control or package. `interface` is the type it was passed as."""
 
     block: ir.Parser | ir.Control | ir.PackageInstance
+    interface: ObjectSymbol | None = None
 
 
 class Given(NamedTuple):

@@ -9,6 +9,7 @@ from interpreter import ir
 from interpreter.check import (
     command_line,
     declarations,
+    portability,
     reachable,
 )
 from interpreter.check.context import Context, Session
@@ -42,15 +43,18 @@ def check_program(source: tree.Program) -> Checked:
     allow_deep_recursion()
     session = Session()
     context = Context(session, session.report, session.globals)
-    main = None
+    main, unapplied = None, {}
     with suppress(GiveUp):
         _declare_all(context, source)
         main = _main(session)
         if not session.report.failures:
-            keeps_switches = "--preferSwitch" in command_line.options_in(source)
-            reachable.check(session, (main, context.instances), keeps_switches)
+            nodes = list(ir.walk((main, context.instances)))
+            reachable.check(session, nodes)
+            unapplied = reachable.unapplied_tables(session, nodes)
+            options = command_line.options_in(source)
+            session.report.diagnostics += portability.check(nodes, session.match_kinds, options)
     types, externs = tuple(session.types), tuple(context.instances)
-    program = ir.Program(main, session.errors, types, session.constants, externs)
+    program = ir.Program(main, session.errors, types, session.constants, externs, unapplied)
     return Checked(program, session.report.diagnostics, tuple(session.uninstantiated.values()))
 
 

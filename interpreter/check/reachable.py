@@ -2,48 +2,46 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 
 from interpreter import ir
-from interpreter.check import divisions, paths
 from interpreter.check.context import Session
 from interpreter.check.reporting import note
 from interpreter.diagnostics import Span
 
 
-def check(session: Session, roots: object, keeps_switches: bool) -> None:
-    """Unless it `keeps_switches`, p4c makes an exact table of each `switch` on a value."""
-    used: set[ir.Function] = set()
-    nodes = list(ir.walk(roots))
+def check(session: Session, nodes: Sequence[object]) -> None:
+    """`nodes` are all those that the program can reach."""
     for node in nodes:
-        match node:
-            case ir.Table():
-                _check_entries_differ(session, node)
-            case ir.Function():
-                used.add(node)
-            case ir.Action() if not keeps_switches:
-                _check_no_switch(session, node.body)
-            case ir.Switch() if not keeps_switches and "exact" not in session.match_kinds.members:
-                _check_needs_no_table(session, node)
-    divisions.check(session, nodes)
+        if isinstance(node, ir.Table):
+            _check_entries_differ(session, node)
+    used = {node for node in nodes if isinstance(node, ir.Function)}
     faulty = {function.span for function in session.unfinished_functions if function in used}
     for function in session.unfinished_functions:
         tell = session.report.error if function.span in faulty else session.report.warn
         tell(f"'{function.name}' can reach its end without returning a value", function.span)
 
 
-def _check_no_switch(session: Session, body: ir.Block) -> None:
-    for statement in paths.statements_within(body):
-        if isinstance(statement, ir.Switch):
-            message = "an action cannot 'switch'; use 'if', or @command_line(\"--preferSwitch\")"
-            session.report.error(message, statement.span)
+def unapplied_tables(session: Session, nodes: Sequence[object]) -> dict[str, Span]:
+    """Warns too, but not of a control without an instance, which may be a library's."""
+    tables = [node for node in nodes if isinstance(node, ir.Table)]
+    applied, places = {table.name for table in tables}, {table.span for table in tables}
+    unapplied = {}
+    for control in (node for node in nodes if isinstance(node, ir.Control)):
+        for table in _tables(control):
+            unapplied[table.name] = table.span
+            is_muted = any(m.name == "noWarn" and "unused" in m.values for m in table.annotations)
+            if table.span not in places and not is_muted:
+                message = f"the table '{table.name}' is never applied, so it can have no entries"
+                session.report.warn(message, table.span, "unused")
+    for routine in session.uninstantiated.values():
+        if isinstance(routine, ir.Control):
+            unapplied |= {f"{routine.name}.{table.name}": table.span for table in _tables(routine)}
+    return {name: span for name, span in unapplied.items() if name not in applied}
 
 
-def _check_needs_no_table(session: Session, switch: ir.Switch) -> None:
-    subject = switch.subject
-    if not (isinstance(subject, ir.Field) and isinstance(subject.base, ir.ApplyTable)):
-        message = "a switch on a value needs the match kind 'exact'; add '#include <core.p4>'"
-        session.report.error(message, switch.span)
+def _tables(control: ir.Control) -> list[ir.Table]:
+    return [each for each in control.all_declared() if isinstance(each, ir.Table)]
 
 
 def _check_entries_differ(session: Session, table: ir.Table) -> None:

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from types import TracebackType
 
-from interpreter.check.command_line import Caution, muted_by
+from interpreter.check.command_line import muted_by
 from interpreter.diagnostics import Diagnostic, Span, did_you_mean
 from interpreter.syntax import tree
 
@@ -83,7 +83,7 @@ class Reporter:
         if span in self._warnings or category in self._muted or len(self._warnings) == MAX_WARNINGS:
             return
         self._warnings.add(span)
-        self.diagnostics.append(Caution("warning", message, span, category=category))
+        self.diagnostics.append(Diagnostic("warning", message, span, category=category))
 
     @contextmanager
     def muting(self, node: tree.Node) -> Iterator[None]:

@@ -178,4 +178,5 @@ def declare_action(context: Context, node: tree.Action) -> None:
     signature = Signature(node.name, (), parameters, ir.VOID, context.scope, marks, node.span)
     if not context.block:
         context.session.uninstantiated[id(node)] = action
+    context.declared.append(action)
     context.declare(node.name, ActionSymbol(signature, action))

@@ -32,6 +32,10 @@ Owner = Literal[
     "action", "function", "extern", "block", "interface", "block constructor", "constructor"
 ]
 _CONSTRUCTORS = ("block constructor", "constructor")
+_DEFAULT_IN_A_TYPE = (
+    "p4c still compiles a default value in a parser or control type, but plans to forbid it; "
+    "give it only where the body is"
+)
 
 
 def declare_type_parameters(
@@ -62,6 +66,8 @@ def check_parameters(
             if fault := _type_fault(context, typed, owner) or _form_fault(typed, owner):
                 raise Rejected(f"parameter '{node.name}': {fault}", node.span)
             _check_default(context, typed)
+            if node.default and owner == "interface":
+                context.report.warn(_DEFAULT_IN_A_TYPE, node.default.span)
             parameter = typed
         if earlier := parameters.get(node.name):
             context.report.declared_twice(node.name, node.span, earlier.span)
@@ -103,8 +109,6 @@ def _form_fault(parameter: Parameter, owner: Owner) -> str | None:
             return f"an '{parameter.direction}' parameter cannot have a default value"
         if parameter.optional:
             return "an @optional parameter cannot have a default value"
-        if owner == "interface":
-            return "a parser or control type cannot give default values"
     return None
 
 

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import fields
 from typing import NamedTuple
 
 from interpreter import ir
 from interpreter.check import annotating, arguments, constants, names
 from interpreter.check.context import Context
-from interpreter.check.model import ActionSymbol, Given
+from interpreter.check.model import ActionSymbol, Given, Parameter
 from interpreter.check.reporting import Rejected, note
 from interpreter.diagnostics import Span
 from interpreter.syntax import tree
@@ -86,7 +87,10 @@ class ActionList:
         if ir.find_annotation(listed.item.annotations, forbidding):
             use = "the default action" if as_default else "in an entry"
             raise Rejected(f"'{name}' is @{forbidding}, so it cannot be {use}", node.span)
-        gathered = arguments.gather(context, symbol.signature, {}, node.arguments or (), node.span)
+        written, parameters = node.arguments or (), symbol.signature.parameters
+        if not listed.item.arguments and (numbers := _plain_numbers(written, parameters)):
+            return ir.ActionChoice(listed.position, numbers, node.span)
+        gathered = arguments.gather(context, symbol.signature, {}, written, node.span)
         given = {g.parameter.name: arguments.finish(context, name, g) for g in gathered}
         for bound in listed.item.arguments:
             _require_same(given[bound.parameter.name], bound, listed)
@@ -95,6 +99,24 @@ class ActionList:
         for value in values:
             constants.require_evaluated(context, value, "this argument")
         return ir.ActionChoice(listed.position, values, node.span)
+
+
+def _plain_numbers(
+    written: Sequence[tree.Argument], parameters: Sequence[Parameter]
+) -> tuple[ir.Expression, ...]:
+    """A short cut for large tables: the arguments, if all are literals that fit."""
+    numbers = []
+    for argument, parameter in zip(written, parameters, strict=False):
+        literal, type_ = argument.value, parameter.type
+        if (
+            isinstance(literal, tree.Integer)
+            and isinstance(type_, ir.BitsType)
+            and not (argument.name or literal.signed or type_.signed)
+            and literal.width in (None, type_.width)
+            and literal.value.bit_length() <= type_.width
+        ):
+            numbers.append(ir.Constant(type_, literal.value, span=literal.span))
+    return tuple(numbers) if len(numbers) == len(written) == len(parameters) else ()
 
 
 def _applied_tables(value: ir.Expression | None) -> list[ir.ApplyTable]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 from interpreter import ir
 from interpreter.check import annotating, constants, expressions, keysets
@@ -25,27 +26,46 @@ def check(
     actions: ActionList,
     properties: Mapping[str, ir.Expression],
 ) -> tuple[ir.InitialEntry, ...]:
-    entries = []
+    matches = _matches(context, node, keys, actions)
+    prioritised = needs_priority(keys)
+    ranks = _ranks(context, node, prioritised, properties)
+    return tuple(
+        ir.InitialEntry(*match, rank * prioritised, node.const or written.const, written.span)
+        for match, rank, written in zip(matches, ranks, node.entries, strict=True)
+    )
+
+
+def _matches(
+    context: Context, node: tree.Entries, keys: Sequence[ir.TableKey], actions: ActionList
+) -> list[tuple[tuple[ir.Pattern, ...], ir.ActionChoice]]:
+    """Entries that are all constants are checked once, for every instance of their control."""
+    types = tuple(key.expression.type for key in keys)
+    signatures = (each.symbol.signature for each in actions.listed.values())
+    identity = id(node), types, tuple(p.type for each in signatures for p in each.parameters)
+    if known := context.session.constant_entries.get(identity):
+        return known
+    matches, failures = [], context.report.failures
+    in_keyset, refused = replace(context, within="keyset"), ir.ActionChoice(0)
+    kinds: set[type] = set()
     for written in node.entries:
-        entry = ir.InitialEntry(
-            (), ir.ActionChoice(0), 0, node.const or written.const, written.span
-        )
+        keyset: tuple[ir.Pattern, ...] = ()
+        choice = refused
         with context.report:
-            entry.keyset = _keyset(context, written.keyset, keys)
+            keyset = _keyset(in_keyset, written.keyset, keys, types)
         with context.report:
-            entry.action = actions.choose(written.action, as_default=False)
-        entries.append(entry)
-    ranks = _ranks(context, node, needs_priority(keys), properties)
-    if needs_priority(keys):
-        for entry, priority in zip(entries, ranks, strict=True):
-            entry.priority = priority
-    return tuple(entries)
+            choice = actions.choose(written.action, as_default=False)
+        kinds.update(map(type, choice.data), *[map(type, each.operands) for each in keyset])
+        matches.append((keyset, choice))
+    # Only before constructor arguments are bound does a constant not depend on them.
+    if context.abstract and kinds <= {ir.Constant} and context.report.failures == failures:
+        context.session.constant_entries[identity] = matches
+    return matches
 
 
 def _keyset(
-    context: Context, node: tree.Expression, keys: Sequence[ir.TableKey]
+    context: Context, node: tree.Expression, keys: Sequence[ir.TableKey], types: Sequence[ir.Type]
 ) -> tuple[ir.Pattern, ...]:
-    patterns = keysets.check(context, node, [key.expression.type for key in keys])
+    patterns = keysets.check(context, node, types)
     items = node.items if isinstance(node, tree.TupleKeyset) else (node,)
     for key, item in zip(keys, items, strict=False):
         if key.match_kind == "lpm" and isinstance(item, tree.Binary) and item.operator == "/":
@@ -53,7 +73,8 @@ def _keyset(
             context.report.warn(message, item.span)
     for pattern in patterns:
         for operand in pattern.operands:
-            constants.require_evaluated(context, operand, "the key of an entry")
+            if not isinstance(operand, ir.Constant):
+                constants.require_evaluated(context, operand, "the key of an entry")
     return tuple(map(_simplest, patterns))
 
 
@@ -81,6 +102,8 @@ def _ranks(
         raise Rejected(message, explicit[0].span)
     marked = [
         ir.find_annotation(annotating.check(context, entry.annotations), "priority")
+        if entry.annotations
+        else None
         for entry in node.entries
     ]
     if node.const or (any(marked) and not explicit):

@@ -65,6 +65,7 @@ def declare(context: Context, node: tree.Table) -> None:
                 inner, entries, table.keys, actions, table.properties
             )
     table.actions = tuple(each.item for each in actions.listed.values())
+    context.declared.append(table)
     context.declare(node.name, TableSymbol(table, tuple(actions.listed)))
 
 

@@ -164,6 +164,11 @@ class ExternCall(Expression):
     arguments: tuple[Argument, ...]
     type_arguments: tuple[Type, ...] = ()
 
+    @property
+    def instance(self) -> ExternInstance | None:
+        """The receiver, unless it is a parameter."""
+        return self.receiver.instance if isinstance(self.receiver, InstanceRef) else None
+
     def argument(self, position: int) -> Expression | None:
         """The expression given for the parameter at `position`."""
         wanted = self.parameters[position]

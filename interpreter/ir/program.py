@@ -8,11 +8,11 @@ with `@name` applied. P4 has no recursion, so a variable needs one storage place
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
-from interpreter.diagnostics import NOWHERE, Span
+from interpreter.diagnostics import NOWHERE, Diagnostic, Span
 from interpreter.ir.expressions import Argument, Expression, Variable
 from interpreter.ir.statements import Block
 from interpreter.ir.types import Annotations, DeclaredType, EnumType, ObjectType, Type
@@ -56,9 +56,15 @@ class Action(Routine):
 
 @dataclass(eq=False, slots=True, repr=False)
 class Control(Routine):
-    """`instances` lists the externs declared in it, used or not."""
+    """`instances` lists the externs declared in it, and `declared` the rest, used or not."""
 
     instances: tuple[ExternInstance, ...] = ()
+    declared: tuple[Action | Table | Control, ...] = ()
+
+    def all_declared(self) -> Iterator[Action | Table]:
+        """In order, with those of a nested control where its instance is declared."""
+        for each in self.declared:
+            yield from each.all_declared() if isinstance(each, Control) else (each,)
 
 
 @dataclass(eq=False, slots=True, repr=False)
@@ -213,3 +219,7 @@ class Program:
     constants: Mapping[str, Expression] = field(default_factory=dict)
     # The externs declared at the top level, used or not.
     instances: tuple[ExternInstance, ...] = ()
+    # The tables that are declared but never applied, and so have no state, by name.
+    unapplied_tables: Mapping[str, Span] = field(default_factory=dict)
+    # An error for each control-plane name that two objects share: such a program has no P4Info.
+    repeated_names: tuple[Diagnostic, ...] = ()

@@ -9,11 +9,17 @@ from interpreter.ir.expressions import Variable
 
 T = TypeVar("T")
 
-_LEAF_FIELDS = frozenset({"annotations", "constants", "errors", "name", "span", "type", "types"})
+_LEAF_FIELDS = frozenset(
+    {"annotations", "constants", "declared", "errors", "name", "span", "type", "types"}
+    | {"entries", "repeated_names", "unapplied_tables"}
+)
 
 
 def walk(root: object) -> Iterator[object]:
-    """Each node under `root` once, in source order, through calls, tables and instances."""
+    """Each node under `root` once, in source order, through calls, tables and instances.
+
+    A table's entries are left out: they hold only constants, and may be tens of thousands.
+    """
     seen: set[int] = set()
     pending = _nodes_last_first([root])
     while pending:

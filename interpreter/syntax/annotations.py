@@ -4,7 +4,6 @@ from typing import Any
 
 from interpreter.diagnostics import InputError
 from interpreter.syntax import lalr, tree
-from interpreter.syntax.building import Builder
 from interpreter.syntax.lexer import Scopes, to_terminals
 from interpreter.syntax.nesting import check_nesting
 from interpreter.syntax.scanner import IDENTIFIER, INTEGER, STRING, Token
@@ -39,7 +38,7 @@ def _parse_body(annotation: tree.Annotation, start: str) -> tuple[Any, ...] | No
         tokens.append(Token(_TOKEN_KINDS.get(kind, text), text, annotation.span))
     try:
         terminals = to_terminals(tokens, annotation.span)
-        items = lalr.parse(terminals, start, scopes, Builder(scopes))
+        items = lalr.parse(terminals, start, scopes)
         check_nesting(items)
     except (lalr.Stuck, InputError):
         return None

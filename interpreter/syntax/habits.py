@@ -8,15 +8,18 @@ from interpreter.syntax.lexer import declares_union
 from interpreter.syntax.scanner import IDENTIFIER, INTEGER, STRING, Token, touches
 from interpreter.syntax.tables import END
 
-_P4_14 = "'{}' is P4_14, and Petrel reads only P4_16"
+_P4_14 = (
+    "this program is P4_14, and Petrel reads only P4_16: give Petrel the JSON from p4c's "
+    "'p4c-bm2-ss --std p4-14', or convert it with 'p4test --std p4-14 --pp'"
+)
+# Each stands before a name and a brace only in P4_14.
+_P4_14_WORDS = ("header_type", "field_list", "field_list_calculation", "parser", "control")
 _FOREIGN_WORDS = {
     "while": "P4 has no 'while' loop; use 'for', or a parser state that returns to itself",
     "elif": "write 'else if' instead of 'elif'",
     "case": "P4 has no 'case': write the label alone, as 'LABEL: { ... }'",
     "include": "write '#include' with its '#'",
     "define": "write '#define' with its '#'",
-    "header_type": _P4_14.format("header_type"),
-    "field_list": _P4_14.format("field_list"),
 }
 _WORD_OPERATORS = {"and": "&&", "or": "||", "not": "!"}
 _PROPERTIES = {"keys": "key", "reads": "key", "action": "actions", "entry": "entries"}
@@ -62,6 +65,18 @@ _SHAPES = (
     ),
     ("state", r".* : \$ transition", "a select case names its state without 'transition'"),
 )
+
+
+def sign_of_p4_14(tokens: list[Token]) -> Diagnostic | None:
+    """A P4_16 program may have one parser or control whose parameters were forgotten."""
+    signs = [
+        word
+        for word, name, brace in zip(tokens, tokens[1:], tokens[2:], strict=False)
+        if word.text in _P4_14_WORDS and name.kind == IDENTIFIER and brace.kind == "{"
+    ]
+    if len(signs) > 1 or (signs and signs[0].kind == IDENTIFIER):
+        return Diagnostic("error", _P4_14, signs[0].span._replace(source_line=""))
+    return None
 
 
 def known_habit(tokens: list[Token], position: int) -> Diagnostic | None:

@@ -4,6 +4,7 @@ import os
 import re
 from collections.abc import Iterator
 from glob import glob
+from pathlib import Path
 from typing import NamedTuple
 
 from interpreter.diagnostics import InputError, Span, did_you_mean
@@ -12,6 +13,7 @@ from interpreter.textfile import read_text
 
 # Built-in files are named alike on every machine, in messages and in device configs.
 BUILTIN_PREFIX = "p4include/"
+_TOFINO_FILE = re.compile(r"(.*/)?(t\d?na|tofino\w*)\.p4|(.*/)?tofino\d?/.*")
 
 
 class SourceFile(NamedTuple):
@@ -25,6 +27,12 @@ def find_include(
 ) -> SourceFile:
     if file := search(name, beside, options):
         return file
+    if _TOFINO_FILE.fullmatch(name):
+        message = (
+            f"'{name}' is for Intel's Tofino, which Petrel does not model: "
+            "port the program to v1model.p4, or run it on the model in open-p4studio"
+        )
+        raise InputError(message, span._replace(source_line=""))
     builtin = [known for known, _ in _builtin_files(options)]
     raise InputError(f"cannot find '{name}'{_advice(name, builtin, options)}", span)
 
@@ -35,13 +43,39 @@ def search(name: str, beside: SourceFile | None, options: SourceOptions) -> Sour
         folders = list(options.include_dirs)
         if beside and beside.path is not None:
             folders.insert(0, os.path.dirname(beside.path))
-        for path in (os.path.join(folder, name) for folder in folders):
-            if os.path.isfile(path):
+        paths = [name] if os.path.isabs(name) else [os.path.join(each, name) for each in folders]
+        for path in paths:
+            if os.path.isfile(path) and _is_within_roots(path, options):
                 return SourceFile(path, path)
-        if os.path.isabs(name) and os.path.isfile(name):
-            return SourceFile(name, name)
     path = dict(_builtin_files(options)).get(name, "")
     return SourceFile(BUILTIN_PREFIX + name, path) if path else None
+
+
+def read_source(path: str, options: SourceOptions) -> str:
+    """The program's own file, which may be a link too."""
+    if not _is_within_roots(path, options):
+        roots = " or ".join(options.include_roots)
+        raise InputError(f"this file is not within {roots}, or is a link to outside", Span(path))
+    return read_text(path)
+
+
+def _is_within_roots(path: str, options: SourceOptions) -> bool:
+    if not options.include_roots:
+        return True
+    real = Path(os.path.realpath(path))
+    return any(real.is_relative_to(os.path.realpath(root)) for root in options.include_roots)
+
+
+def folder_of_own_copies(program: str, options: SourceOptions) -> str | None:
+    """Where a lab keeps a patched copy of a built-in file: beside `program`, or just below."""
+    root = os.path.dirname(program)
+    names = dict(_builtin_files(options)) if options.host_files else {}
+    for found in sorted(glob("*.p4", root_dir=root or None)) + sorted(
+        glob("*/*.p4", root_dir=root or None)
+    ):
+        if os.path.basename(found) in names:
+            return os.path.dirname(os.path.join(root, found)) or os.curdir
+    return None
 
 
 def builtin_file_declaring(type_name: str, options: SourceOptions) -> str | None:
@@ -64,9 +98,14 @@ def _builtin_files(options: SourceOptions) -> Iterator[tuple[str, str]]:
 def _advice(name: str, builtin: list[str], options: SourceOptions) -> str:
     if not options.host_files:
         return ": a program sent to the switch can include only the built-in files"
-    if os.path.basename(name) in ("tna.p4", "t2na.p4", "pna.p4", "xdp_model.p4"):
+    if os.path.basename(name) == "xdp_model.p4":
         return f": Petrel does not have this architecture; it has {', '.join(sorted(builtin))}"
     stems = [known.removesuffix(".p4") for known in builtin]
     if suggestion := did_you_mean(name.removesuffix(".p4"), stems):
         return suggestion.removesuffix("'?") + ".p4'?"
-    return f"; did you mean '{name}.p4'?" if name in stems else "; name its folder with -I"
+    if name in stems:
+        return f"; did you mean '{name}.p4'?"
+    if options.include_roots:
+        # The same words whether or not the file exists elsewhere.
+        return f" among the built-in files, or within {' or '.join(options.include_roots)}"
+    return "; name its folder with -I"

@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import cache
 from typing import Any
 
 from interpreter.diagnostics import Span
+from interpreter.syntax.building import Builder
 from interpreter.syntax.lexer import Scopes
-from interpreter.syntax.scanner import Token
+from interpreter.syntax.scanner import IDENTIFIER, Token
 from interpreter.syntax.tables import ALWAYS, END, load_tables
 
 # A stack of states that shares its lower part with others: the top state, and the rest.
 States = tuple[int, Any]
+_DEPEND_ON_SCOPE = frozenset((IDENTIFIER, "<"))
 
 
 class Stuck(Exception):
@@ -21,36 +24,47 @@ class Stuck(Exception):
         self.terminals = terminals
 
 
-def parse(tokens: Sequence[Token], start: str, scopes: Scopes, builder: object) -> Any:
-    """Call `builder`'s method for each rule, with the span and the parts of what it matched."""
+def parse(tokens: Sequence[Token], start: str, scopes: Scopes) -> Any:
+    """Call the builder's method for each rule, with the span and the parts of what it matched."""
+    builder = Builder(scopes)
     moves, rules, starts = load_tables()
-    methods = [getattr(builder, rule.method, None) for rule in rules]
+    # Indexed by a move, which is the complement of a rule's number.
+    reductions = [
+        (symbol, length, getattr(builder, method, None), arguments)
+        for symbol, length, method, arguments in reversed(rules)
+    ]
     state, last_state = starts[start]
     states = [state]
     values: list[Any] = []
     first_tokens: list[int] = []
     terminals: list[str] = []
-    position = 0
-    while state != last_state or tokens[position].kind != END:
+    position, token = 0, tokens[0]
+    while state != last_state or token.kind != END:
         row = moves[state]
         move = row.get(ALWAYS)
         if move is None:
-            terminal = scopes.terminal_at(tokens, position)
+            terminal = token.kind
+            if terminal in _DEPEND_ON_SCOPE:
+                terminal = scopes.terminal_at(tokens, position)
             move = row.get(terminal)
             if move is None:
                 raise Stuck(terminals)
             if move >= 0:
                 state = move
                 states.append(state)
-                values.append(tokens[position])
+                values.append(token)
                 first_tokens.append(position)
                 terminals.append(terminal)
                 position += 1
+                token = tokens[position]
                 continue
-        symbol, length, _, arguments = rules[~move]
-        method = methods[~move]
-        if length == 1 and method is None:
-            state = states[-1] = moves[states[-2]][symbol]
+        symbol, length, method, arguments = reductions[move]
+        if length == 1:
+            if method:
+                part = values[-1]
+                span = _cover(tokens[first_tokens[-1]], tokens[position - 1])
+                values[-1] = method(span, *[None if each is None else part for each in arguments])
+            state = states[-1] = _after_renaming(states[-2], symbol, token.kind)
             continue
         base = len(values) - length
         first = first_tokens[base] if length else position
@@ -64,6 +78,21 @@ def parse(tokens: Sequence[Token], start: str, scopes: Scopes, builder: object) 
     return values[0]
 
 
+@cache
+def _after_renaming(below: int, symbol: str, following: str) -> int:
+    """The state after `symbol`, and after the rules that only pass it on under another name."""
+    moves, rules, _ = load_tables()
+    state = moves[below][symbol]
+    move = moves[state].get(ALWAYS)
+    if move is None and following not in _DEPEND_ON_SCOPE:
+        move = moves[state].get(following)
+    if move is not None and move < 0:
+        rule = rules[~move]
+        if rule.length == 1 and not hasattr(Builder, rule.method):
+            return _after_renaming(below, rule.symbol, following)
+    return state
+
+
 def _cover(first: Token, last: Token) -> Span:
     start, end = first.span, last.span
     if start is end:
@@ -72,7 +101,7 @@ def _cover(first: Token, last: Token) -> Span:
         length = max(end.column + end.length - start.column, start.length)
     else:
         length = len(start.source_line) - start.column + 1
-    return Span(start.file, start.line, start.column, length, start.source_line)
+    return tuple.__new__(Span, (start.file, start.line, start.column, length, start.source_line))
 
 
 def first_states(start: str) -> States:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from interpreter.diagnostics import Diagnostic, Span, did_you_mean
 from interpreter.syntax import lalr
-from interpreter.syntax.habits import known_habit
+from interpreter.syntax.habits import known_habit, sign_of_p4_14
 from interpreter.syntax.includes import builtin_file_declaring
 from interpreter.syntax.lexer import ANNOTATION, KEYWORDS, Scopes
 from interpreter.syntax.options import SourceOptions
@@ -45,6 +45,8 @@ class _Change(NamedTuple):
 def diagnose(
     tokens: list[Token], terminals: list[str], scopes: Scopes, options: SourceOptions
 ) -> Diagnosis:
+    if other_language := sign_of_p4_14(tokens):
+        return Diagnosis(other_language)
     error, repaired = _Mistake(tokens, terminals, scopes, options).diagnose()
     token = tokens[len(terminals)]
     if error.span == token.span and (macro := _macro_behind(token)):

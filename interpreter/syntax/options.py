@@ -14,3 +14,7 @@ class SourceOptions:
     # False for text that came over the network: it may include from `builtin_dirs` alone.
     host_files: bool = True
     builtin_dirs: tuple[str, ...] = ()
+    # If any are given, a file is included only from within these folders, or `builtin_dirs`.
+    include_roots: tuple[str, ...] = ()
+    # Refuse what p4c-bm2-ss would, where Petrel otherwise warns and runs it.
+    portable: bool = False

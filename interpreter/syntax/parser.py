@@ -8,15 +8,14 @@ from functools import cached_property
 
 from interpreter.diagnostics import CompileError, Diagnostic, InputError, Span
 from interpreter.syntax import lalr, tree
-from interpreter.syntax.building import Builder
-from interpreter.syntax.includes import SourceFile
+from interpreter.syntax.includes import SourceFile, read_source
 from interpreter.syntax.lexer import Scopes, to_terminals
 from interpreter.syntax.limits import MAX_SYNTAX_ERRORS, allow_deep_recursion
 from interpreter.syntax.nesting import check_nesting
 from interpreter.syntax.options import SourceOptions
 from interpreter.syntax.preprocessor import Preprocessor, write_with_line_marks
 from interpreter.syntax.scanner import Token
-from interpreter.textfile import normalise_text, read_text
+from interpreter.textfile import normalise_text
 
 _DEFAULTS = SourceOptions()
 
@@ -34,7 +33,7 @@ class Parsed:
 
 
 def parse_file(path: str | os.PathLike[str], options: SourceOptions = _DEFAULTS) -> Parsed:
-    return parse_text(read_text(path), os.fspath(path), options)
+    return parse_text(read_source(os.fspath(path), options), os.fspath(path), options)
 
 
 def parse_text(text: str, name: str = "program.p4", options: SourceOptions = _DEFAULTS) -> Parsed:
@@ -63,7 +62,7 @@ def _parse_with_repairs(
     for attempt in range(MAX_SYNTAX_ERRORS):
         scopes = Scopes()
         try:
-            program: tree.Program = lalr.parse(tokens, "program", scopes, Builder(scopes))
+            program: tree.Program = lalr.parse(tokens, "program", scopes)
         except lalr.Stuck as stuck:
             from interpreter.syntax.mistakes import diagnose
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
+from itertools import accumulate
 from typing import NamedTuple
 
 from interpreter.diagnostics import InputError, Span
@@ -29,7 +30,7 @@ _TOKEN = re.compile(
     r"""[ \t\f\v]*+(?:
       (?P<IDENTIFIER>[A-Za-z_]\w*+)
     | (?P<newline>\n)
-    | (?P<blank>//(?:[^\n\\]++|\\[ \t]*+\n|\\)*+|/\*.*?\*/|\\[ \t]*+\n|\Z)
+    | (?P<blank>//[^\n]*+|/\*.*?\*/|\Z)
     | (?P<open_comment>/\*)
     | (?P<INTEGER_LITERAL>\d\w*+)
     | (?P<STRING_LITERAL>"(?:[^"\\\n]++|\\.)*+")
@@ -45,7 +46,10 @@ _LINE_SPLICE = re.compile(r"\\[ \t]*\n")
 
 class Scanner:
     def __init__(self, text: str, file: str) -> None:
-        self._text = text
+        # As in C, a backslash joins two lines before any token is formed.
+        *ended, last = _LINE_SPLICE.split(text)
+        self._text = "".join(ended) + last
+        self._splices = list(accumulate(map(len, ended)))[::-1]
         self._lines = text.split("\n")
         self._file = file
         self._row = 0
@@ -78,9 +82,16 @@ class Scanner:
         """The tokens, with None at the end of each logical line."""
         position = line_start = 0
         new = tuple.__new__  # a third of the scanning time goes into the named constructors
+        splices, kind = self._splices, "newline"
         while position < len(self._text):
             match = _TOKEN.match(self._text, position)
             assert match
+            if splices and splices[-1] <= (start := match.start(match.lastgroup or "")):
+                # A token that touches the one before stays on its line, for `touches` to see.
+                is_joined = start == position and kind not in ("newline", "blank")
+                while splices and splices[-1] <= start and (match["newline"] or not is_joined):
+                    line_start = max(line_start, splices.pop())
+                    self._row += 1
             if match["punctuation"] == '"' and not (self.skipping or self._directive):
                 match = self._long_string(match.end() - 1, line_start)
             elif self._directive and match["punctuation"] == "'":
@@ -91,24 +102,22 @@ class Scanner:
                 self._row += 1
                 line_start = position
                 continue
-            raw = text = match[kind]
+            text = match[kind]
             start = match.start(kind)
             if kind != "blank":
                 line = self._first_line + self._row
-                place = (self._file, line, start - line_start + 1, len(raw), self._lines[self._row])
-                span = new(Span, place)
+                place = (self._file, line, start - line_start + 1, len(text))
+                span = new(Span, (*place, self._lines[self._row]))
                 if kind == "punctuation":
                     kind = text
                 elif kind == "character":
                     kind = "'"
-                elif kind == STRING:
-                    text = _LINE_SPLICE.sub("", raw)
                 elif kind == "open_comment":
                     raise InputError("this comment is never closed: '*/' is missing", span)
                 yield new(Token, (kind, text, span, ()))
-            if "\n" in raw:
-                self._row += raw.count("\n")
-                line_start = start + raw.rindex("\n") + 1
+            if "\n" in text:
+                self._row += text.count("\n")
+                line_start = start + text.rindex("\n") + 1
         yield None
 
     def _long_string(self, start: int, line_start: int) -> re.Match[str]:

@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from interpreter import ir
-from interpreter.diagnostics import Diagnostic, InputError, Severity, Span
+from interpreter.diagnostics import REPEATED_NAME, Diagnostic, InputError, Severity, Span
+from interpreter.targets.vocabulary import Vocabulary
 
 # The patterns that each match kind can express.
 _PATTERNS = {
@@ -15,17 +16,15 @@ _PATTERNS = {
     "ternary": ("value", "mask", "any"),
     "range": ("value", "range", "any"),
 }
-_NAMED_EXTERNS = (
-    *("counter", "direct_counter", "meter", "direct_meter", "register"),
-    *("Counter", "DirectCounter", "Meter", "DirectMeter", "Register", "Digest"),
-    *("action_profile", "action_selector", "ActionProfile", "ActionSelector"),
-)
 _PATTERN_NAMES = {"mask": "a mask", "range": "a range", "any": "a wildcard"}
 _PACKAGE_TEXTS = ("name", "version", "organization", "contact", "url", "arch")
 
 
-def check(program: ir.Program) -> Iterator[Diagnostic]:
-    named = [node for node in ir.find_all(program.main, ir.Named) if not _is_hidden(node)]
+def check(program: ir.Program, vocabulary: Vocabulary) -> Iterator[Diagnostic]:
+    named = ir.find_all(program.main, ir.Named)
+    for table in (node for node in named if isinstance(node, ir.Table)):
+        yield from _attachments(table, vocabulary.attachments)
+    named = [node for node in named if not _is_hidden(node)]
     tables = [node for node in named if isinstance(node, ir.Table)]
     listed = dict.fromkeys(item.action for table in tables for item in table.actions)
     actions = [node for node in named if isinstance(node, ir.Action) and node in listed]
@@ -34,7 +33,7 @@ def check(program: ir.Program) -> Iterator[Diagnostic]:
     yield from _distinct("table", ((table.name, table.span) for table in tables))
     yield from _distinct("action", sorted(((a.name, a.span) for a in actions), key=lambda a: a[1]))
     yield from _distinct("value set", ((each.name, each.span) for each in value_sets))
-    for kind in _NAMED_EXTERNS:
+    for kind in vocabulary.externs:
         yield from _distinct(kind, ((i.name, i.span) for i in instances if i.type.name == kind))
     for table in tables:
         yield from _entries(table)
@@ -50,7 +49,7 @@ def check(program: ir.Program) -> Iterator[Diagnostic]:
     yield from _ids(tables, actions, value_sets, [header for _, header in headers])
 
 
-def extern_properties(table: ir.Table, kinds: Mapping[str, Sequence[str]]) -> Iterator[Diagnostic]:
+def _attachments(table: ir.Table, kinds: Mapping[str, Sequence[str]]) -> Iterator[Diagnostic]:
     """`kinds` gives, for each property that names an instance, the externs that it may be."""
     for name, value in table.properties.items():
         for item in value.components if isinstance(value, ir.Aggregate) else (value,):
@@ -71,8 +70,12 @@ def _distinct(noun: str, declared: Iterable[tuple[str, Span]]) -> Iterator[Diagn
     for name, span in declared:
         if name in seen:
             reason = "the other is here" if seen[name] != span else "it is instantiated twice"
-            message = f"more than one {noun} has the control-plane name '{name}'"
-            yield Diagnostic("error", message, span, (Diagnostic("note", reason, seen[name]),))
+            message = (
+                f"more than one {noun} has the control-plane name '{name}', which P4_16 forbids "
+                '("Control plane names"): the program has no P4Info'
+            )
+            other = Diagnostic("note", reason, seen[name])
+            yield Diagnostic("warning", message, span, (other,), REPEATED_NAME)
         seen.setdefault(name, span)
 
 

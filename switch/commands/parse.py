@@ -40,7 +40,7 @@ def run(arguments: argparse.Namespace) -> int:
         print(json.dumps({"format": _TREE_FORMAT, **_node_to_json(program)}))
     else:
         # Source is UTF-8 whatever the locale, so that its strings survive.
-        text = _to_source_with_includes(program, options)
+        text = to_source_with_includes(program, options)
         sys.stdout.buffer.write(text.encode(errors="replace"))
     return 0
 
@@ -58,7 +58,7 @@ def _lowered(program: tree.Program, file: str, options: SourceOptions) -> tree.P
     return lowered
 
 
-def _to_source_with_includes(program: tree.Program, options: SourceOptions) -> str:
+def to_source_with_includes(program: tree.Program, options: SourceOptions) -> str:
     """Print `#include` for what came from a built-in file, if that gives the same program."""
     parts = []
     for file, group in groupby(program.declarations, _builtin_file):
@@ -96,3 +96,6 @@ def _to_json(part: object) -> object:
     if isinstance(part, tree.AnnotationToken):
         return part.text
     return [_to_json(item) for item in part] if isinstance(part, tuple) else part
+
+
+_to_source_with_includes = to_source_with_includes

@@ -10,7 +10,6 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 
 from interpreter import ir
-from interpreter.check.command_line import Caution
 from interpreter.check.flow.expressions import (
     INVALID,
     UNSET,
@@ -18,10 +17,10 @@ from interpreter.check.flow.expressions import (
     is_opaque,
 )
 from interpreter.check.flow.facts import Facts, Place, TooLarge, best_of
-from interpreter.diagnostics import Span
+from interpreter.diagnostics import Diagnostic, Span
 
 
-def flow_warnings(program: ir.Program, others: Iterable[ir.Routine] = ()) -> list[Caution]:
+def flow_warnings(program: ir.Program, others: Iterable[ir.Routine] = ()) -> list[Diagnostic]:
     """`others` are looked at alone, unless `main` reaches the same declaration."""
     flow = _Flow()
     with suppress(TooLarge, RecursionError):

@@ -6,9 +6,8 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
 from interpreter import ir
-from interpreter.check.command_line import Caution
 from interpreter.check.flow.facts import Bits, Facts, Place, TooLarge, best_of, join
-from interpreter.diagnostics import Span
+from interpreter.diagnostics import Diagnostic, Span
 
 UNSET, INVALID = "uninitialized-use", "invalid-header"
 # Entries can ignore a key of these kinds, as they do when its header is absent.
@@ -21,7 +20,7 @@ class ExpressionFlow:
     def __init__(self) -> None:
         self.bits = Bits()
         self.facts = Facts()
-        self.warnings: dict[tuple[Span, str], Caution] = {}
+        self.warnings: dict[tuple[Span, str], Diagnostic] = {}
         # An `out` or `inout` parameter stands for its argument.
         self.aliases: dict[ir.Variable, Place | None] = {}
         self.silenced: frozenset[str] = frozenset()
@@ -162,7 +161,7 @@ class ExpressionFlow:
         assert place
         if kind not in self.silenced | _silenced_by(place[0].annotations):
             message = f"'{_spell(expression)}' {what}"
-            warning = Caution("warning", message, expression.span, category=kind)
+            warning = Diagnostic("warning", message, expression.span, category=kind)
             self.warnings.setdefault((expression.span, kind), warning)
 
     # Writing

@@ -5,18 +5,12 @@ from collections.abc import Iterator
 from interpreter import ir
 from interpreter.diagnostics import Diagnostic
 from interpreter.targets import p4runtime_rules
-
-_EXTERN_PROPERTIES = {
-    "psa_implementation": ("ActionProfile", "ActionSelector"),
-    "psa_direct_counter": ("DirectCounter",),
-    "psa_direct_meter": ("DirectMeter",),
-}
+from interpreter.targets.psa.vocabulary import VOCABULARY
 
 
 def check(program: ir.Program) -> Iterator[Diagnostic]:
-    yield from p4runtime_rules.check(program)
+    yield from p4runtime_rules.check(program, VOCABULARY)
     for table in ir.find_all(program.main, ir.Table):
-        yield from p4runtime_rules.extern_properties(table, _EXTERN_PROPERTIES)
         timeout = table.properties.get("psa_idle_timeout")
         if timeout and str(timeout.type) != "PSA_IdleTimeout_t":
             message = f"'psa_idle_timeout' must be a PSA_IdleTimeout_t, not {timeout.type}"

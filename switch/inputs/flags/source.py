@@ -26,6 +26,13 @@ SOURCE_FLAGS = (
            "list"),
     PLUGIN,
 )
+# For judging someone else's program, so a daemon has no such settings.
+_STRICT_FLAGS = (
+    Option("portable", "portable", "", "refuse what bmv2's compiler would, instead of warning",
+           form="switch"),
+    Option("include-root", "include_roots", "DIR",
+           "include only built-in files and those within DIR, with links resolved", form="list"),
+)
 # fmt: on
 
 
@@ -41,8 +48,8 @@ class SourceChoices(Protocol):
 
 
 def add_source_flags(parser: argparse.ArgumentParser) -> None:
-    for option in SOURCE_FLAGS:
-        option.add_to(parser, default=[])
+    for option in (*SOURCE_FLAGS, *_STRICT_FLAGS):
+        option.add_to(parser, default=[] if option.form == "list" else False)
 
 
 def source_options(chosen: SourceChoices) -> SourceOptions:
@@ -50,6 +57,8 @@ def source_options(chosen: SourceChoices) -> SourceOptions:
         include_dirs=tuple(chosen.include_dirs),
         defines=tuple(chosen.defines),
         extensions=frozenset(chosen.extensions),
+        include_roots=tuple(getattr(chosen, "include_roots", ())),
+        portable=getattr(chosen, "portable", False),
     )
 
 

@@ -57,5 +57,5 @@ def test_tools_find_each_keys_width_as_they_do_in_bmv2s_json(config):
 
 @pytest.mark.parametrize("text", ["", "// made by hand\n{}", "[]"])
 def test_a_file_called_json_is_never_read_as_p4(text):
-    with pytest.raises(InputError, match=r"the JSON is damaged|expected an object"):
+    with pytest.raises(InputError, match=r"the JSON is damaged|expected an object|not bmv2 JSON"):
         load_text(text, "router.json")

@@ -315,10 +315,6 @@ def test_statements_know_their_source():
             "header_types[2].fields[0][1]: expected an integer from 0 to 1048576, found '8'",
         ),
         (
-            document(fields=[["a", 7]]),
-            "header_types[2]: a packet header must be whole bytes, but 'h_t' has 7 bits",
-        ),
-        (
             document(parsers=[{"name": "ingress_parser"}]),
             "this JSON was compiled for PSA; only simple_switch's JSON (V1Model) can be loaded, "
             "so give Petrel the P4 source instead",
@@ -380,3 +376,19 @@ def test_every_json_file_of_the_corpus_is_raised(corpus):
     assert paths
     for path in paths:
         assert raise_json(json.loads(path.read_text()), path.name).main.type.name == "V1Switch"
+
+
+def test_what_bmv2_s_loader_lets_pass(engine):
+    no_arguments = primitive("log_msg", typed("string", "here"), typed("parameters_vector", {}))
+    union = {"name": "U", "headers": [["h", "h_t"]]}
+    source = document(
+        [no_arguments | {"source_info": {"filename": "a.p4", "line": -1}}]
+        + [primitive("add_to_field", field, 0xF0) for field in ("h.a", "h.b")],
+        fields=[["a", 8], ["a", 8], ["b", 8, False, True]],
+        header_union_types=[union, union],
+        counter_arrays=[{"name": "c", "is_direct": True, "binding": table} for table in "tu"],
+    )
+    text = "// by hand\n" + json.dumps(source).replace("here", "a\tb // c") + " /* end */"
+    pipeline = Pipeline(load_text(text, "a.json"), engine)
+    # The first `a` wraps, the second is out of reach, and `b` saturates.
+    assert outputs(pipeline, "202020") == [(0, "1020ff")]

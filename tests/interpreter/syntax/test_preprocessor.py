@@ -28,6 +28,8 @@ def expanded(text, options=OPTIONS):
         ("#define V(a, ...) f(__VA_ARGS__)\nV(1, 2, 3)", "f ( 2 , 3 )"),
         ("#define w0 no\n#define F(x) 8w0\n8w0 F(1)", "8w0 8w0"),
         ('#define A 1\n"A" /* A */ // A \\\nA\nA', '"A" 1'),
+        ("#define LONG_\\\nNAME 3\nLONG_NAME LO\\ \nNG_NAME 1\\\n0 <\\\n<", "3 3 10 <<"),
+        ("#def\\\nine F\\\n(x) x\nF(7) /\\\n* gone *\\\n/ __LINE__", "7 6"),
         ("#define A 1 \\\n 2 /* \n */ 3\nA", "1 2 3"),
         ("\n__LINE__ __FILE__", '2 "a.p4"'),
         ("#if 0\na\n#elif defined(X) || 2 * 3 == 6\nb\n#else\nc\n#endif", "b"),
@@ -74,7 +76,7 @@ def test_command_line_definitions():
         ("#error no  IPv6, sorry", 1, "#error no IPv6, sorry"),
         ("#include core.p4", 1, "#include needs a file name"),
         ('#include "gone.p4"', 1, "cannot find 'gone.p4'; name its folder with -I"),
-        ("#include <tna.p4>", 1, "Petrel does not have this architecture"),
+        ("#include <tna.p4>", 1, "for Intel's Tofino"),
     ],
 )
 def test_errors(text, line, message, capsys):
