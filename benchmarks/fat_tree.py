@@ -1,8 +1,9 @@
-"""Brings up a fat tree under `petrel lab`: time to a full pingall, then memory and CPU at rest.
+"""Brings up a fat tree under `petrel lab`: the time to start and ping, and its cost at rest.
 
-    python benchmarks/fat_tree.py [--pods 4]
+    python benchmarks/fat_tree.py [--pods 4] [--one-process]
 
-Four pods make 20 switches and 16 hosts. The lab runs twice: with Petrel's cache empty, then filled.
+Four pods make 20 switches and 16 hosts, and eight make 80 and 128. The lab runs twice: with
+Petrel's cache empty, then filled.
 """
 
 import argparse
@@ -87,14 +88,16 @@ def cpu_seconds(processes: list[int]) -> float:
     return total
 
 
-def measure(topology: Path, cache: Path, label: str) -> None:
-    command = [sys.executable, "-m", "petrel", "lab", str(topology)]
+def measure(topology: Path, cache: Path, label: str, flags: list[str]) -> None:
+    command = [sys.executable, "-m", "petrel", "lab", str(topology), *flags]
     environment = {**os.environ, "PETREL_CACHE_DIR": str(cache)}
     pipe = subprocess.PIPE
     started = time.monotonic()
     with subprocess.Popen(command, stdin=pipe, stdout=pipe, text=True, env=environment) as lab:
         assert lab.stdin and lab.stdout
-        print("pingall", file=lab.stdin, flush=True)
+        print("ping h1 h2", "pingall", sep="\n", file=lab.stdin, flush=True)
+        lab.stdout.readline()
+        first_ping = time.monotonic() - started
         summary = next((line.strip() for line in lab.stdout if "pings answered" in line), None)
         elapsed = time.monotonic() - started
         if summary is None or summary.split()[0] != summary.split()[2]:
@@ -109,9 +112,10 @@ def measure(topology: Path, cache: Path, label: str) -> None:
         idle_share = (cpu_seconds(everything) - busy) / IDLE_SECONDS
         private = max(megabytes(switch, "Private_") for switch in switches)
         total = sum(megabytes(process, "Pss:") for process in everything)
-    print(f"{label}: {len(switches)} switches, {summary}")
+    print(f"{label}: {len(switches)} switch processes, {summary}")
+    print(f"  start to first ping    {first_ping:.1f} s")
     print(f"  start to full pingall  {elapsed:.1f} s ({busy:.1f} s of CPU)")
-    print(f"  private memory         {private:.0f} MB in the largest switch")
+    print(f"  private memory         {private:.0f} MB in the largest switch process")
     print(f"  all memory (PSS)       {total:.0f} MB for the lab")
     print(f"  CPU when idle          {idle_share:.3%} of one core for the lab")
 
@@ -119,11 +123,13 @@ def measure(topology: Path, cache: Path, label: str) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--pods", type=int, choices=(2, 4, 6, 8), default=4)
-    pods = parser.parse_args().pods
+    parser.add_argument("--one-process", action="store_true", help="pass that to `petrel lab`")
+    arguments = parser.parse_args()
+    flags = ["--one-process"] if arguments.one_process else []
     with tempfile.TemporaryDirectory() as scratch:
-        topology = write_fat_tree(Path(scratch), pods)
+        topology = write_fat_tree(Path(scratch), arguments.pods)
         for label in ("empty cache", "filled cache"):
-            measure(topology, Path(scratch) / "cache", label)
+            measure(topology, Path(scratch) / "cache", label, flags)
 
 
 if __name__ == "__main__":

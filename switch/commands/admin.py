@@ -27,8 +27,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add_action("remove-port", "detach a port").add_argument(
         "number", metavar="N", type=argument_type(port_number)
     )
-    add_action("reload", "compile the program again, keeping the entries that fit").add_argument(
-        "program", metavar="PROGRAM", nargs="?", help="another program to run"
+    reload = add_action("reload", "compile the program again, keeping the entries that fit")
+    reload.add_argument("program", metavar="PROGRAM", nargs="?", help="another program to run")
+    reload.add_argument(
+        "--with-entries", action="store_true", help="also read the switch's entries files again"
     )
     add_action("entries", "add the entries of a runtime JSON or command file").add_argument(
         "file", metavar="FILE"
@@ -46,7 +48,7 @@ def run(arguments: argparse.Namespace) -> int:
         case "entries":
             switch.load_entries(arguments.file)
         case "reload":
-            _reload(switch, arguments.program)
+            _reload(switch, arguments.program, arguments.with_entries)
         case "engine":
             running = switch.set_engine(arguments.engine)
             if running != arguments.engine:
@@ -55,9 +57,9 @@ def run(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def _reload(switch: AdminClient, program: str | None) -> None:
-    result = switch.reload(program)
-    for warning in result["warnings"]:
+def _reload(switch: AdminClient, program: str | None, with_entries: bool) -> None:
+    result = switch.reload(program, with_entries)
+    for warning in (*result["warnings"], *result.get("entries_warnings", ())):
         print(warning, file=sys.stderr)
     print(f"reloaded {result['program']}: kept {result['kept']} items, left out {result['lost']}")
     for reason in result["left_out"]:

@@ -9,7 +9,7 @@ from pathlib import Path
 from interpreter.diagnostics import InputError, Span
 from switch.inputs.flags.option import given_values
 from switch.inputs.flags.source import SOURCE_FLAGS, add_source_flags
-from switch.inputs.flags.target import ENGINE
+from switch.inputs.flags.target import COALESCE, ENGINE
 from switch.network.lab import publish
 from switch.network.topology import Topology, read_topology
 
@@ -21,7 +21,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         type=Path,
         default=Path(),
         metavar="TOPOLOGY",
-        help="a topology.json, or a lab's folder (default: the present one)",
+        help="a topology.json or p4app.json, or a lab's folder (default: the present one)",
     )
     parser.add_argument(
         "--exec",
@@ -35,7 +35,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--program", type=Path, metavar="FILE", help="run this program instead of the lab's own"
     )
     parser.add_argument(
-        "--watch", action="store_true", help="reload a program when it is saved, keeping entries"
+        "--watch", action="store_true", help="reload a program or entries file when it is saved"
+    )
+    parser.add_argument(
+        "--one-process",
+        action="store_true",
+        help="run all switches in one process, joined in memory",
     )
     parser.add_argument(
         "--publish",
@@ -44,6 +49,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--pcap", metavar="DIR", help="capture every switch port into DIR")
     ENGINE.add_to(parser, default="jit")
+    COALESCE.add_to(parser)
     add_source_flags(parser)
     parser.add_argument(
         "--python-path",
@@ -65,10 +71,24 @@ def run(arguments: argparse.Namespace) -> int:
     from switch.network.lab.sandbox import run_in_sandbox
 
     topology = read_topology(arguments.topology, arguments.program)
+    for warning in topology.warnings:
+        print(warning.render(), file=sys.stderr)
+    _refuse_outside_interfaces(topology)
     if arguments.pcap:
         _make_folder(arguments.pcap)
     listeners = publish.listen(topology) if arguments.publish else []
     return run_in_sandbox(lambda: _run_inside(arguments, topology, listeners))
+
+
+def _refuse_outside_interfaces(topology: Topology) -> None:
+    """A lab makes the interface of an "@NAME" end, which must not pass for the machine's own."""
+    existing = {name for _, name in socket.if_nameindex()}
+    for end in (end for link in topology.links for end in link.ends):
+        if end.is_external and end.interface in existing:
+            raise InputError(
+                f"a lab cannot reach this machine's interface {end.interface}; "
+                "use `petrel run --topology`"
+            )
 
 
 def _make_folder(name: str) -> None:
@@ -87,8 +107,8 @@ def _run_inside(
     from switch.network.lab.prompt import lines_of_input, run_prompt, run_script
     from switch.network.lab.watch import watch_programs
 
-    shared = Settings(pcap=arguments.pcap, **given_values((ENGINE, *SOURCE_FLAGS), arguments))
-    lab = Lab(topology, shared)
+    given = given_values((ENGINE, COALESCE, *SOURCE_FLAGS), arguments)
+    lab = Lab(topology, Settings(pcap=arguments.pcap, **given), arguments.one_process)
     publish.relay(listeners)
     if arguments.watch:
         watch_programs(lab)

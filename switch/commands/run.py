@@ -2,8 +2,9 @@
 
 import argparse
 
-from switch.daemon.main import run_daemon
-from switch.daemon.options import add_flags, settings_from
+from switch.daemon.main import require_linux, run_daemon
+from switch.daemon.options import add_flags, chosen_values
+from switch.daemon.settings import Settings
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -11,4 +12,15 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    return run_daemon(settings_from(arguments))
+    chosen = chosen_values(arguments)
+    if "topology" not in chosen:
+        return run_daemon(Settings(**chosen))
+    require_linux()
+    from switch.daemon.network import run_network
+    from switch.daemon.topology_settings import settings_from_flags, trunks
+
+    topology, switches = settings_from_flags(chosen)
+    notes = [warning.render() for warning in topology.warnings]
+    if topology.controller or topology.scripts:
+        notes.append("the topology's controller is not started; only `petrel lab` does that")
+    return run_network(switches, trunks(topology), notes)

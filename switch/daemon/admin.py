@@ -10,11 +10,15 @@ from contextlib import suppress
 from typing import TYPE_CHECKING, Any, cast
 
 from interpreter.diagnostics import InputError
+from interpreter.state.snapshot import export_state
 from switch.control.entries import apply_entries
 from switch.daemon import wire
+from switch.daemon.logs import logging_as
+from switch.daemon.origin import describe_program
 from switch.daemon.settings import PortKind, PortSpec
 from switch.daemon.values import MAX_PORT_NUMBER
 from switch.inputs.flags.target import ENGINES
+from switch.inputs.link_settings import LinkSettings
 from switch.inputs.located_json import choose_from
 
 if TYPE_CHECKING:
@@ -46,6 +50,9 @@ class Request:
             raise InputError(f"the {name} must be a whole number from {low} to {high}")
         return value
 
+    def flag(self, name: str) -> bool:
+        return self._arguments.get(name) is True
+
     def mapping(self, name: str) -> dict[str, Any]:
         if not isinstance(value := self._arguments.get(name), dict):
             raise InputError(f"the request's {name} must be an object")
@@ -64,12 +71,16 @@ class Admin:
             "apply_entries": self._apply_entries,
             "control": lambda request: control().answer(request.mapping("request")),
             "trace": self._trace,
+            "set_link": self._set_link,
+            "snapshot": self._snapshot,
+            "entries_warnings": self._entries_warnings,
         }
 
     def answer(self, name: str, arguments: dict[str, Any], connection: socket.socket) -> object:
         if name not in self._handlers:
             raise InputError(f"no request is named '{name}'{choose_from(name, self._handlers)}")
-        return self._handlers[name](Request(arguments, connection))
+        with logging_as(self._switch.settings.switch_name):
+            return self._handlers[name](Request(arguments, connection))
 
     def _add_port(self, request: Request) -> None:
         kind = cast(PortKind, request.text("kind", ("interface", "tap")))
@@ -84,7 +95,8 @@ class Admin:
     def _reload(self, request: Request) -> dict[str, object]:
         try:
             path = request.text("path") if request.has("path") else None
-            pipeline, restored = self._switch.reload(path)
+            occasion = request.text("occasion") if request.has("occasion") else None
+            pipeline, restored = self._switch.reload(path, request.flag("entries"), occasion)
         except InputError as error:
             log.warning("a reload was refused, and nothing changed:\n%s", error)
             raise
@@ -94,7 +106,29 @@ class Admin:
             "lost": restored.lost,
             "left_out": restored.left_out,
             "warnings": [warning.render() for warning in pipeline.loaded.warnings],
+            "entries_warnings": self._entries_warnings(request) if request.flag("entries") else [],
+            "entries_applied": request.flag("entries") and self._switch.entries_applied,
         }
+
+    def _entries_warnings(self, _: Request) -> list[str]:
+        return [warning.render() for warning in self._switch.entries_warnings]
+
+    def _set_link(self, request: Request) -> None:
+        try:
+            settings = LinkSettings(up=request.flag("up")).changed(**request.mapping("settings"))
+        except ValueError as error:
+            raise InputError(str(error)) from None
+        port = request.number("number")
+        self._switch.datapath.set_link(port, settings, request.flag("both_directions"))
+        log.info("the link of port %d is now: %s", port, str(settings) or "up, with no limits")
+
+    def _snapshot(self, _: Request) -> dict[str, object]:
+        """The program and a copy of its state, which is only read."""
+        down = [port.number for port in self._switch.ports() if not port.up]
+        if (pipeline := self._switch.pipeline) is None:
+            return {"program": None, "down": down}
+        program = describe_program(pipeline.loaded)
+        return {"program": program, "records": list(export_state(pipeline.state)), "down": down}
 
     def _set_engine(self, request: Request) -> str:
         return self._switch.set_engine(cast("EngineName", request.text("engine", ENGINES)))

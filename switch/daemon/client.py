@@ -13,6 +13,7 @@ from typing import Any
 from interpreter.diagnostics import InputError, did_you_mean
 from interpreter.textfile import read_text
 from switch.daemon import wire
+from switch.inputs.link_settings import LinkSettings
 
 Json = dict[str, Any]
 
@@ -88,9 +89,29 @@ class AdminClient:
     def remove_port(self, number: int) -> None:
         self.request("remove_port", number=number)
 
-    def reload(self, path: str | os.PathLike[str] | None = None) -> Json:
-        """Compile the program again, or another one, and keep the state that fits it."""
-        return dict(self.request("reload", path=None if path is None else os.path.abspath(path)))
+    def reload(
+        self,
+        path: str | os.PathLike[str] | None = None,
+        with_entries: bool = False,
+        occasion: str | None = None,
+    ) -> Json:
+        """Compile the program again, or another one, and keep the state that fits it.
+
+        Switches in one process compile a file once for all reloads that name the same `occasion`.
+        """
+        absolute = None if path is None else os.path.abspath(path)
+        return dict(self.request("reload", path=absolute, entries=with_entries, occasion=occasion))
+
+    def set_link(self, number: int, link: LinkSettings, both_directions: bool) -> None:
+        written = {"delay": f"{link.delay_ns}ns", "jitter": f"{link.jitter_ns}ns"}
+        settings = {**written, "loss": link.loss, "rate": f"{link.rate_bps or 0}bps"}
+        self.request(
+            "set_link",
+            number=number,
+            settings=settings,
+            up=link.up,
+            both_directions=both_directions,
+        )
 
     def set_engine(self, engine: str) -> str:
         return str(self.request("set_engine", engine=engine))

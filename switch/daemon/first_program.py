@@ -14,9 +14,9 @@ from interpreter.diagnostics import InputError
 from interpreter.load import LoadedProgram
 from interpreter.pipeline import Pipeline
 from interpreter.state.snapshot import restore_state
-from switch.control.entries import load_entries
 from switch.daemon.journal import Stored, damaged
 from switch.daemon.origin import Origin, read_origin, read_program
+from switch.daemon.programs import AT_START
 from switch.daemon.switch import Switch
 
 if TYPE_CHECKING:
@@ -25,16 +25,13 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 
-def install_first_program(
-    switch: Switch, state_file: StateFile | None, loaded: LoadedProgram | None = None
-) -> None:
-    settings = switch.settings
+def install_first_program(switch: Switch) -> None:
+    settings, state_file = switch.settings, switch.state_file
     if state_file is not None and (stored := state_file.read()):
         _restore(switch, state_file, stored)
     elif settings.program is not None:
-        with _compiling(switch, loaded or switch.load_program(settings.program)) as pipeline:
-            for path in settings.entries:
-                load_entries(pipeline.state, path)
+        with _compiling(switch, switch.programs.load(settings.program, AT_START)) as pipeline:
+            switch.apply_entries_files(pipeline.state)
         path = os.path.abspath(settings.program)
         switch.install(pipeline, Origin(path, started_with=path))
     elif settings.entries:
@@ -48,7 +45,7 @@ def _restore(switch: Switch, state_file: StateFile, stored: Stored) -> None:
     # The file that was running is compiled again, so that edits to it take effect.
     is_new = named is not None and os.path.abspath(named) != origin.started_with
     if named is not None and (is_new or origin.path == origin.started_with):
-        loaded = switch.load_program(named)
+        loaded = switch.programs.load(named, AT_START)
         origin = Origin(os.path.abspath(named), os.path.abspath(named))
     else:
         with _reading(state_file):

@@ -4,23 +4,42 @@ from __future__ import annotations
 
 import logging
 import sys
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 
 from interpreter.diagnostics import InputError, Span
 from switch.daemon.settings import Settings
 
 _OUR_PACKAGES = ("interpreter", "p4runtime_server", "switch", "petrel")
+_switch_name: ContextVar[str] = ContextVar("switch_name")
 
 
-def configure_logging(settings: Settings) -> None:
-    """Libraries log their warnings only, whatever the level."""
+def configure_logging(settings: Settings, name: str) -> None:
+    """Each line bears `name`, or its switch's. Libraries log their warnings only."""
+
+    def add_name(record: logging.LogRecord) -> bool:
+        record.switch = getattr(record, "switch", None) or _switch_name.get(name)
+        return True
+
     handler = _handler(settings)
-    layout = f"%(asctime)s.%(msecs)03d {settings.switch_name} %(levelname)s %(message)s"
+    handler.addFilter(add_name)
+    layout = "%(asctime)s.%(msecs)03d %(switch)s %(levelname)s %(message)s"
     handler.setFormatter(logging.Formatter(layout, "%Y-%m-%d %H:%M:%S"))
     logging.basicConfig(handlers=[handler], level=logging.WARNING, force=True)
     logging.raiseExceptions = False  # a closed pipe or a full disk must not flood standard error
     for package in _OUR_PACKAGES:
         logging.getLogger(package).setLevel(settings.log_level.upper())
+
+
+@contextmanager
+def logging_as(switch_name: str) -> Iterator[None]:
+    """What this thread logs meanwhile concerns that switch, of the several in this process."""
+    token = _switch_name.set(switch_name)
+    try:
+        yield
+    finally:
+        _switch_name.reset(token)
 
 
 def announce(line: str) -> None:

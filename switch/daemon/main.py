@@ -6,10 +6,9 @@ import gc
 import logging
 import sys
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import ExitStack, suppress
 from importlib import import_module
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from interpreter.diagnostics import InputError
@@ -34,7 +33,7 @@ _USUAL_MODULES = (
     "interpreter.plugins",
     "interpreter.targets.v1model.native",
     "switch.commands.run",
-    "switch.daemon.first_program",
+    "switch.daemon.assembly",
     "switch.daemon.p4runtime_port",
     "switch.daemon.servers",
     "switch.daemon.status_text",
@@ -55,15 +54,27 @@ def run_daemon(
 
     `notes` are the log's first lines. `loaded` is the settings' program, if it is already compiled.
     """
+
+    def start(resources: ExitStack) -> None:
+        for note in notes:
+            log.info("%s", note)
+        _start(settings, loaded, resources)
+
+    return serve(settings, settings.switch_name, start)
+
+
+def require_linux() -> None:
     if sys.platform != "linux":
         raise InputError("the switch needs Linux; `petrel test` and `petrel trace` run anywhere")
-    configure_logging(settings)
+
+
+def serve(settings: Settings, log_name: str, start: Callable[[ExitStack], None]) -> int:
+    require_linux()
+    configure_logging(settings, log_name)
     _allow_many_open_files()
-    for note in notes:
-        log.info("%s", note)
     signals = StopSignals()
     with suppress(StopRequested), ExitStack() as resources, signals.interrupting():
-        _start(settings, loaded, resources)
+        start(resources)
         signals.wait()
     log.info("stopped by %s", signals.received)
     return 0
@@ -127,29 +138,15 @@ def _open_early_port(settings: Settings) -> P4RuntimeServer | None:
 
 def _make_switch(settings: Settings, loaded: LoadedProgram | None, resources: ExitStack) -> Switch:
     from interpreter.plugins import load_plugins
-    from switch.daemon.first_program import install_first_program
-    from switch.daemon.switch import Switch
-    from switch.ports import Datapath
+    from switch.daemon.assembly import load_first_program, make_switch
+    from switch.daemon.programs import ProgramLoader
 
-    state_file = None
-    if settings.state_file is not None:
-        from switch.daemon.state_file import StateFile
-
-        state_file = StateFile(settings.state_file)
-        resources.callback(state_file.close)
-    capture_dir = None if settings.pcap is None else Path(settings.pcap)
-    datapath = Datapath(cpu_port=settings.cpu_port, capture_dir=capture_dir)
-    resources.callback(datapath.stop)
-    switch = Switch(settings, datapath, state_file)
-    resources.callback(switch.close)
+    compiled = {settings.program: loaded} if settings.program and loaded else None
+    switch = make_switch(settings, resources, ProgramLoader(settings, compiled))
     for port in settings.ports:
         switch.add_port(port)
     load_plugins(settings.plugins)
-    install_first_program(switch, state_file, loaded)
-    if settings.log_packets:
-        from switch.daemon.taps import PacketLog
-
-        resources.enter_context(PacketLog(datapath, settings.log_packets))
+    load_first_program(switch, resources)
     return switch
 
 

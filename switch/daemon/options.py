@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-from dataclasses import replace
 from typing import Any
 
 from interpreter.state.ports import MAX_QUEUE_DEPTH
@@ -11,7 +10,7 @@ from switch.daemon import values
 from switch.daemon.settings import DEFAULT_PACKET_LOG_RATE, Settings
 from switch.inputs.flags.option import Option, one_of, whole_number
 from switch.inputs.flags.source import SOURCE_FLAGS
-from switch.inputs.flags.target import ENGINE, TARGET_FLAGS
+from switch.inputs.flags.target import COALESCE, ENGINE, TARGET_FLAGS
 
 
 def _switch(name: str, field: str, help_text: str) -> Option:
@@ -30,6 +29,8 @@ GROUPS = {
                form="list"),
         Option("state-file", "state_file", "FILE",
                "keep the program and all control-plane state in FILE, across restarts"),
+        Option("topology", "topology", "FILE",
+               "run all the switches of a topology file in this process, joined in memory"),
     ),
     "ports": (
         Option("interface", "ports", "N@IFACE", "attach a network interface as port N",
@@ -39,6 +40,7 @@ GROUPS = {
         Option("cpu-port", "cpu_port", "N", "the port of packet-in and packet-out",
                values.port_number),
         Option("pcap", "pcap", "DIR", "write NAME_in.pcap and NAME_out.pcap for each port"),
+        COALESCE,
     ),
     "pipeline": (
         ENGINE,
@@ -99,7 +101,11 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def settings_from(arguments: argparse.Namespace) -> Settings:
-    """Flags override the config file's values, and add to its lists."""
+    return Settings(**chosen_values(arguments))
+
+
+def chosen_values(arguments: argparse.Namespace) -> dict[str, Any]:
+    """By field. Flags override the config file's values, and add to its lists."""
     chosen: dict[str, Any] = {}
     if arguments.config:
         from switch.daemon.config_file import read_config
@@ -111,4 +117,4 @@ def settings_from(arguments: argparse.Namespace) -> Settings:
             chosen[field] = (*chosen.get(field, ()), *value)
         elif value is not None or field != PROGRAM.field:
             chosen[field] = value
-    return replace(Settings(), **chosen)
+    return chosen

@@ -9,7 +9,8 @@ if TYPE_CHECKING:
     from interpreter.pipeline import EngineName
     from interpreter.runtime.undefined import UndefinedMode
     from interpreter.state import QueueRate
-    from p4runtime_server.device import ChassisPort
+    from switch.inputs.coalesce import Coalesce
+    from switch.inputs.link_settings import LinkSettings
 
 DEFAULT_PACKET_LOG_RATE = 20
 
@@ -24,6 +25,14 @@ class PortSpec(NamedTuple):
     kind: PortKind = "interface"
 
 
+class LinkSpec(NamedTuple):
+    """A switch applies a link's settings to what it sends and, facing no switch, receives."""
+
+    port: int
+    settings: LinkSettings
+    both_directions: bool
+
+
 @dataclass(frozen=True)
 class Settings:
     """None turns a server, a file or a port off, unless a comment says otherwise."""
@@ -34,7 +43,9 @@ class Settings:
     extensions: tuple[str, ...] = ()
     plugins: tuple[str, ...] = ()
     entries: tuple[str, ...] = ()
+    skips_bad_commands: bool = False  # a refused line of a command file is only a warning
     state_file: str | None = None
+    topology: str | None = None
 
     engine: EngineName = "jit"
     undefined: UndefinedMode = "stale"
@@ -46,6 +57,8 @@ class Settings:
     queue_rate: QueueRate | None = None
 
     ports: tuple[PortSpec, ...] = ()
+    links: tuple[LinkSpec, ...] = ()
+    coalesce: Coalesce = "auto"
     cpu_port: int | None = None
     pcap: str | None = None
     replay_delay: float = 0  # seconds before the ports of kind "files" are read

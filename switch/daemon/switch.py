@@ -7,19 +7,23 @@ import os
 import threading
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from interpreter.diagnostics import InputError
-from interpreter.load import LoadedProgram, load_config, load_file
+from interpreter.diagnostics import Diagnostic, InputError
+from interpreter.load import LoadedProgram, load_config
 from interpreter.pipeline import EngineName, Pipeline
 from interpreter.runtime.clock import SystemClock
 from interpreter.state import Change, Refusal, State, StateError
-from interpreter.state.snapshot import Restored, carry_over, describe_changes
+from interpreter.state.snapshot import Restored, carry_over, describe_changes, export_state
 from p4runtime_server.device import Installed, PushedConfig
+from switch.daemon import entries_files
+from switch.daemon.entries_files import EntriesFile
+from switch.daemon.logs import logging_as
 from switch.daemon.origin import Origin, write_header
+from switch.daemon.programs import ProgramLoader
 from switch.daemon.settings import PortSpec, Settings
 from switch.inputs.flags.target import target_options
 from switch.ports import Datapath, PortReport
@@ -39,12 +43,21 @@ class Switch:
     """Every method may be called from any thread but the forwarding one."""
 
     def __init__(
-        self, settings: Settings, datapath: Datapath, state_file: StateFile | None = None
+        self,
+        settings: Settings,
+        datapath: Datapath,
+        state_file: StateFile | None = None,
+        programs: ProgramLoader | None = None,
     ) -> None:
         self.settings, self.datapath = settings, datapath
+        self.programs = programs or ProgramLoader(settings)
         self.origin = Origin()
+        # About the entries files, when they were last applied.
+        self.entries_warnings: list[Diagnostic] = []
+        self.entries_applied = True
+        self._entries_files: list[EntriesFile] = []
         self.was_pushed_to = threading.Event()
-        self._state_file = state_file
+        self.state_file = state_file
         self._engine = settings.engine
         self._installed: Installed | None = None
         self._changing = threading.RLock()
@@ -72,19 +85,23 @@ class Switch:
         return pipeline
 
     def load_program(self, path: str) -> LoadedProgram:
-        from switch.inputs.flags.source import (
-            source_options,  # a switch that is sent JSON needs no parser
-        )
+        return self.programs.load(path)
 
-        loaded = load_file(path, source_options(self.settings))
-        for warning in loaded.warnings:
+    def apply_entries_files(self, state: State) -> None:
+        self._entries_files = entries_files.read_entries_files(self.settings.entries)
+        self._apply_files(state, self._entries_files)
+
+    def _apply_files(self, state: State, files: list[EntriesFile]) -> None:
+        skips = self.settings.skips_bad_commands
+        self.entries_warnings = entries_files.apply_read_files(state, files, skips)
+        self.entries_applied = True
+        for warning in self.entries_warnings:
             log.warning("%s", warning.render())
-        return loaded
 
     def build_pipeline(self, device_config: bytes) -> Pipeline:
         """Scripts for bmv2 allow no time for compiling, so the JIT joins a first program later."""
-        is_hurried = self.settings.bmv2_habits and self._installed is None
-        return self.new_pipeline(load_config(device_config), "reference" if is_hurried else None)
+        defers_jit = self.settings.bmv2_habits and self._installed is None
+        return self.new_pipeline(load_config(device_config), "reference" if defers_jit else None)
 
     def new_pipeline(self, loaded: LoadedProgram, engine: EngineName | None = None) -> Pipeline:
         """Queue settings belong to the ports, so they outlive a program."""
@@ -107,25 +124,59 @@ class Switch:
             if self.settings.bmv2_habits and pipeline.engine_name != self._engine:
                 self._schedule_late_jit()
         self.was_pushed_to.set()
-        log.info("a controller installed %s (%s)", pipeline.loaded.name, pipeline.engine_name)
+        with logging_as(self.settings.switch_name):
+            log.info("a controller installed %s (%s)", pipeline.loaded.name, pipeline.engine_name)
 
     def install(self, pipeline: Pipeline, origin: Origin) -> None:
         with self._replacing(pipeline):
             self._put_in_place(pipeline, origin)
 
-    def reload(self, path: str | None = None) -> tuple[Pipeline, Restored]:
-        """Compile a file, by default the last one, and keep the state that fits it."""
+    def reload(
+        self, path: str | None = None, with_entries: bool = False, occasion: str | None = None
+    ) -> tuple[Pipeline, Restored]:
+        """Compile a file, by default the last one, and keep the state that fits it.
+
+        `with_entries` also reads the entries files again. `occasion` is for `ProgramLoader.load`.
+        """
         path = path or self.origin.path or self.origin.started_with
         if path is None:
             raise InputError("the running program did not come from a file; name one")
-        pipeline = self.new_pipeline(self.load_program(path))
+        pipeline = self.new_pipeline(self.programs.load(path, occasion))
         with self._replacing(pipeline) as old:
-            restored = carry_over(old, pipeline.state) if old else Restored(0, [], 0)
+            files, restored = self._entries_files, None
+            if with_entries and self.settings.entries and old:
+                files, restored = self._carry_over_with_files(old, pipeline)
+            if restored is None:
+                restored = carry_over(old, pipeline.state) if old else Restored(0, [], 0)
             self._put_in_place(pipeline, Origin(os.path.abspath(path), self.origin.started_with))
+            self._entries_files = files
         log.info("reloaded %s (%s), keeping %d items", path, pipeline.engine_name, restored.kept)
         for reason in restored.left_out:
             log.warning("left out: %s", reason)
         return pipeline, restored
+
+    def _carry_over_with_files(
+        self, old: State, pipeline: Pipeline
+    ) -> tuple[list[EntriesFile], Restored | None]:
+        """Files with a mistake are reported and left aside. Gives those that are now in force."""
+
+        def fresh_state(loaded: LoadedProgram = pipeline.loaded) -> State:
+            return Pipeline(loaded, "reference", self._target_options).state
+
+        assert self._installed is not None
+        before, after = fresh_state(self._installed.pipeline.loaded), fresh_state()
+        try:
+            files = entries_files.read_entries_files(self.settings.entries)
+            self._apply_files(after, files)
+        except InputError as error:
+            self.entries_warnings, self.entries_applied = entries_files.as_warnings(error), False
+            log.warning("the entries files were not applied:\n%s", error)
+            return self._entries_files, None
+        with suppress(InputError):  # the running program is not the one that they were for
+            entries_files.apply_read_files(before, self._entries_files, skips_bad_commands=True)
+        return files, entries_files.carry_over_with_files(
+            old, export_state(before), export_state(after), fresh_state, pipeline.state
+        )
 
     def set_engine(self, engine: EngineName) -> EngineName:
         """Gives the engine that runs now, which is the reference one where there is no JIT."""
@@ -134,8 +185,8 @@ class Switch:
             if (pipeline := self.pipeline) is None:
                 return engine
             pipeline.use_engine(engine)
-            if self._state_file is not None:
-                self._state_file.observe_last()
+            if self.state_file is not None:
+                self.state_file.observe_last()
             self.datapath.set_pipeline(pipeline)
         log.info("the %s engine runs now", pipeline.engine_name)
         return pipeline.engine_name
@@ -216,9 +267,9 @@ class Switch:
 
     def _put_in_place(self, pipeline: Pipeline, origin: Origin) -> None:
         _set_writable(pipeline.state, True)
-        if self._state_file is not None:
+        if self.state_file is not None:
             header = write_header(pipeline.loaded, origin)
-            self._state_file.follow(pipeline.state, header | {"queues": self.queue_flags()})
+            self.state_file.follow(pipeline.state, header | {"queues": self.queue_flags()})
         self.datapath.set_pipeline(pipeline)
         self._installed, self.origin = Installed(pipeline, origin.pushed), origin
         for port in self.ports():

@@ -10,6 +10,7 @@ import logging
 import threading
 import time
 from collections.abc import Callable, Iterator
+from contextvars import copy_context
 from queue import Empty, SimpleQueue
 from typing import Any
 
@@ -160,7 +161,9 @@ class PacketLog:
     def __init__(self, datapath: Datapath, per_second: int) -> None:
         self._per_second = per_second
         self._watch = SparseWatch(datapath, per_second)
-        self._writer = threading.Thread(target=self._write, name="packet log", daemon=True)
+        self._writer = threading.Thread(
+            target=copy_context().run, args=(self._write,), name="packet log", daemon=True
+        )
 
     def __enter__(self) -> None:
         self._watch.__enter__()

@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 from typing import TYPE_CHECKING
 
+from switch.inputs.coalesce import COALESCE_MODES
 from switch.inputs.flags.option import Option, given_values, one_of, whole_number
 
 if TYPE_CHECKING:
@@ -17,6 +18,9 @@ MAX_PRIORITY_QUEUES = 8  # a program cannot reach more: the field has three bits
 # fmt: off
 ENGINE = Option("engine", "engine", "jit|reference", "what runs the program (default: jit)",
                 one_of(ENGINES))
+COALESCE = Option("coalesce", "coalesce", "auto|always|never",
+                  "whether TCP segments leave as one large frame (default: auto, if they came so)",
+                  one_of(COALESCE_MODES))
 DROP_PORT = Option("drop-port", "drop_port", "N", "the port that means drop (default: 511)",
                    whole_number(0, 511))
 TARGET_FLAGS = (

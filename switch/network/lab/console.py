@@ -6,34 +6,42 @@ import signal
 import subprocess
 import sys
 from collections.abc import Callable, Collection
+from dataclasses import replace
 from ipaddress import IPv4Address
 
 from interpreter.diagnostics import InputError
+from switch.inputs.link_settings import SETTINGS, LinkSettings
 from switch.inputs.located_json import choose_from
+from switch.network.lab import ping_commands
 from switch.network.lab.lab import Lab
-from switch.network.lab.ping import REPLY_TIMEOUT, Echo, exchange
 from switch.network.lab.terminal import take_back_terminal
 from switch.network.lab.tracer import Tracer
 from switch.network.lab.watch import reload_programs
+from switch.network.lab.xterm import open_xterm
 
 HELP = """\
 pingall                  ping from every host to every other
 ping h1 h2               ping once; h2 may be an address
+why h1 h2                follow a ping hop by hop on the present tables, changing nothing;
+                         --full shows each switch's trace; --packet PACKET follows your own
+xterm h1 [h2...]         open a terminal on a node; `petrel attach h1` does it from another
 h1 COMMAND               run a shell command on h1; host names stand for their addresses
 sh COMMAND               run a shell command beside the switches, such as a controller
 h1 COMMAND &             the same, in the background
 link s1 s2 down|up       pull out a cable, or put it back
+link s1 s2 delay 5ms     change a link: also jitter 1ms, loss 1% and rate 10Mbps; 0 turns one off
 trace s1 [FILTER]        explain each packet that s1 gets from now on; FILTER is as for tcpdump
 trace off                stop all tracing
 cli s1 [COMMAND]         the runtime CLI, such as: cli s1 table_dump TABLE
 status s1                ports, tables, and drops by cause
 log s1                   the latest lines of the switch's log
-reload [s1...]           load the programs again, keeping the entries that still fit
+reload [s1...]           load the programs and entries files again, keeping other entries that fit
 net                      list hosts, switches and links
 ! COMMAND                succeed only if COMMAND fails, for scripts
 exit                     take the lab down (or Ctrl-D)"""
 
 _SHELL_COULD_NOT_RUN = (126, 127)
+_LINK_USAGE = "usage: link NODE NODE [down|up] [delay TIME] [jitter TIME] [loss PART] [rate RATE]"
 
 
 class Console:
@@ -44,9 +52,12 @@ class Console:
         self.is_finished = False
         self._stdin = None if commands_may_read_input else subprocess.DEVNULL
         self._tracer = Tracer(lab)
+        self._nodes = [*lab.topology.hosts, *lab.topology.switches]
         self._commands: dict[str, Callable[[str], bool]] = {
             "pingall": self._pingall,
             "ping": self._ping,
+            "why": self._why,
+            "xterm": self._xterm,
             "sh": lambda command: self._shell("sh", command),
             "link": self._link,
             "trace": self._trace,
@@ -62,7 +73,7 @@ class Console:
 
     @property
     def first_words(self) -> list[str]:
-        return [*self._commands, *self.lab.topology.hosts, *self.lab.topology.switches]
+        return [*self._commands, *self._nodes]
 
     def execute(self, line: str) -> bool:
         line = line.strip()
@@ -73,9 +84,7 @@ class Console:
         is_negated = line.startswith("!")
         word, rest = _first_word(line.removeprefix("!"))
         _check_choice(word, self.first_words, "command, host or switch")
-        succeeded = (
-            self._commands[word](rest) if word in self._commands else self._shell(word, rest)
-        )
+        succeeded = self._shell(word, rest) if word in self._nodes else self._commands[word](rest)
         sys.stdout.flush()
         return succeeded != is_negated
 
@@ -84,44 +93,47 @@ class Console:
 
     def _pingall(self, rest: str) -> bool:
         _words(rest, 0, "pingall")
-        names = list(self.lab.topology.hosts)
-        echoes: dict[tuple[str, str], Echo] = {}
-        rounds = []
-        for distance in range(1, len(names)):
-            pairs = list(zip(names, names[distance:] + names[:distance], strict=True))
-            echoes |= {pair: self._echo(*pair) for pair in pairs}
-            rounds.append([echoes[pair] for pair in pairs])
-        exchange(rounds, self._ping_timeout())
-        reached = {pair for pair, echo in echoes.items() if echo.round_trip is not None}
-        for source in names:
-            others = (name for name in names if name != source)
-            print(source, "->", *(name if (source, name) in reached else "X" for name in others))
-        print(f"{len(reached)} of {len(echoes)} pings answered")
-        return len(reached) == len(echoes)
+        return ping_commands.ping_all(self.lab)
 
     def _ping(self, rest: str) -> bool:
         source, destination = _words(rest, 2, "ping HOST HOST|ADDRESS")
+        self._check_pair(source, destination)
+        return ping_commands.ping(self.lab, source, destination)
+
+    def _why(self, rest: str) -> bool:
+        """The packet is the rest of the line, so it needs no quotes."""
+        full = re.search(r"(^|\s)--full(?!\S)", rest)
+        pair, has_packet, packet = (rest.replace(full[0], "", 1) if full else rest).partition(
+            "--packet"
+        )
+        source, target = _words(pair, 2, "why HOST HOST|ADDRESS [--full] [--packet PACKET]")
+        self._check_pair(source, target)
+        packet = packet.removeprefix("=").strip()
+        if quoted := re.fullmatch(r"(['\"])(.*)\1", packet):
+            packet = quoted[2]
+        return ping_commands.why(
+            self.lab, source, target, packet if has_packet else None, bool(full)
+        )
+
+    def _check_pair(self, source: str, destination: str) -> None:
         _check_choice(source, self.lab.topology.hosts, "host")
         try:
             IPv4Address(destination)
         except ValueError:
             _check_choice(destination, self.lab.topology.hosts, "host")
-        echo = self._echo(source, destination)
-        exchange([[echo]], self._ping_timeout())
-        print(f"{source} -> {destination}: {echo.outcome}")
-        return echo.round_trip is not None
-
-    def _echo(self, source: str, destination: str) -> Echo:
-        return Echo(self.lab.wiring.namespaces[source], self._address_of(destination))
-
-    def _ping_timeout(self) -> float:
-        """Enough to cross every link twice for ARP and twice for the ping."""
-        delays = sum(link.settings.delay_ns for link in self.lab.topology.links)
-        return REPLY_TIMEOUT + 4 * delays / 1e9
 
     def _address_of(self, word: str) -> str:
-        host = self.lab.topology.hosts.get(word)
-        return str(host.address.ip) if host else word
+        is_host = word in self.lab.topology.hosts
+        return (ping_commands.address_of(self.lab, word) if is_host else None) or word
+
+    def _xterm(self, rest: str) -> bool:
+        if not rest:
+            raise InputError("usage: xterm NODE...")
+        for node in rest.split():
+            _check_choice(node, self._nodes, "host or switch")
+        for node in rest.split():
+            open_xterm(self.lab, node)
+        return True
 
     def _shell(self, node: str, command: str) -> bool:
         if not command:
@@ -150,20 +162,23 @@ class Console:
         return status == 0
 
     def _link(self, rest: str) -> bool:
-        *nodes, state = _words(rest, 3, "link NODE NODE down|up")
-        topology = self.lab.topology
+        words = rest.replace("=", " ").split()
+        if len(words) < 2:
+            raise InputError(_LINK_USAGE)
+        nodes, changes = words[:2], words[2:]
         for node in nodes:
-            _check_choice(node, [*topology.hosts, *topology.switches], "host or switch")
-        _check_choice(state, ("down", "up"), "state of a link")
+            _check_choice(node, self._nodes, "host or switch")
         links = [
             link
-            for link in topology.links
+            for link in self.lab.topology.links
             if sorted(end.node for end in link.ends) == sorted(nodes)
         ]
         if not links:
             raise InputError(f"no link joins {nodes[0]} and {nodes[1]}; `net` lists the links")
+        if not changes:
+            raise InputError(_LINK_USAGE)
         for link in links:
-            self.lab.set_link(link, up=state == "up")
+            self.lab.set_link(link, _changed(self.lab.link_settings[link], changes))
         return True
 
     def _trace(self, rest: str) -> bool:
@@ -207,14 +222,17 @@ class Console:
         _words(rest, 0, "net")
         topology = self.lab.topology
         for host in topology.hosts.values():
-            print(f"{host.name}: {host.address} {host.mac or ''}".rstrip())
+            print(f"{host.name}: {host.address or 'no address'} {host.mac or ''}".rstrip())
         for switch in topology.switches.values():
             print(
                 f"{switch.name}: {switch.program or 'no program'}, device id {switch.device_id}, "
                 f"P4Runtime 127.0.0.1:{switch.grpc_port}, Thrift 127.0.0.1:{switch.thrift_port}"
             )
-        for link in topology.links:
-            print(" - ".join(f"{end.node}:eth{end.port}" for end in link.ends))
+        for link, settings in self.lab.link_settings.items():
+            ends = (
+                end.node if end.is_external else f"{end.node}:eth{end.port}" for end in link.ends
+            )
+            print(" - ".join(ends) + ("" if settings.is_ideal else f" ({settings})"))
         return True
 
     def _help(self, rest: str) -> bool:
@@ -231,6 +249,22 @@ class Console:
         switch, rest = _first_word(text)
         _check_choice(switch, self.lab.switches, "switch")
         return switch, rest
+
+
+def _changed(settings: LinkSettings, changes: list[str]) -> LinkSettings:
+    words = iter(changes)
+    for word in words:
+        _check_choice(word, ("down", "up", *SETTINGS), "setting of a link")
+        if word not in SETTINGS:
+            settings = replace(settings, up=word == "up")
+        elif (value := next(words, None)) is None:
+            raise InputError(_LINK_USAGE)
+        else:
+            try:
+                settings = settings.changed(**{word: value})
+            except ValueError as error:
+                raise InputError(str(error)) from None
+    return settings
 
 
 def _first_word(text: str) -> tuple[str, str]:

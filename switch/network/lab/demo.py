@@ -4,6 +4,7 @@ import queue
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from ipaddress import IPv4Interface
 
 import grpc
 
@@ -40,7 +41,7 @@ def run_demo(settings: Settings) -> int:
         _say("Writing two routes:")
         for port, host in enumerate(topology.hosts.values(), start=1):
             controller.insert(_route(p4info, host, port))
-            _say(f"  {host.address.network} -> port {port}")
+            _say(f"  {_address(host).network} -> port {port}")
     _say("Pinging again:")
     answers = [_ping(lab) for _ in range(_PINGS)]
 
@@ -92,7 +93,7 @@ class _Controller:
 def _route(p4info: Message, host: Host, port: int) -> Message:
     table = next(each for each in p4info.tables if each.preamble.alias == "routes")
     action = next(each for each in p4info.actions if each.preamble.alias == "forward")
-    network = host.address.network
+    network = _address(host).network
     prefix = {"value": network.network_address.packed, "prefix_len": network.prefixlen}
     values = {"next_hop": bytes.fromhex(str(host.mac).replace(":", "")), "port": bytes([port])}
     parameters = [{"param_id": each.id, "value": values[each.name]} for each in action.params]
@@ -104,10 +105,15 @@ def _route(p4info: Message, host: Host, port: int) -> Message:
 
 
 def _ping(lab: Lab, timeout: float = 5) -> bool:
-    echo = Echo(lab.wiring.namespaces["h1"], str(lab.topology.hosts["h2"].address.ip))
+    echo = Echo(lab.wiring.namespaces["h1"], str(_address(lab.topology.hosts["h2"]).ip))
     exchange([[echo]], timeout)
     _say(f"  ping h1 -> h2: {echo.outcome}")
     return echo.round_trip is not None
+
+
+def _address(host: Host) -> IPv4Interface:
+    assert host.address is not None
+    return host.address
 
 
 def _say(text: str) -> None:

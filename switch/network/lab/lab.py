@@ -5,66 +5,86 @@ import socket
 import subprocess
 import sys
 import threading
-import time
+from collections import deque
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import IO, Any
 
-from interpreter.diagnostics import Diagnostic, InputError
+from interpreter.diagnostics import NOWHERE, Diagnostic, InputError, Span
 from interpreter.load import LoadedProgram, load_file
 from interpreter.plugins import load_plugins
 from switch.daemon.client import LAB_SWITCHES_VARIABLE
 from switch.daemon.settings import Settings
+from switch.daemon.topology_settings import trunks
 from switch.inputs.flags.source import source_options
-from switch.network.lab import linux
+from switch.inputs.link_settings import LinkSettings
+from switch.network.lab import attach, linux
 from switch.network.lab.host_setup import run_natively
+from switch.network.lab.layout import lay_out
+from switch.network.lab.p4utils import prepare_for_controllers
 from switch.network.lab.sandbox import mount_sysfs
 from switch.network.lab.switches import start_switches
-from switch.network.lab.terminal import screen
+from switch.network.lab.terminal import screen, warn
 from switch.network.lab.wiring import Wiring
-from switch.network.topology import End, Host, Link, Topology
+from switch.network.topology import Command, Host, Link, Topology
 
 _CONTROLLER_START_SECONDS = 30
 _HOST_COMMAND_SECONDS = 10
-_LINK_NOTICE_SECONDS = 3
 
 
 class Lab:
-    def __init__(self, topology: Topology, shared: Settings) -> None:
+    def __init__(self, topology: Topology, shared: Settings, one_process: bool = False) -> None:
         """`shared` holds the settings that every switch has."""
         self.topology = topology
+        self.link_settings = {link: link.settings for link in topology.links}
         self.source_options = source_options(shared)
         load_plugins(shared.plugins)
-        programs = self._load_programs()
-        self.wiring = Wiring(topology)
-        self.switches = start_switches(topology, shared, programs)
-        for warning in self.wiring.warnings:
-            warn(Diagnostic("warning", warning))
-        for switch in self.switches.values():
-            switch.wait_until_ready()
+        self.programs = self._load_programs()
+        environment = dict(os.environ)
+        if topology.p4utils_graph:
+            environment = prepare_for_controllers(topology, self.programs)
+        self.environment = _with_own_python(environment)
+
+        built, self._carriers = lay_out(topology)
+        self.wiring = Wiring(built, in_memory=set(trunks(built) if one_process else ()))
+        self._all_switches = start_switches(built, shared, self.programs, one_process)
+        self.switches = {name: self._all_switches[name] for name in topology.switches}
+        self._beside_switches = {LAB_SWITCHES_VARIABLE: " ".join(self.switches)}
+        self._wait_for_switches()
         for host in topology.hosts.values():
             self._set_up(host)
+        networks = {name: each.descriptor for name, each in self.wiring.namespaces.items()}
+        attach.announce(
+            topology.folder, self.environment, networks, list(self.switches), self._beside_switches
+        )
         if topology.controller:
             self._start_controller(topology.controller)
+        for script in topology.scripts:
+            self._start_script(script)
 
-    def start(self, node: str | None, command: str, **options: Any) -> "subprocess.Popen[str]":
-        """Start a shell command on a host, or beside the switches for any other `node`."""
+    def start(
+        self, node: str | None, command: str, renames: bool = True, **options: Any
+    ) -> "subprocess.Popen[str]":
+        """Start a shell command on a host, or beside the switches for any other `node`.
+
+        With `renames`, the command takes the host's name for the machine's.
+        """
 
         def start_from_thread() -> "subprocess.Popen[str]":
+            environment = self.environment | self._beside_switches
             if node in self.wiring.namespaces:
+                environment = self.environment
                 linux.setns(self.wiring.namespaces[node].descriptor, linux.CLONE_NEWNET)
                 linux.unshare(linux.CLONE_NEWNS | linux.CLONE_NEWUTS)
                 mount_sysfs()
-                socket.sethostname(node[:64])
-            folder, environment = self.topology.folder, _environment()
-            if node not in self.wiring.namespaces:
-                environment[LAB_SWITCHES_VARIABLE] = " ".join(self.switches)
+                if renames:
+                    socket.sethostname(node[:64])
             return subprocess.Popen(
                 command,
                 shell=True,
                 text=True,
                 errors="replace",
-                cwd=folder,
+                cwd=self.topology.folder,
                 env=environment,
                 **options,
             )
@@ -74,19 +94,21 @@ class Lab:
         with ThreadPoolExecutor(1) as pool:
             return pool.submit(start_from_thread).result()
 
-    def set_link(self, link: Link, up: bool) -> None:
-        """Returns once the switches have noticed, so that the next packet meets the new state."""
-        self.wiring.set_link(link, up)
-        deadline = time.monotonic() + _LINK_NOTICE_SECONDS
-        for end in link.ends:
-            while end.node in self.switches and self._is_up(end) != up:
-                if time.monotonic() > deadline:
-                    return
-                time.sleep(0.01)
+    def set_link(self, link: Link, settings: LinkSettings) -> None:
+        """The next frame meets the new settings."""
+        ends = [end for end in self._carriers[link].ends if end.node in self._all_switches]
+        for end in ends:
+            admin = self._all_switches[end.node].admin
+            admin.set_link(end.port, settings, both_directions=len(ends) == 1)
+        self.link_settings[link] = settings
 
-    def _is_up(self, end: End) -> bool:
-        ports = self.switches[end.node].admin.status()["ports"]
-        return any(port["up"] for port in ports if port["number"] == end.port)
+    def _wait_for_switches(self) -> None:
+        for switch in self._all_switches.values():
+            switch.daemon.wait_until_ready()
+        lenient = (name for name, each in self.topology.switches.items() if each.skips_bad_commands)
+        for name in lenient:
+            for warning in self.switches[name].admin.request("entries_warnings"):
+                screen.warn(warning)
 
     def _load_programs(self) -> dict[Path, LoadedProgram]:
         """A program's errors are reported once here, rather than once by each switch."""
@@ -100,6 +122,8 @@ class Lab:
 
     def _set_up(self, host: Host) -> None:
         """As in the tutorials, a command that fails does not stop the lab."""
+        if not host.commands:
+            return
         with self.wiring.netlink(host.name) as netlink:
             for command in host.commands:
                 try:
@@ -107,7 +131,7 @@ class Lab:
                         self._run_in_shell(host.name, command.text)
                 except ValueError as failure:
                     message = f"this failed on {host.name}: {failure}"
-                    warn(Diagnostic("warning", message, command.node.span))
+                    warn(Diagnostic("warning", message, _place(command)))
 
     def _run_in_shell(self, node: str, command: str) -> None:
         quiet = subprocess.DEVNULL
@@ -143,14 +167,37 @@ class Lab:
         if process.returncode:
             raise InputError(f"the controller ended with exit status {process.returncode}")
 
+    def _start_script(self, script: Command) -> None:
+        """As in p4-utils, nothing waits for it and its output is not shown, unless it fails."""
+        process = self.start(
+            None,
+            script.text.rstrip().removesuffix("&"),
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            start_new_session=True,
+        )
 
-def warn(diagnostic: Diagnostic) -> None:
-    screen.warn(diagnostic.render())
+        def report_failure(output: IO[str]) -> None:
+            last_line = "".join(deque(filter(str.strip, output), maxlen=1)).strip()
+            if (status := process.wait()) > 0:
+                problem = f"this script ended with exit status {status}: {last_line}"
+                warn(Diagnostic("warning", problem.removesuffix(": "), _place(script)))
+
+        threading.Thread(target=report_failure, args=(process.stdout,), daemon=True).start()
 
 
-def _environment() -> dict[str, str]:
-    """Scripts get Petrel's Python, which has scapy, unless the user has activated another."""
-    ours, theirs = str(Path(sys.executable).parent), os.environ.get("PATH", os.defpath)
-    folders = [theirs, ours] if "VIRTUAL_ENV" in os.environ else [ours, theirs]
+def _place(command: Command) -> Span:
+    return command.node.span if command.node else NOWHERE
+
+
+def _with_own_python(environment: dict[str, str]) -> dict[str, str]:
+    """Scripts get Petrel's Python, which has scapy, unless the user has activated another.
+
+    A PATH that was made for the lab has such a Python first already.
+    """
+    ours, theirs = str(Path(sys.executable).parent), environment.get("PATH", os.defpath)
+    is_chosen = "VIRTUAL_ENV" in environment or environment.get("PATH") != os.environ.get("PATH")
+    folders = [theirs, ours] if is_chosen else [ours, theirs]
     path = os.pathsep.join([*folders, "/usr/sbin", "/sbin"])
-    return {**os.environ, "PATH": path, "PYTHONUNBUFFERED": "1"}
+    return {**environment, "PATH": path, "PYTHONUNBUFFERED": "1"}

@@ -9,6 +9,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import TextIO
 
+from interpreter.diagnostics import Diagnostic
+
 
 class _Screen:
     def __init__(self) -> None:
@@ -46,6 +48,10 @@ def _typed_so_far() -> str:
 
 
 screen = _Screen()  # a process has one terminal
+
+
+def warn(diagnostic: Diagnostic) -> None:
+    screen.warn(diagnostic.render())
 
 
 def take_back_terminal() -> None:

@@ -1,125 +1,82 @@
-"""A lab's links and addresses. Switches share the lab's namespace, and each host has its own."""
+"""A lab's interfaces and addresses. Switches share the lab's namespace; each host has its own."""
 
 import errno
 import socket
-from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+import tempfile
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
 
 from pyroute2 import IPRoute, NetlinkError
 
 from interpreter.diagnostics import InputError
+from switch.network.lab import linux
 from switch.network.lab.namespace import NetworkNamespace, disable_ipv6
 from switch.network.topology import End, Link, Topology
 
-_HOST_MTU = 1500
-# Between switches there is room for the headers that a program adds to a full-sized packet.
-_TRUNK_MTU = 2000
-
-_SHAPER = 0x1_0000
-_BELOW_SHAPER = 0x1_0001
-_DELAYER = 0x2_0000
-_QUEUE_PACKETS = 1000  # as in Mininet
+_HOSTS_FILE = "/etc/hosts"
 
 
 class Wiring:
-    def __init__(self, topology: Topology) -> None:
+    def __init__(self, topology: Topology, in_memory: Collection[Link]) -> None:
+        """The links `in_memory` need no interfaces."""
         self._topology = topology
-        self.warnings: list[str] = []
         disable_ipv6()
         try:
             self.namespaces = {name: NetworkNamespace() for name in topology.hosts}
-            self._add_links()
+            self._add_links([link for link in topology.links if link not in in_memory])
             for name in topology.hosts:
                 self._configure_host(name)
         except (OSError, NetlinkError) as error:
             raise InputError(f"cannot build the lab's network: {_explain(error)}") from None
-        self._limit_links()
+        _resolve_host_names(topology)
 
     @contextmanager
-    def netlink(self, node: str) -> Iterator[IPRoute]:
-        namespace = self.namespaces.get(node)
-        with namespace.entered() if namespace else nullcontext(), IPRoute() as netlink:
+    def netlink(self, host: str) -> Iterator[IPRoute]:
+        with self.namespaces[host].entered(), IPRoute() as netlink:
             yield netlink
 
-    def set_link(self, link: Link, up: bool) -> None:
-        """Like pulling a cable: a host keeps its routes, which taking its end down would flush."""
-        switch_ends = [end for end in link.ends if end.node in self._topology.switches]
-        for end in switch_ends or link.ends:
-            with self.netlink(end.node) as netlink:
-                netlink.link("set", index=_index(end), state="up" if up else "down")
-
-    def _add_links(self) -> None:
+    def _add_links(self, links: list[Link]) -> None:
         with IPRoute() as netlink:
             netlink.link("set", index=socket.if_nametoindex("lo"), state="up")
-            for link in self._topology.links:
+            for link in links:
                 first, second = (self._interface(end, link) for end in link.ends)
                 netlink.link("add", kind="veth", **first, peer=second)
                 for end in link.ends:
-                    if end.node in self._topology.switches:
+                    if end.node not in self.namespaces:
                         netlink.link("set", index=_index(end), state="up")
 
     def _interface(self, end: End, link: Link) -> dict[str, str | int]:
-        settings: dict[str, str | int] = {"ifname": end.interface, "mtu": self._mtu(link)}
-        if end.node in self.namespaces:
+        settings: dict[str, str | int] = {"ifname": end.interface, "mtu": self._topology.mtu(link)}
+        mac = end.mac
+        if host := self._topology.hosts.get(end.node):
             settings["net_ns_fd"] = self.namespaces[end.node].descriptor
-        return settings
-
-    def _mtu(self, link: Link) -> int:
-        return _HOST_MTU if any(end.node in self.namespaces for end in link.ends) else _TRUNK_MTU
+            if end == self._topology.ends_at(end.node)[0]:
+                mac = host.mac or mac
+        return settings | ({"address": mac} if mac else {})
 
     def _configure_host(self, name: str) -> None:
         host, ends = self._topology.hosts[name], self._topology.ends_at(name)
+        addresses = [host.address, *(end.address for end in ends[1:])]
         with self.netlink(name) as netlink:
-            first = _index(ends[0])
-            if host.mac:
-                netlink.link("set", index=first, address=host.mac)
-            for index in (socket.if_nametoindex("lo"), *map(_index, ends)):
+            netlink.link("set", index=socket.if_nametoindex("lo"), state="up")
+            for index, address in zip(map(_index, ends), addresses, strict=True):
                 netlink.link("set", index=index, state="up")
-            length = host.address.network.prefixlen
-            netlink.addr("add", index=first, address=str(host.address.ip), prefixlen=length)
+                if address:
+                    length = address.network.prefixlen
+                    netlink.addr("add", index=index, address=str(address.ip), prefixlen=length)
 
-    def _limit_links(self) -> None:
-        refused: dict[tuple[str, str], list[str]] = {}
-        for link in self._topology.links:
-            shaped = False
-            if link.settings.rate_bps:
-                shaped = self._add_qdisc(
-                    link, "tbf", **self._shaper(link, link.settings.rate_bps / 1e6)
-                )
-                if not shaped:
-                    refused.setdefault(("bandwidth", "tbf"), []).append(str(link))
-            if link.settings.delay_ns:
-                place = {"handle": _DELAYER, **({"parent": _BELOW_SHAPER} if shaped else {})}
-                delay = link.settings.delay_ns // 1000
-                if not self._add_qdisc(link, "netem", delay=delay, limit=_QUEUE_PACKETS, **place):
-                    refused.setdefault(("delay", "netem"), []).append(str(link))
-        for (what, kind), links in refused.items():
-            self.warnings.append(
-                f"the {what} of {', '.join(links)} was not applied: this kernel lacks {kind} "
-                f"(try `sudo modprobe sch_{kind}`)"
-            )
 
-    def _shaper(self, link: Link, megabits: float) -> dict[str, int]:
-        bytes_per_second = round(megabits * 1e6 / 8)
-        frame = self._mtu(link) + 100
-        return {
-            "handle": _SHAPER,
-            "rate": bytes_per_second,
-            "burst": max(frame, bytes_per_second // 250),  # a timer tick's worth
-            "limit": _QUEUE_PACKETS * frame,
-        }
-
-    def _add_qdisc(self, link: Link, kind: str, **settings: int) -> bool:
-        """False if the kernel has no such discipline."""
-        for end in link.ends:
-            with self.netlink(end.node) as netlink:
-                try:
-                    netlink.tc("add", kind, _index(end), **settings)
-                except NetlinkError as error:
-                    if error.code == errno.ENOENT:
-                        return False
-                    raise InputError(f"cannot limit the link {link}: {_explain(error)}") from None
-        return True
+def _resolve_host_names(topology: Topology) -> None:
+    """Cover the hosts file, in the lab's own mounts, with one that has the lab's hosts first."""
+    lines = (
+        f"{host.address.ip}\t{name}\n" for name, host in topology.hosts.items() if host.address
+    )
+    with suppress(OSError), tempfile.NamedTemporaryFile() as file:
+        file.write("".join(lines).encode() + Path(_HOSTS_FILE).read_bytes())
+        file.flush()
+        Path(file.name).chmod(0o644)
+        linux.mount("none", _HOSTS_FILE, linux.MS_BIND, source=file.name)
 
 
 def _index(end: End) -> int:

@@ -20,6 +20,7 @@ queue-rate = "1.5Mbps"
 shared-clock = true
 log-packets = true
 grpc-server-addr = "none"
+coalesce = "never"
 """
 
 
@@ -47,7 +48,8 @@ def test_a_config_file_says_what_the_flags_do(tmp_path, encoding, line_end):
     flags = "-i 1@eth1 -i 2@eth2 --tap 3@tap3 --entries /etc/routes.json --device-id 7"
     flags += " --queue-rate 1500kbps --shared-clock --log-packets --grpc-server-addr none"
     settings = parse("--config", path)
-    assert settings == parse(tmp_path / "router.p4", *flags.split())
+    assert settings == parse(tmp_path / "router.p4", *flags.split(), "--coalesce=never")
+    assert settings.coalesce == "never"
     assert settings.queue_rate == QueueRate(1_500_000, in_bits=True)
     assert settings.ports[1:] == (PortSpec(2, "eth2"), PortSpec(3, "tap3", "tap"))
 

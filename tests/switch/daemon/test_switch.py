@@ -39,7 +39,7 @@ def start():
         datapath, file = Datapath(), settings.state_file and StateFile(settings.state_file)
         stops.extend([datapath.stop, file.close] if file else [datapath.stop])
         switch = Switch(settings, datapath, file)
-        install_first_program(switch, file)
+        install_first_program(switch)
         return switch
 
     yield start

@@ -103,7 +103,8 @@ def test_a_lost_ping_fails_a_script_saved_on_windows(tmp_path):
     script.write_bytes("\r\n".join(lines).encode("utf-16"))
     with script.open("rb") as commands:
         done = run_lab(ROUTER, status=1, stdin=commands)
-    assert done.stdout == "h1 -> X\nh2 -> X\n0 of 2 pings answered\n"
+    assert done.stdout.startswith("h1 -> X\nh2 -> X\n0 of 2 pings answered\n")
+    assert "went on" not in done.stdout
     assert done.stderr == "error: this command failed: pingall\n"
 
 
@@ -206,10 +207,10 @@ def test_link_limits_and_host_commands(lab):
     shutil.copy(EXAMPLES / "telemetry" / "reflect.py", lab)
     (lab / "burst.py").write_text(TIME_A_BURST)
     done = run_lab(lab, "ping h1 h2", "h1 python3 burst.py h2")
-    # 20 frames of 1250 bytes at 0.4 Mbit/s take half a second, less the shaper's first burst.
+    # 20 frames of 1250 bytes at 0.4 Mbit/s take half a second.
     assert float(re.search(r"seconds (\S+)", done.stdout)[1]) > 0.45
     round_trip = float(re.search(r"reply in (\S+) ms", done.stdout)[1])
-    assert round_trip >= 40 or "the delay of h2 - s1 was not applied" in done.stderr
+    assert round_trip >= 40
     assert re.search(r"topology\.json:\d+:\d+: warning: this failed on h1: .*subnet", done.stderr)
     assert "this failed on h1: exit status 3" in done.stderr
 
