@@ -7,6 +7,7 @@ import socket
 import threading
 from collections.abc import Callable
 from contextlib import suppress
+from contextvars import Context
 from typing import TYPE_CHECKING, Any, cast
 
 from interpreter.diagnostics import InputError
@@ -119,7 +120,10 @@ class Admin:
         except ValueError as error:
             raise InputError(str(error)) from None
         port = request.number("number")
-        self._switch.datapath.set_link(port, settings, request.flag("both_directions"))
+        # Outside our name, since what this logs may concern the switch at the other end.
+        Context().run(
+            self._switch.datapath.set_link, port, settings, request.flag("both_directions")
+        )
         log.info("the link of port %d is now: %s", port, str(settings) or "up, with no limits")
 
     def _snapshot(self, _: Request) -> dict[str, object]:

@@ -89,7 +89,7 @@ def test_why_reads_the_live_tables_and_changes_nothing(flags):
     done = run_lab(
         EXAMPLES / "ecmp",
         "why h1 h2",
-        "why h1 h2 --full --packet IP()/UDP(dport=53)",
+        "why h1 h2 --full --packet Ether()/IP()/UDP(dport=53)",
         count,
         count.replace("2", "3"),
         "cli s4 table_clear routes",
