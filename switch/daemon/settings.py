@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from interpreter.pipeline import EngineName
     from interpreter.runtime.undefined import UndefinedMode
     from interpreter.state import QueueRate
+    from p4runtime_server.device import ChassisPort
     from switch.inputs.coalesce import Coalesce
     from switch.inputs.link_settings import LinkSettings
 
