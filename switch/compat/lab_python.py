@@ -36,7 +36,7 @@ sys.path.remove({fallback!r})
 # The shims start with -EP, and need nothing.
 is_shim = sys.flags.ignore_environment and getattr(sys.flags, "safe_path", False)
 if not is_shim and not petrel_imports.is_lending():
-    petrel_imports.lend({modules!r}, {petrel!r})
+    petrel_imports.lend([{fallback!r}])
     petrel_imports.explain_failures()
     if sys.prefix == {prefix!r}:
         for folder in {own!r}:
@@ -79,8 +79,6 @@ def make_lab_python(prefix: Path, shims: Path) -> tuple[Path, list[str]]:
     others = [f for python in (*users, *systems) for f in python.user_folders + python.site_folders]
     start = _START.format(
         fallback=str(shims / FALLBACK),
-        modules=[str(shims / FALLBACK)],
-        petrel=ours,
         prefix=str(prefix),
         own=[folder for folder in dict.fromkeys(own) if folder not in (*ours, *system)],
         cache_tag=sys.implementation.cache_tag,

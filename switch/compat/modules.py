@@ -58,7 +58,7 @@ if sys.implementation.cache_tag == {cache_tag!r}:
 
     sys.path.remove({fallback!r})
     if not petrel_imports.is_lending():
-        petrel_imports.lend([{fallback!r}], {folders!r})
+        petrel_imports.lend([{fallback!r}])
         sys.path += [folder for folder in {folders!r} if folder not in sys.path]
 
 # This module hides the system's own of the same name, so run that too.

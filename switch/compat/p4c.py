@@ -1,5 +1,7 @@
 """p4c, p4c-bm2-ss and p4test: p4c's flags, for `petrel compile`."""
 
+from __future__ import annotations
+
 import argparse
 import os
 import re
@@ -7,11 +9,15 @@ import sys
 import tempfile
 from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from interpreter.diagnostics import InputError, Span
 from interpreter.syntax import EXTENSIONS, SourceOptions
 from interpreter.version import __version__
 from switch.compat.flags import add_ignored_flags, ignored_note
+
+if TYPE_CHECKING:
+    from interpreter.load import LoadedProgram
 
 _IGNORED_SWITCHES = (
     "-g -v --verbose --ndebug --emit-externs --nocpp --testJson --disable-inlining "
@@ -94,10 +100,14 @@ def _read_flags(program: str, words: list[str]) -> argparse.Namespace:
     return given
 
 
-def _compile(given: argparse.Namespace, output: str | None, preprocessed: Path | None) -> int:
-    from interpreter.load import load_file
-    from switch.commands.compile import write_outputs
+def load_program(program: str, words: list[str]) -> LoadedProgram:
+    """Read p4c's flags and compile the source that they name, printing its warnings."""
+    given = _read_flags(program, words)
+    _check_flags(given)
+    return _load(given)
 
+
+def _check_flags(given: argparse.Namespace) -> None:
     if not given.language.endswith("16"):
         raise InputError(P4_14_ADVICE, Span(given.source))
     if given.target.startswith("tofino"):
@@ -105,25 +115,38 @@ def _compile(given: argparse.Namespace, output: str | None, preprocessed: Path |
     if given.target != "bmv2":
         problem = f"Petrel stands in for the target bmv2, not {given.target}"
         raise InputError(problem, Span(given.source))
+    if given.pp and os.path.realpath(given.pp) == os.path.realpath(given.source):
+        raise InputError("--pp would overwrite the program itself", Span(given.pp))
     if note := ignored_note(given.ignored):
         print(note, file=sys.stderr)
-    if given.pp or given.parse_only:
-        printed = _as_parsed(given)
-        if given.pp:
-            if os.path.realpath(given.pp) == os.path.realpath(given.source):
-                raise InputError("--pp would overwrite the program itself", Span(given.pp))
-            _write(Path(given.pp), printed.encode(errors="replace"))
-        if given.parse_only:
-            return 0
+
+
+def _load(given: argparse.Namespace) -> LoadedProgram:
+    from interpreter.load import load_file
+
     loaded = load_file(given.source, _source_options(given))
-    if given.preprocess_only:
-        print(loaded.text)
-        return 0
-    warnings = () if given.hide_warnings else loaded.warnings
+    warnings = () if given.hide_warnings or given.preprocess_only else loaded.warnings
     for warning in warnings:
         print(warning.render(), file=sys.stderr)
     if warnings and given.warnings_fail:
         raise InputError("--Werror makes these warnings errors", Span(given.source))
+    return loaded
+
+
+def _compile(given: argparse.Namespace, output: str | None, preprocessed: Path | None) -> int:
+    from switch.commands.compile import write_outputs
+
+    _check_flags(given)
+    if given.pp or given.parse_only:
+        printed = _as_parsed(given)
+        if given.pp:
+            _write(Path(given.pp), printed.encode(errors="replace"))
+        if given.parse_only:
+            return 0
+    loaded = _load(given)
+    if given.preprocess_only:
+        print(loaded.text)
+        return 0
     if preprocessed is not None:
         _write(preprocessed, loaded.text.encode())
     write_outputs(loaded, output, [path for path in given.p4runtime_files.split(",") if path])
@@ -139,10 +162,10 @@ def _compile(given: argparse.Namespace, output: str | None, preprocessed: Path |
 def _as_parsed(given: argparse.Namespace) -> str:
     from interpreter.syntax import parse_file
     from interpreter.targets.registry import include_dirs
-    from switch.commands.parse import _to_source_with_includes
+    from switch.commands.parse import to_source_with_includes
 
     options = replace(_source_options(given), builtin_dirs=tuple(map(str, include_dirs())))
-    return _to_source_with_includes(parse_file(given.source, options).program, options)
+    return to_source_with_includes(parse_file(given.source, options).program, options)
 
 
 def _source_options(given: argparse.Namespace) -> SourceOptions:

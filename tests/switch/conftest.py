@@ -4,6 +4,7 @@ import subprocess
 import pytest
 
 from tests.support.network import PETREL
+from tests.support.student import new_student
 
 
 @pytest.fixture(scope="session")
@@ -15,3 +16,9 @@ def shims(tmp_path_factory):
     shell = ["sh", "-c", script, "-", directory, *PETREL]
     output = subprocess.check_output(shell, env=environment, text=True)
     return dict(setting.split("=", 1) for setting in output.split("\0") if setting)
+
+
+@pytest.fixture(scope="session")
+def student():
+    with new_student() as made:
+        yield made

@@ -33,18 +33,15 @@ MININET_ADVICE = (
     "or run the lab's topology with `petrel lab`, which needs none"
 )
 
-_petrel_folders: list[str] = []
 
-
-def lend(modules: Sequence[str], petrel: Sequence[str]) -> None:
-    """`modules` are folders of stand-ins, and `petrel` those of Petrel's own installation."""
-    _petrel_folders[:] = petrel
+def lend(modules: Sequence[str]) -> None:
+    """`modules` are folders of stand-ins."""
     sys.meta_path.insert(0, _FirstChoice(modules))
     sys.meta_path.append(_LastResort(modules))
 
 
 def is_lending() -> bool:
-    return bool(_petrel_folders)
+    return any(isinstance(finder, _LastResort) for finder in sys.meta_path)
 
 
 class _FirstChoice:
@@ -53,16 +50,10 @@ class _FirstChoice:
 
     def find_spec(self, name: str, *_: object, **__: object) -> ModuleSpec | None:
         if name == "p4":
-            for folder in sys.path:
-                found = PathFinder.find_spec(name, [folder])
-                if found and found.origin and _can_load(found.origin):
-                    return found
-                if found and not found.origin and _has_messages(os.path.join(folder, name)):
-                    return PathFinder.find_spec(name, [folder])
-            return PathFinder.find_spec(name, self._modules)
+            working = [f for f in sys.path if _holds_working_p4(f)]
+            return PathFinder.find_spec(name, working[:1] or self._modules)
         if name in _PETREL_PACKAGES:
-            found = PathFinder.find_spec(name, [f for f in sys.path if f not in _petrel_folders])
-            return found if found and found.origin else None
+            return PathFinder.find_spec(name, [f for f in sys.path if _holds_namesake(f, name)])
         return None
 
 
@@ -81,51 +72,38 @@ class _LastResort:
         return PathFinder.find_spec(name, [*joined, *self._modules])
 
 
-def _has_messages(package: str) -> bool:
-    """A folder without __init__.py is a package only if it holds more than P4 programs."""
-    is_package = os.path.exists(os.path.join(package, "v1", "p4runtime_pb2.py"))
-    return is_package and _can_load(os.path.join(package, "__init__.py"))
-
-
-def _can_load(origin: str) -> bool:
+def _holds_working_p4(folder: str) -> bool:
     """protobuf 4 refuses what protoc made before 3.19. Trying it would spoil protobuf's pool."""
     try:
-        with open(os.path.join(os.path.dirname(origin), "v1", "p4runtime_pb2.py"), "rb") as file:
+        with open(os.path.join(folder, "p4", "v1", "p4runtime_pb2.py"), "rb") as file:
             is_old = b"_descriptor.Descriptor(" in file.read()
-        return not is_old or import_module("google.protobuf").__version__.startswith("3.")
-    except (OSError, ImportError):
-        return True
+    except OSError:
+        return _holds(folder, "p4")
+    return not is_old or import_module("google.protobuf").__version__.startswith("3.")
+
+
+def _holds(folder: str, name: str) -> bool:
+    """A bare folder of that name, such as one of P4 programs, does not count."""
+    return getattr(PathFinder.find_spec(name, [folder]), "origin", None) is not None
+
+
+def _holds_namesake(folder: str, name: str) -> bool:
+    return _holds(folder, name) and not _holds(folder, "p4runtime_server")
 
 
 def import_from_petrel(name: str) -> ModuleType:
     """Import one of Petrel's modules, even if the lab has taken the name of its package."""
-    if not is_lending():
-        return import_module(name)
-    theirs = {top: sys.modules.pop(top) for top in _PETREL_PACKAGES if _is_foreign(top)}
     path = sys.path[:]
-    hidden = [top for top in _PETREL_PACKAGES if _is_foreign_on_path(top)]
-    if hidden:
-        sys.path[:] = [f for f in path if f in _petrel_folders or not _holds_any(f, hidden)]
+    taken = [top for top in _PETREL_PACKAGES if any(_holds_namesake(f, top) for f in path)]
+    theirs = {top: sys.modules.pop(top) for top in taken if top in sys.modules}
+    sys.path[:] = [f for f in path if not any(_holds_namesake(f, top) for top in taken)]
     try:
         return import_module(name)
     finally:
         sys.path[:] = path
-        for top in hidden:
+        for top in taken:
             sys.modules.pop(top, None)
         sys.modules.update(theirs)
-
-
-def _is_foreign(top: str) -> bool:
-    origin = getattr(sys.modules.get(top), "__file__", None)
-    return bool(origin) and os.path.dirname(os.path.dirname(str(origin))) not in _petrel_folders
-
-
-def _is_foreign_on_path(top: str) -> bool:
-    return any(f not in _petrel_folders and _holds_any(f, [top]) for f in sys.path)
-
-
-def _holds_any(folder: str, names: Sequence[str]) -> bool:
-    return any(getattr(PathFinder.find_spec(name, [folder]), "origin", None) for name in names)
 
 
 def explain_failures() -> None:

@@ -97,7 +97,8 @@ def _labs_among(processes: list[Path]) -> Iterator[RunningLab]:
                     for name, network in described["hosts"].items()
                 }
                 nodes |= dict.fromkeys(described["switches"], root)
-                nodes |= {name: Node(shell, environment) for name, shell in _shells(processes)}
+                shells = sorted(_shells(processes), key=lambda s: (s[0][:1], len(s[0]), s[0]))
+                nodes |= {name: Node(shell, environment) for name, shell in shells}
                 nodes.setdefault(ROOT_NODE, root)
                 yield RunningLab(int(process.name), described["folder"], nodes)
 
@@ -145,7 +146,10 @@ def run_on(lab: RunningLab, name: str, command: Sequence[str]) -> int:
         become(command, environment)
 
     with terminal_restored():
-        return wait_for(fork(start))
+        status = wait_for(fork(start))
+    if status > 128 and not Path("/proc/1/ns/pid").exists():
+        print("\npetrel: the lab has ended", file=sys.stderr)
+    return status
 
 
 def _enter(node: Node, name: str) -> None:

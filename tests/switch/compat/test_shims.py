@@ -15,7 +15,7 @@ import pytest
 
 from interpreter.diagnostics import InputError
 from switch.compat.install import write_shims
-from switch.compat.simple_switch import read_flags
+from switch.compat.simple_switch import read_flags, without_missing_interfaces
 from switch.daemon.settings import PortSpec
 from tests.support.network import PETREL, TIMEOUT, Network, Process, wait_until
 from tests.support.paths import DATA
@@ -267,3 +267,36 @@ def test_an_interpreter_whose_path_has_spaces(tmp_path, monkeypatch):
     monkeypatch.setattr(sys, "executable", str(python))
     write_shims(tmp_path / "shims")
     assert run(None, tmp_path, tmp_path / "shims" / "p4c", "-V").stdout.startswith("p4c (petrel ")
+
+
+def test_a_missing_interface_is_a_warning(capsys):
+    settings, _ = read_flags(["--no-p4", "-i", "1@lo", "-i", "2@no-such"], grpc=False)
+    assert without_missing_interfaces(settings).ports == (PortSpec(1, "lo"),)
+    assert "warning: there is no interface named no-such" in capsys.readouterr().err
+
+
+def test_p4test_checks_and_prints(shims, tmp_path):
+    assert run(shims, tmp_path, "p4test", "--pp", "again.p4", WIRES).returncode == 0
+    assert [path.name for path in tmp_path.iterdir()] == ["again.p4"]
+    printed = (tmp_path / "again.p4").read_text()
+    assert "#include <v1model.p4>" in printed
+    (tmp_path / "wrong.p4").write_text(printed.replace("= port", "= prot"))
+    assert run(shims, tmp_path, "p4test", "--parse-only", "wrong.p4").returncode == 0
+    assert "prot" in run(shims, tmp_path, "p4test", "wrong.p4").stderr
+
+
+def test_the_cli_of_a_build_tree_is_run_and_imported(lab, shims):
+    tree = Path(shims["PATH"].partition(":")[0])
+    ask = {"input": "show_tables\n"}
+    port = lab.thrift_port
+    for command in (
+        [sys.executable, tree / "tools/runtime_CLI.py", "--json", "x", "--thrift-port", port],
+        [tree / "targets/simple_switch/sswitch_CLI", "wires.json", port],
+    ):
+        assert "In.wires" in lab.run(*command, **ask).stdout
+    script = f"""
+import sys; sys.path.insert(0, "{tree}/tools")
+from runtime_CLI import *
+services = RuntimeAPI.get_thrift_services(PreType.SimplePre)
+RuntimeAPI(PreType.SimplePre, *thrift_connect("localhost", {port}, services)).do_show_tables("")"""
+    assert "In.wires" in run(None, tree, sys.executable, "-c", script).stdout
