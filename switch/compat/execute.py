@@ -4,7 +4,6 @@ import os
 import re
 import shlex
 import signal
-import socket
 import sys
 import time
 from collections.abc import Sequence
@@ -18,6 +17,7 @@ from switch.compat.install import write_shims
 from switch.compat.lab_python import make_lab_python
 from switch.compat.main import PROGRAMS
 from switch.compat.mounts import WORK
+from switch.network.lab import linux
 from switch.network.lab.attach import announce, become, wait_for
 from switch.network.lab.sandbox import fork, run_in_sandbox
 
@@ -47,7 +47,7 @@ def execute(command: Sequence[str], *, own_network: bool, own_tmp: bool) -> int:
                 mounts.make_tmp_private(named)
             mounts.make_hosts_file_private()
             if own_network:
-                _bring_up_loopback()
+                linux.bring_up_loopback()
             environment = _install()
         except OSError as error:
             raise InputError(f"cannot prepare the lab: {error}") from None
@@ -72,13 +72,6 @@ def _is_real_root() -> bool:
     """In the user namespace that we make, one user is all there is."""
     mapped_users = Path("/proc/self/uid_map").read_text().split()[2]
     return os.geteuid() == 0 and mapped_users != "1"
-
-
-def _bring_up_loopback() -> None:
-    from switch.ports.interface import bring_up
-
-    with socket.socket() as any_socket:
-        bring_up(any_socket, "lo")
 
 
 def _install() -> dict[str, str]:

@@ -1,7 +1,10 @@
 """The system calls for namespaces that Python 3.11's `os` does not have."""
 
 import ctypes
+import fcntl
 import os
+import socket
+import struct
 
 CLONE_NEWNS = 0x0002_0000
 CLONE_NEWUTS = 0x0400_0000
@@ -25,6 +28,8 @@ _PR_SET_PDEATHSIG = 1
 _PR_CAP_AMBIENT = 47
 _PR_CAP_AMBIENT_RAISE = 2
 _CAPABILITY_VERSION_3 = 0x2008_0522
+_SIOCSIFFLAGS = 0x8914
+_IFF_UP = 0x1
 
 _libc = ctypes.CDLL(None, use_errno=True)
 
@@ -42,6 +47,11 @@ def mount(
 ) -> None:
     names = map(os.fsencode, (source or filesystem, target, filesystem))
     _check(_libc.mount(*names, ctypes.c_ulong(flags), os.fsencode(data) if data else None))
+
+
+def bring_up_loopback() -> None:
+    with socket.socket() as any_socket:
+        fcntl.ioctl(any_socket, _SIOCSIFFLAGS, struct.pack("16sH22x", b"lo", _IFF_UP))
 
 
 def signal_on_parent_death(signal_number: int) -> None:
