@@ -16,7 +16,7 @@ from interpreter.pipeline import EngineName
 from interpreter.plugins import load_plugins
 from interpreter.runtime.options import TargetOptions
 from interpreter.state.snapshot import Record, restore_state
-from switch.control.entries import load_entries
+from switch.daemon.entries_files import apply_entries_files
 from switch.inputs.link_settings import LinkSettings
 from switch.inputs.located_json import choose_from
 from switch.network.topology import Command, End, Switch, Topology
@@ -218,8 +218,9 @@ class Fabric:
             if saved is not None:
                 restore_state(pipeline.state, saved)
             else:
-                for path in switch.entries:
-                    load_entries(pipeline.state, path)
+                files, lenient = switch.entries, switch.skips_bad_commands
+                for warning in apply_entries_files(pipeline.state, files, lenient):
+                    self._warn(warning)
         self._nodes[switch.name] = SwitchNode(simulator, switch.name, pipeline, switch.cpu_port)
 
     def _join(self, first: Port, second: Port, settings: LinkSettings) -> Link:

@@ -56,7 +56,7 @@ class SwitchNode(BaseNode):
             pipeline.state.ports.attached = set() if cpu_port is None else {cpu_port}
             if any(table.hit_times for table in pipeline.state.tables.values()):
                 simulator.ageing.append(self)
-        if self._native and hasattr(self._native, "instance_address"):
+        if self._native and hasattr(self._native, "queue_depth_address"):
             simulator.compile()
             # A plugin reads the clock and raises its errors as Python's own calls make it.
             if not self._native.needs_python:
