@@ -8,25 +8,11 @@ control-plane tools read.
 from __future__ import annotations
 
 import json
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, NamedTuple
 
-from interpreter.bmv2.document import Node
 from interpreter.control_sections import control_sections
+from interpreter.load import FORMAT_VERSION, OWN_SECTION, LoadedProgram
 from interpreter.state import State
 from interpreter.version import __version__
-
-if TYPE_CHECKING:
-    from interpreter.load import LoadedProgram
-
-FORMAT_VERSION = 1
-_OWN_SECTION = "petrel"
-
-
-class EmbeddedSource(NamedTuple):
-    name: str
-    text: str
-    extensions: frozenset[str]
 
 
 def write_device_config(loaded: LoadedProgram, state: State | None) -> str:
@@ -44,20 +30,4 @@ def write_device_config(loaded: LoadedProgram, state: State | None) -> str:
         "source": loaded.text,
     }
     sections = control_sections(loaded.program, state) if state else {}
-    return json.dumps({_OWN_SECTION: own, **sections}, indent=1) + "\n"
-
-
-def embedded_source(
-    document: Mapping[str, object], name: str = "device config"
-) -> EmbeddedSource | None:
-    """The program in a device config; None for any other document. `name` is for errors."""
-    own = Node(document, name)[_OWN_SECTION]
-    if not own:
-        return None
-    if own["format"].integer(1) > FORMAT_VERSION:
-        raise own["format"].error(
-            f"this device config has format {own['format'].value}, and Petrel {__version__} reads "
-            f"up to {FORMAT_VERSION}; upgrade Petrel, or compile the program again"
-        )
-    extensions = frozenset(extension.text() for extension in own["extensions"].items())
-    return EmbeddedSource(own["name"].text(), own["source"].text(), extensions)
+    return json.dumps({OWN_SECTION: own, **sections}, indent=1) + "\n"

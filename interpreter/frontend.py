@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 
 from interpreter import ir
 from interpreter.check import check_program
@@ -12,7 +13,7 @@ from interpreter.check.command_line import options_in, treat_warnings
 from interpreter.check.flow import flow_warnings
 from interpreter.diagnostics import REPEATED_NAME, CompileError, Diagnostic, Span
 from interpreter.syntax import Parsed, SourceOptions, parse_text
-from interpreter.syntax.includes import folder_of_own_copies, read_source
+from interpreter.syntax.includes import builtin_file_declaring, folder_of_own_copies, read_source
 from interpreter.syntax.limits import without_garbage_collection
 from interpreter.targets import registry
 
@@ -65,7 +66,9 @@ def with_builtins(options: SourceOptions) -> SourceOptions:
 
 
 def _compile(parsed: Parsed, options: SourceOptions) -> Compilation:
-    program, found, other_routines = check_program(parsed.program)
+    program, found, other_routines = check_program(
+        parsed.program, partial(builtin_file_declaring, options=options)
+    )
     diagnostics = [*parsed.warnings, *found]
     if not _has_error(diagnostics):
         diagnostics.extend(flow_warnings(program, other_routines))

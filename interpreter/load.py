@@ -11,10 +11,13 @@ from typing import TYPE_CHECKING, Any
 from interpreter import ir
 from interpreter.diagnostics import Diagnostic, InputError, Span
 from interpreter.textfile import decode_text, read_text
+from interpreter.version import __version__
 
 if TYPE_CHECKING:
     from interpreter.syntax import SourceOptions
 
+# Of a device config: the member that holds the source, and the version of its form.
+OWN_SECTION, FORMAT_VERSION = "petrel", 1
 _STRING_OR_COMMENT = re.compile(r"""("(?:[^"\\]++|\\.)*+"?)|//[^\n]*|/\*.*?(?:\*/|\Z)""", re.DOTALL)
 
 
@@ -58,14 +61,20 @@ def _is_json(text: str, name: str) -> bool:
 
 def _load_json(text: str, name: str) -> LoadedProgram:
     # Each form imports only its own reader, for the sake of start-up time.
-    from interpreter.device_config import embedded_source
+    from interpreter.bmv2 import raise_json
+    from interpreter.bmv2.document import Node
 
     document = _parse_json(text, name)
-    if (embedded := embedded_source(document, name)) is not None:
-        return _load_sealed(embedded.text, embedded.name, embedded.extensions)
-    from interpreter.bmv2 import raise_json
-
-    return LoadedProgram(raise_json(document, name), name, text, is_bmv2_json=True)
+    own = Node(document, name)[OWN_SECTION]
+    if not own:
+        return LoadedProgram(raise_json(document, name), name, text, is_bmv2_json=True)
+    if own["format"].integer(1) > FORMAT_VERSION:
+        raise own["format"].error(
+            f"this device config has format {own['format'].value}, and Petrel {__version__} reads "
+            f"up to {FORMAT_VERSION}; upgrade Petrel, or compile the program again"
+        )
+    extensions = frozenset(extension.text() for extension in own["extensions"].items())
+    return _load_sealed(own["source"].text(), own["name"].text(), extensions)
 
 
 def _load_sealed(text: str, name: str, extensions: frozenset[str] = frozenset()) -> LoadedProgram:

@@ -2,6 +2,8 @@
 
 import codecs
 import os
+from functools import partial
+from itertools import islice
 
 from interpreter.diagnostics import InputError, Span
 
@@ -38,7 +40,9 @@ def read_bytes(path: str | os.PathLike[str]) -> bytes:
     place = Span(os.fspath(path))
     try:
         with open(path, "rb") as file:
-            data = file.read(MAX_FILE_BYTES + 1)
+            # In pieces: one read would first allocate as much as the limit.
+            pieces = iter(partial(file.read, 1 << 20), b"")
+            data = b"".join(islice(pieces, (MAX_FILE_BYTES >> 20) + 1))
     except OSError as error:
         raise InputError(f"cannot read the file: {error.strerror}", place) from None
     if len(data) > MAX_FILE_BYTES:

@@ -4,10 +4,10 @@ A declaration that is generic, or that takes compile-time arguments, is checked 
 (`Context.abstract`), and again for each use with those arguments bound. Only the second pass
 leaves anything in the program. Section numbers are those of P4_16 1.2.5.
 
-The language is recursive, and so these modules are: they import one another as modules, not by
-name, wherever the import would be circular.
+Expressions, statements and declarations contain one another. A module checks such a part through
+its `Context`, so that imports point one way.
 """
 
-from interpreter.check.program import check_program
+from interpreter.check.program import check_program, index_program
 
-__all__ = ["check_program"]
+__all__ = ["check_program", "index_program"]

@@ -5,19 +5,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from interpreter import ir
-from interpreter.check import (
-    arguments,
-    declarations,
-    generics,
-    routines,
-)
+from interpreter.check import generics, routines
 from interpreter.check.context import Context
-from interpreter.check.model import (
-    ObjectSymbol,
-    Overload,
-    Signature,
-    Unknown,
-)
+from interpreter.check.model import ObjectSymbol, Overload, Signature, Unknown
 from interpreter.check.reporting import note
 from interpreter.diagnostics import Span
 from interpreter.syntax import tree
@@ -38,7 +28,7 @@ def implement(
     methods = {}
     for node in initializer or ():
         if isinstance(node, tree.Instance):
-            declarations.declare_all(context, (node,))
+            context.check_declarations((node,))
             continue
         inner = context.nested()
         signature = routines.check_signature(inner, node)
@@ -60,7 +50,7 @@ def implement(
     for method in missing:
         if initializer is None or not ir.find_annotation(method.annotations, "optional"):
             message = f"this instance must implement the abstract method '{method.name}'"
-            context.report.error(message, span, arguments.declared_here(method))
+            context.report.error(message, span, method.declared_here)
     return methods
 
 

@@ -6,7 +6,6 @@ from interpreter import ir
 from interpreter.check import (
     constants,
     conversions,
-    expressions,
     names,
     type_limits,
     type_resolution,
@@ -25,7 +24,7 @@ _HEADER_METHODS = ("isValid", "setValid", "setInvalid")
 
 
 def member(context: Context, node: tree.Member) -> ir.Expression:
-    return select_member(context, expressions.check(context, node.base), node)
+    return select_member(context, context.check(node.base), node)
 
 
 def select_member(context: Context, base: ir.Expression, node: tree.Member) -> ir.Expression:
@@ -41,6 +40,7 @@ def select_member(context: Context, base: ir.Expression, node: tree.Member) -> i
         raise Rejected(f"{record} has no field '{name}'; a method must be called with '()'", span)
     if not isinstance(record, ir.RecordType):
         raise Rejected(f"{describe(base)} has no fields, so no '{name}'", span)
+    context.note_use(node.name_span, name, record.span, is_member=True)
     type_ = field_type(context, record, name, span)
     if isinstance(record, ir.TaggedUnionType):
         raise Rejected(f"field '{name}' of the union {record} can be read only by a switch", span)
@@ -117,12 +117,13 @@ def type_member(context: Context, node: tree.TypeMember) -> ir.Expression:
     if node.name not in type_.members:
         hint = suggest(node.name, type_.members)
         raise Rejected(f"{type_} has no member '{node.name}'{hint}", node.span)
+    context.note_use(node.name_span, node.name, type_.span, is_member=True)
     return ir.Constant(type_, type_.members[node.name], span=node.span)
 
 
 def index(context: Context, node: tree.Index) -> ir.Expression:
-    base = expressions.check_settled(context, node.base)
-    position = conversions.underlying(expressions.check(context, node.index))
+    base = conversions.check_settled(context, node.base)
+    position = conversions.underlying(context.check(node.index))
     if not isinstance(base.type, ir.ArrayType | ir.TupleType):
         hint = "; one bit is written [n:n]" if isinstance(base.type, ir.BitsType) else ""
         if isinstance(base.type, ir.ObjectType):
@@ -154,17 +155,17 @@ def _require_within(position: int, size: int, type_: ir.Type, span: Span) -> Non
 
 
 def bit_slice(context: Context, node: tree.Slice | tree.OffsetSlice) -> ir.Expression:
-    base = conversions.underlying(expressions.check(context, node.base))
+    base = conversions.underlying(context.check(node.base))
     if not constants.is_numeric(base.type):
         raise Rejected(f"only a number can be sliced, not {describe(base)}", node.span)
-    low = conversions.underlying(expressions.check(context, node.low))
+    low = conversions.underlying(context.check(node.low))
     if isinstance(node, tree.Slice):
-        high = constants.integer(expressions.check(context, node.high), "a bound of a slice")
+        high = constants.integer(context.check(node.high), "a bound of a slice")
         width = high - constants.integer(low, "a bound of a slice") + 1
         if width < 1:
             raise Rejected("a slice is written [high:low], with the higher bit first", node.span)
     else:
-        width = constants.integer(expressions.check(context, node.width), "the width of a slice")
+        width = constants.integer(context.check(node.width), "the width of a slice")
         if width < 0:
             raise Rejected("the width of a slice cannot be negative", node.span)
         if constants.number(low) is None and (

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 from interpreter import ir
-from interpreter.check import constants, conversions, expressions
+from interpreter.check import constants, conversions
 from interpreter.check.context import Context
 from interpreter.check.reporting import Rejected
 from interpreter.syntax import tree
@@ -68,7 +68,7 @@ def _pairs(
 
 
 def _value(context: Context, node: tree.Annotation, item: tree.Expression) -> ir.AnnotationValue:
-    value = expressions.check(context, item)
+    value = context.check(item)
     if node.structured and value.type not in (ir.INTEGER, ir.STRING, ir.BOOL):
         message = f"@{node.name}[...] takes values of type int, string and bool"
         raise Rejected(f"{message}, not {conversions.describe(value)}", node.span)
@@ -132,7 +132,7 @@ def _one_expression(context: Context, node: tree.Annotation) -> tuple[ir.Annotat
     if node.name == "length":
         return ()
     kinds = context.session.match_kinds
-    kind = expressions.check_as(context, items[0], kinds, "the argument of @match")
+    kind = conversions.check_as(context, items[0], kinds, "the argument of @match")
     return (kinds.member_name(int(kind.value)) or "",) if isinstance(kind, ir.Constant) else ()
 
 

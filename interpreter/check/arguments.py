@@ -10,11 +10,10 @@ from interpreter.check import (
     access,
     constants,
     conversions,
-    expressions,
     generics,
-    signatures,
     type_limits,
     type_resolution,
+    type_rules,
 )
 from interpreter.check.context import Context
 from interpreter.check.model import (
@@ -30,15 +29,11 @@ from interpreter.check.model import (
     Unknown,
     Untyped,
 )
-from interpreter.check.reporting import Rejected, note, suggest
-from interpreter.diagnostics import Diagnostic, Span, counted
+from interpreter.check.reporting import Rejected, suggest
+from interpreter.diagnostics import Span, counted
 from interpreter.syntax import tree
 
 Written = Sequence[tree.Argument]
-
-
-def declared_here(signature: Signature) -> Diagnostic:
-    return note(f"it is declared as {signature}", signature.span)
 
 
 def choose_overload(candidates: Sequence[Signature], written: Written, span: Span) -> int:
@@ -50,10 +45,10 @@ def choose_overload(candidates: Sequence[Signature], written: Written, span: Spa
         return fitting[0]
     name = candidates[0].name
     if fitting:
-        notes = [declared_here(candidates[position]) for position in fitting]
+        notes = [candidates[position].declared_here for position in fitting]
         raise Rejected(f"this call of '{name}' is ambiguous; name the arguments", span, *notes)
     message = f"no declaration of '{name}' takes these {counted(len(written), 'argument')}"
-    raise Rejected(message, span, *map(declared_here, candidates))
+    raise Rejected(message, span, *(each.declared_here for each in candidates))
 
 
 def _fits(signature: Signature, written: Written) -> bool:
@@ -90,11 +85,11 @@ def _pair(signature: Signature, written: Written, span: Span) -> dict[str, tree.
         if argument.name is None and position >= len(declared):
             takes = counted(len(declared), "argument")
             message = f"'{signature.name}' takes {takes}, not {len(written)}"
-            raise Rejected(message, span, declared_here(signature))
+            raise Rejected(message, span, signature.declared_here)
         name = argument.name or declared[position]
         if name not in declared:
             message = f"'{signature.name}' has no parameter '{name}'{suggest(name, declared)}"
-            raise Rejected(message, argument.span, declared_here(signature))
+            raise Rejected(message, argument.span, signature.declared_here)
         if name in paired:
             raise Rejected(f"argument '{name}' is given twice", argument.span)
         paired[name] = argument.value
@@ -106,6 +101,9 @@ def gather(
 ) -> list[Given]:
     """Check the arguments, in the caller's order, and solve the unknowns that they determine."""
     paired = _pair(signature, written, span)
+    for argument in written:
+        if argument.name:
+            context.note_use(argument.span, argument.name, signature.span, is_member=True)
     parameters = {parameter.name: parameter for parameter in signature.parameters}
     if bindings:
         for name, parameter in parameters.items():
@@ -115,7 +113,7 @@ def gather(
     for parameter in omitted:
         if parameter.required:
             message = f"'{signature.name}' needs an argument for its parameter '{parameter.name}'"
-            raise Rejected(message, span, declared_here(signature))
+            raise Rejected(message, span, signature.declared_here)
     given: list[Given] = []
     for name, node in paired.items():
         with context.report:
@@ -145,10 +143,10 @@ def _check_written(
             message = f"'_' is allowed only for an 'out' parameter, which '{parameter.name}' is not"
             raise Rejected(message, node.span)
         return Given(parameter, None, node.span)
-    value = expressions.check(context, node, parameter.type)
+    value = context.check(node, parameter.type)
     if "out" in parameter.direction:
         what = f"the '{parameter.direction}' argument '{parameter.name}' of '{signature.name}'"
-        access.require_writable(context, node, value, what, declared_here(signature))
+        access.require_writable(context, node, value, what, signature.declared_here)
         value = access.writable(value)
     return Given(parameter, value, node.span)
 
@@ -161,7 +159,7 @@ def _omitted(
     scope = Scope(signature.scope)
     for variable, type_ in bindings.items():
         scope.symbols[variable.name] = TypeSymbol(span, type_)
-    value = expressions.check(replace(context, scope=scope, within=""), parameter.default)
+    value = replace(context, scope=scope, within="").check(parameter.default)
     generics.infer(context, parameter.type, value)
     return Given(parameter, value, span)
 
@@ -211,7 +209,7 @@ def finish(context: Context, name: str, given: Given, run_time_data: bool = Fals
     if type_ is DONT_CARE:
         message = f"the type of parameter '{parameter.name}' of '{name}' was left as '_'"
         raise Rejected(message, given.span)
-    if fault := signatures.direction_fault(parameter.direction, type_):
+    if fault := type_rules.direction_fault(parameter.direction, type_):
         raise Rejected(f"parameter '{parameter.name}' of '{name}': {fault}", given.span)
     if value is not None:
         what = f"argument '{parameter.name}' of '{name}'"

@@ -9,13 +9,10 @@ from interpreter import ir
 from interpreter.check import (
     annotating,
     arguments,
-    declarations,
     generics,
-    instances,
     object_types,
     parsers,
     signatures,
-    statements,
 )
 from interpreter.check.context import Context
 from interpreter.check.model import (
@@ -79,7 +76,7 @@ def instantiate(
         variable if argument is DONT_CARE else argument
         for variable, argument in symbol.bindings(type_).items()
     ]
-    inner = _inside(instances.enter(context, span), node)
+    inner = _inside(context.for_instance(span), node)
     context.session.uninstantiated.pop(id(node), None)
     inner.prefix = f"{name}."
     cause = f"in the instance of '{symbol.name}' made here"
@@ -123,13 +120,13 @@ def _check_block(
     marks: ir.Annotations,
 ) -> ir.Parser | ir.Control:
     inner = replace(context.nested(), instances=[], declared=[])
-    variables = declarations.declare_all(inner, node.locals)
+    variables = inner.check_declarations(node.locals)
     externs = tuple(inner.instances)
     if isinstance(node, tree.Parser):
         states = parsers.check_states(inner, node)
         return ir.Parser(
             name, parameters, variables, states, externs, annotations=marks, span=node.span
         )
-    body = variables + statements.check_body(inner, node.body)
+    body = variables + inner.check_body(node.body)
     declared = tuple(inner.declared)
     return ir.Control(name, parameters, body, externs, declared, annotations=marks, span=node.span)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from interpreter import ir
-from interpreter.check import access, constants, conversions, expressions, type_rules
+from interpreter.check import access, constants, conversions, type_rules
 from interpreter.check.context import Context
 from interpreter.check.model import Deferred, Effect
 from interpreter.check.reporting import Rejected, suggest
@@ -57,7 +57,7 @@ def _shift_count(context: Context, node: tree.Call, name: str) -> int:
     written = node.arguments
     if len(written) != 1 or written[0].name not in (None, "count") or node.type_arguments:
         raise Rejected(f"'{name}' takes one argument, 'count'", node.span)
-    value = expressions.check(context, written[0].value)
+    value = context.check(written[0].value)
     positions = constants.instance_integer(context, value, f"the count of '{name}'") or 0
     if positions < 0:
         raise Rejected(f"the count of '{name}' cannot be negative", value.span)

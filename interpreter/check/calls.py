@@ -11,7 +11,6 @@ from interpreter.check import (
     builtin_methods,
     constants,
     core_library,
-    expressions,
     generics,
     instances,
     names,
@@ -46,7 +45,7 @@ def check(context: Context, node: tree.Call, hint: ir.Type | None) -> ir.Express
     elif isinstance(callee, tree.TypeMember):
         result = _call_type_member(context, node, callee)
     else:
-        expressions.check(context, callee)
+        context.check(callee)
         raise Rejected("only a function, an action or a method can be called", node.span)
     if isinstance(result, ir.Call):
         routines.note_call(context, result)
@@ -87,6 +86,10 @@ def _bind(
 ) -> tuple[list[Given], tuple[ir.Type, ...], ir.Type]:
     """The finished arguments, the type arguments and the type of the result."""
     name, span = signature.name, node.span
+    if not isinstance(node.callee, tree.Member):
+        context.note_use(node.callee.span, name, signature.span)
+    elif name == node.callee.name:
+        context.note_use(node.callee.name_span, name, signature.span)
     names.warn_if_deprecated(context, name, signature.annotations, node.callee.span)
     own = arguments.type_arguments(context, signature, node.type_arguments, span)
     bindings = {**outer, **own}
@@ -171,15 +174,10 @@ def _call_extern(
     return core_library.check_call(context, call)
 
 
-def table_named(context: Context, node: tree.Expression) -> TableSymbol | None:
-    symbol = names.find(context, node)
-    return symbol if isinstance(symbol, TableSymbol) else None
-
-
 def _call_member(
     context: Context, node: tree.Call, callee: tree.Member, hint: ir.Type | None
 ) -> ir.Expression:
-    if table := table_named(context, callee.base):
+    if table := names.table_named(context, callee.base):
         if callee.name != "apply":
             message = f"a table has no method '{callee.name}'; its only method is 'apply'"
             raise Rejected(message, callee.span)
@@ -187,9 +185,7 @@ def _call_member(
         _require_apply_allowed(context, "table", node.span)
         return ir.ApplyTable(ir.APPLY_RESULT, table.table, span=node.span)
     only_measured = callee.name in builtin_methods.SIZES
-    receiver = expressions.check(
-        replace(context, dead=True) if only_measured else context, callee.base
-    )
+    receiver = (replace(context, dead=True) if only_measured else context).check(callee.base)
     if isinstance(receiver, Construction):
         receiver = _instance(context, receiver, receiver.symbol.name)
     if not isinstance(receiver.type, ir.ObjectType):

@@ -3,24 +3,51 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import MutableMapping
+from collections.abc import Callable, Iterable, MutableMapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from interpreter import ir
-from interpreter.check.model import (
-    BrokenSymbol,
-    ObjectSymbol,
-    Origin,
-    Scope,
-    Symbol,
-)
+from interpreter.check.model import BrokenSymbol, ObjectSymbol, Origin, Scope, Symbol
 from interpreter.check.reporting import Reporter
 from interpreter.diagnostics import Span
+from interpreter.syntax import tree
+
+MAX_INSTANCES = 10_000
+MAX_INSTANCE_DEPTH = 64
+
+
+class Judgments(NamedTuple):
+    """The way in for each of the language's three recursive categories."""
+
+    expression: Callable[[Context, tree.Expression, ir.Type | None], ir.Expression]
+    statements: Callable[[Context, Iterable[tree.Statement]], ir.Block]
+    declarations: Callable[[Context, Sequence[tree.Node]], ir.Block]
+
+
+class Use(NamedTuple):
+    """`name`, at the start of `span`, means what is declared at `target`, or that one's member."""
+
+    span: Span
+    name: str
+    target: Span
+    is_member: bool = False
+
+
+@dataclass
+class Index:
+    """What the checker has found out about names, for an editor."""
+
+    symbols: dict[Span, Symbol] = field(default_factory=dict)
+    uses: list[Use] = field(default_factory=list)
 
 
 class Session:
-    def __init__(self) -> None:
+    def __init__(self, judgments: Judgments, file_declaring: Callable[[str], str | None]) -> None:
+        self.judgments = judgments
+        # The built-in file that declares a name, to explain a missing `#include`.
+        self.file_declaring = file_declaring
+        self.index: Index | None = None
         self.report = Reporter()
         # Match kinds have a namespace of their own, which any other declaration may hide.
         self.match_kind_scope = Scope()
@@ -85,6 +112,24 @@ class Context:
         """The body of an abstract method is a function's code, even within a parser."""
         return self.block == "parser" and self.within != "function"
 
+    def check(self, node: tree.Expression, hint: ir.Type | None = None) -> ir.Expression:
+        """`hint` is the type wanted, from which a generic call may infer what it returns."""
+        return self.session.judgments.expression(self, node, hint)
+
+    def check_statements(self, nodes: Iterable[tree.Statement]) -> ir.Block:
+        return self.session.judgments.statements(self, nodes)
+
+    def check_body(self, node: tree.Statement) -> ir.Block:
+        """A statement in a scope of its own."""
+        return (self if isinstance(node, tree.Block) else self.nested()).check_statements((node,))
+
+    def check_declarations(self, nodes: Sequence[tree.Node]) -> ir.Block:
+        return self.session.judgments.declarations(self, nodes)
+
+    def note_use(self, span: Span, name: str, target: Span, *, is_member: bool = False) -> None:
+        if self.session.index:
+            self.session.index.uses.append(Use(span, name, target, is_member))
+
     def nested(self) -> Context:
         return replace(self, scope=Scope(self.scope))
 
@@ -93,14 +138,26 @@ class Context:
         never = isinstance(condition, ir.Constant) and condition.value != outcome
         return replace(self, dead=True) if never else self
 
-    def at_top_level(self) -> Context:
-        """A context for the body of a top-level declaration that is being specialised."""
+    def count_instances(self, number: int, span: Span) -> None:
+        self.session.instance_count += number
+        if self.session.instance_count > MAX_INSTANCES:
+            message = f"the program needs more instances than the limit of {MAX_INSTANCES}"
+            self.report.give_up(message, span)
+
+    def for_instance(self, span: Span) -> Context:
+        """The context for one more instance of a block, or specialisation of a function."""
+        self.count_instances(1, span)
+        if self.depth >= MAX_INSTANCE_DEPTH:
+            limit = f"the limit of {MAX_INSTANCE_DEPTH}"
+            self.report.give_up(f"instances and generic calls nest deeper than {limit}", span)
         scope = Scope(self.session.globals)
         return Context(
             self.session, self.report, scope, abstract=self.abstract, depth=self.depth + 1
         )
 
     def declare(self, name: str, symbol: Symbol) -> None:
+        if self.session.index:
+            self.session.index.symbols.setdefault(symbol.span, symbol)
         earlier = self.scope.symbols.get(name)
         if earlier is None:
             self.scope.symbols[name] = symbol

@@ -17,6 +17,7 @@ from interpreter.check.model import (
 )
 from interpreter.check.reporting import Misfit, Rejected, suggest
 from interpreter.diagnostics import Span, counted
+from interpreter.syntax import tree
 
 _BIT = ir.BitsType(1)
 
@@ -167,7 +168,8 @@ def _from_items(context: Context, value: ListLiteral, wanted: ir.Type) -> ir.Exp
 
 def _from_fields(context: Context, value: StructLiteral, wanted: ir.RecordType) -> ir.Expression:
     types = wanted.field_types
-    for name, item in value.fields.items():
+    for (name, item), place in zip(value.fields.items(), value.name_spans, strict=True):
+        context.note_use(place, name, wanted.span, is_member=True)
         if name not in types:
             raise Rejected(f"{wanted} has no field '{name}'{suggest(name, types)}", item.span)
     missing = [name for name in types if name not in value.fields]
@@ -227,3 +229,11 @@ def _can_cast(given: ir.Type, wanted: ir.Type) -> bool:
             return given == wanted.underlying
         return wanted is ir.INTEGER or (wanted is ir.BOOL and given == _BIT)
     return given is ir.BOOL and wanted == _BIT
+
+
+def check_as(context: Context, node: tree.Expression, wanted: ir.Type, what: str) -> ir.Expression:
+    return coerce(context, context.check(node, wanted), wanted, what)
+
+
+def check_settled(context: Context, node: tree.Expression) -> ir.Expression:
+    return settle(context, context.check(node))

@@ -17,9 +17,7 @@ from interpreter.check import (
     type_declarations,
 )
 from interpreter.check.context import Context
-from interpreter.check.model import (
-    BrokenSymbol,
-)
+from interpreter.check.model import BrokenSymbol
 from interpreter.syntax import tree
 
 

@@ -45,15 +45,14 @@ _ADVICE: dict[type[Symbol], str] = {
 
 
 def check(context: Context, node: tree.Expression, hint: ir.Type | None = None) -> ir.Expression:
-    """`hint` is the type wanted, from which a generic call may infer what it returns."""
     span = node.span
     match node:
+        case tree.Integer():
+            return _integer(context, node)
         case tree.Name():
             return _name(context, node)
         case tree.Member():
             return access.member(context, node)
-        case tree.Integer():
-            return _integer(context, node)
         case tree.Call():
             return calls.check(context, node, hint)
         case tree.Binary(symbol, left, right):
@@ -103,15 +102,6 @@ def check(context: Context, node: tree.Expression, hint: ir.Type | None = None) 
     raise Rejected(_MISPLACED[type(node)], span)
 
 
-def check_as(context: Context, node: tree.Expression, wanted: ir.Type, what: str) -> ir.Expression:
-    value = _integer(context, node) if type(node) is tree.Integer else check(context, node, wanted)
-    return conversions.coerce(context, value, wanted, what)
-
-
-def check_settled(context: Context, node: tree.Expression) -> ir.Expression:
-    return conversions.settle(context, check(context, node))
-
-
 def _name(context: Context, node: tree.Name) -> ir.Expression:
     symbol = names.lookup(context, node.name, node.top_level, node.span, ValueSymbol)
     if not isinstance(symbol, ValueSymbol):
@@ -148,4 +138,5 @@ def _struct(context: Context, node: tree.StructExpression) -> StructLiteral:
         if pair.name in fields:
             raise Rejected(f"field '{pair.name}' is given twice", pair.span)
         fields[pair.name] = check(context, pair.value)
-    return StructLiteral(UNTYPED, fields, node.has_dots, span=node.span)
+    names_at = tuple(pair.span for pair in node.fields)
+    return StructLiteral(UNTYPED, fields, node.has_dots, names_at, span=node.span)

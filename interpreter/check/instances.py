@@ -13,10 +13,8 @@ from interpreter.check import (
     blocks,
     constants,
     conversions,
-    expressions,
     generics,
     names,
-    object_types,
     type_resolution,
 )
 from interpreter.check.context import Context
@@ -35,25 +33,6 @@ from interpreter.check.model import (
 from interpreter.check.reporting import Rejected
 from interpreter.diagnostics import Span
 from interpreter.syntax import tree
-
-MAX_INSTANCES = 10_000
-MAX_INSTANCE_DEPTH = 64
-
-
-def enter(context: Context, span: Span) -> Context:
-    """The context for one more instance of a block, or specialisation of a function."""
-    _count_instances(context, 1, span)
-    if context.depth >= MAX_INSTANCE_DEPTH:
-        message = f"instances and generic calls nest deeper than the limit of {MAX_INSTANCE_DEPTH}"
-        context.report.give_up(message, span)
-    return context.at_top_level()
-
-
-def _count_instances(context: Context, number: int, span: Span) -> None:
-    context.session.instance_count += number
-    if context.session.instance_count > MAX_INSTANCES:
-        message = f"the program needs more instances than the limit of {MAX_INSTANCES}"
-        context.report.give_up(message, span)
 
 
 def construct(
@@ -142,7 +121,7 @@ def _check_type_arguments(
     for given, argument in zip(written.arguments, solved.arguments, strict=True):
         if not (isinstance(given, Unknown) and given.optional):
             type_resolution.require_type_argument(context, argument, span)
-    object_types.require_sound_methods(context, solved, span)
+    type_resolution.require_sound_methods(context, solved, span)
 
 
 def _require_match(context: Context, symbol: ObjectSymbol, given: Given) -> None:
@@ -247,10 +226,10 @@ def _array(
     context: Context, node: tree.Instance, written: tree.ArrayType, name: str, marks: ir.Annotations
 ) -> ir.Expression:
     """`Counter(...) name[size];` makes `size` instances."""
-    size = constants.integer(expressions.check(context, written.size), "the size of an array")
+    size = constants.integer(context.check(written.size), "the size of an array")
     if size < 1:
         raise Rejected("an array of instances needs at least one element", written.size.span)
-    _count_instances(context, size, node.span)
+    context.count_instances(size, node.span)
     elements = [
         _instance(context, node, written.element, f"{name}[{position}]", marks)
         for position in range(size)

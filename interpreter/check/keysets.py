@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from interpreter import ir
-from interpreter.check import constants, conversions, expressions, names, operators, type_rules
+from interpreter.check import constants, conversions, names, operators, type_rules
 from interpreter.check.context import Context
 from interpreter.check.model import ValueSetSymbol
 from interpreter.check.reporting import Misfit, Rejected
@@ -69,7 +69,7 @@ def check(
 def _patterns(context: Context, node: tree.Expression, key: ir.Type) -> list[ir.Pattern]:
     if isinstance(node, tree.Integer) and isinstance(key, ir.BitsType):
         # The usual case, in a table of perhaps tens of thousands of entries.
-        return [ir.Pattern("value", (expressions.check_as(context, node, key, "this keyset"),))]
+        return [ir.Pattern("value", (conversions.check_as(context, node, key, "this keyset"),))]
     if isinstance(node, tree.DontCare | tree.Default):
         return [_ANY] * len(scalar_types(key))
     named = names.find(context, node)
@@ -92,7 +92,7 @@ def _patterns(context: Context, node: tree.Expression, key: ir.Type) -> list[ir.
         return [ir.Pattern("mask", _operands(context, "&&&", node.value, node.mask, key))]
     if isinstance(node, tree.Range):
         return [ir.Pattern("range", _operands(context, "..", node.low, node.high, key))]
-    value = expressions.check(context, node)
+    value = context.check(node)
     if isinstance(key, ir.TupleType) and ir.component_types(value.type) is None:
         if len(key.elements) != 1:
             raise _wrong_length(node, 1, len(key.elements))
@@ -149,7 +149,7 @@ def _is_plain_enum(type_: ir.Type) -> bool:
 def _operands(
     context: Context, symbol: str, first: tree.Expression, second: tree.Expression, key: ir.Type
 ) -> tuple[ir.Expression, ...]:
-    values = expressions.check(context, first), expressions.check(context, second)
+    values = context.check(first), context.check(second)
     if not constants.is_numeric(ir.representation(key)) or _is_plain_enum(key):
         raise Rejected(f"'{symbol}' matches numbers, not {key}", first.span)
     if not isinstance(key, ir.NewType):

@@ -5,13 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 from interpreter import ir
-from interpreter.check import (
-    annotating,
-    conversions,
-    expressions,
-    statements,
-    storage,
-)
+from interpreter.check import annotating, conversions, operators, storage
 from interpreter.check.context import Context
 from interpreter.check.reporting import Rejected
 from interpreter.syntax import tree
@@ -27,10 +21,10 @@ def _require_loop_allowed(context: Context, node: tree.For | tree.ForIn) -> None
 
 def check_for(context: Context, node: tree.For) -> ir.Block:
     _require_loop_allowed(context, node)
-    initial = statements.check_all(context, node.initializers)
-    condition = statements.check_condition(context, node.condition)
-    update = statements.check_all(context, node.updates)
-    body = statements.check_body(replace(context, in_loop=True), node.body)
+    initial = context.check_statements(node.initializers)
+    condition = operators.check_condition(context, node.condition)
+    update = context.check_statements(node.updates)
+    body = replace(context, in_loop=True).check_body(node.body)
     return (ir.For(initial, condition, update, body, span=node.span),)
 
 
@@ -38,19 +32,19 @@ def check_for_in(context: Context, node: tree.ForIn) -> ir.Block:
     _require_loop_allowed(context, node)
     outer = replace(context, scope=context.scope.parent or context.scope)
     variable = storage.declare_variable(context, node.variable).variable
-    body = statements.check_body(replace(context, in_loop=True), node.body)
+    body = replace(context, in_loop=True).check_body(node.body)
     if isinstance(node.collection, tree.Range):
         if not isinstance(variable.type, ir.BitsType):
             message = f"a loop over a range counts in bit<W> or int<W>, not {variable.type}"
             raise Rejected(message, variable.span)
-        low = expressions.check_as(
+        low = conversions.check_as(
             outer, node.collection.low, variable.type, "a bound of the range"
         )
-        high = expressions.check_as(
+        high = conversions.check_as(
             outer, node.collection.high, variable.type, "a bound of the range"
         )
         return (ir.ForRange(variable, low, high, body, span=node.span),)
-    collection = expressions.check(outer, node.collection)
+    collection = outer.check(node.collection)
     if not isinstance(collection.type, ir.ArrayType | ir.ListType):
         wanted = ir.ListType(variable.type)
         collection = conversions.coerce(outer, collection, wanted, "the collection of a loop")

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 from interpreter import ir
-from interpreter.diagnostics import Span
+from interpreter.diagnostics import Diagnostic, Span
 from interpreter.syntax import tree
 
 # Types
@@ -92,6 +92,10 @@ class Signature(NamedTuple):
     annotations: ir.Annotations
     span: Span
     abstract: bool = False
+
+    @property
+    def declared_here(self) -> Diagnostic:
+        return Diagnostic("note", f"it is declared as {self}", self.span)
 
     def __str__(self) -> str:
         return f"{self.name}({', '.join(map(str, self.parameters))})"
@@ -263,6 +267,7 @@ class ListLiteral(Untyped):
 class StructLiteral(Untyped):
     fields: dict[str, ir.Expression]
     has_dots: bool = False
+    name_spans: tuple[Span, ...] = ()
 
 
 class DefaultLiteral(Untyped):

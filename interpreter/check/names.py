@@ -6,25 +6,20 @@ from collections.abc import Iterator
 
 from interpreter import ir
 from interpreter.check.context import Context
-from interpreter.check.model import BrokenSymbol, Symbol, TypeSymbol, ValueSymbol
+from interpreter.check.model import BrokenSymbol, Symbol, TableSymbol, TypeSymbol, ValueSymbol
 from interpreter.check.reporting import Rejected, note, suggest
 from interpreter.diagnostics import Span
 from interpreter.syntax import tree
-
-# The names that students most often use without the file that declares them.
-_INCLUDE_FILES = {
-    "core.p4": "NoAction exact ternary lpm verify static_assert packet_in packet_out",
-    "v1model.p4": "V1Switch standard_metadata_t mark_to_drop update_checksum verify_checksum hash "
-    "HashAlgorithm CloneType CounterType MeterType clone clone_preserving_field_list digest "
-    "random register counter meter direct_counter direct_meter range optional selector log_msg",
-}
 
 
 def find(context: Context, node: tree.Node) -> Symbol | None:
     """What `node` names, if it is a name and is declared."""
     if not isinstance(node, tree.Name):
         return None
-    return (context.session.globals if node.top_level else context.scope).find(node.name)
+    symbol = (context.session.globals if node.top_level else context.scope).find(node.name)
+    if symbol:
+        context.note_use(node.span, node.name, symbol.span)
+    return symbol
 
 
 def lookup(
@@ -36,6 +31,7 @@ def lookup(
     if symbol is None:
         similar = [known for known, found in scope.visible() if isinstance(found, wanted)]
         raise _not_declared(context, name, span, similar)
+    context.note_use(span, name, symbol.span)
     if isinstance(symbol, BrokenSymbol):
         raise Rejected
     if symbol.annotations:
@@ -59,9 +55,10 @@ def _not_declared(context: Context, name: str, span: Span, similar: list[str]) -
         return Rejected(message, span, note("it is declared here; move this up", later))
     if name == "apply":
         return Rejected("a table is applied as 'TABLE.apply();'", span)
-    for file, declared in _INCLUDE_FILES.items():
-        if name in declared.split():
-            return Rejected(f"'{name}' is not declared; is '#include <{file}>' missing?", span)
+    file = context.session.file_declaring(name)
+    has_architecture = any(each.kind == "package" for each in context.session.objects.values())
+    if file == "core.p4" or (file and not has_architecture):
+        return Rejected(f"'{name}' is not declared; is '#include <{file}>' missing?", span)
     if path := next(_paths_to(context, name), None):
         return Rejected(f"'{name}' is not declared; did you mean '{path}'?", span)
     return Rejected(f"'{name}' is not declared{suggest(name, [*similar, 'true', 'false'])}", span)
@@ -94,3 +91,8 @@ def field_path(type_: ir.Type, name: str) -> str | None:
         if isinstance(field.type, ir.RecordType) and name in field.type.field_types:
             return f"{field.name}.{name}"
     return None
+
+
+def table_named(context: Context, node: tree.Expression) -> TableSymbol | None:
+    symbol = find(context, node)
+    return symbol if isinstance(symbol, TableSymbol) else None

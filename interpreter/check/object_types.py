@@ -5,20 +5,10 @@ from __future__ import annotations
 from dataclasses import replace
 
 from interpreter import ir
-from interpreter.check import (
-    annotating,
-    arguments,
-    generics,
-    routines,
-    signatures,
-)
+from interpreter.check import annotating, routines, signatures
 from interpreter.check.context import Context
-from interpreter.check.model import (
-    ObjectSymbol,
-    Signature,
-)
+from interpreter.check.model import ObjectSymbol, Signature
 from interpreter.check.reporting import Rejected, note, suggest
-from interpreter.diagnostics import Span
 from interpreter.syntax import tree
 from interpreter.syntax.annotations import body_expressions
 
@@ -105,23 +95,3 @@ def declare_block_type(context: Context, node: tree.BlockType) -> None:
     else:
         symbol.methods["apply"] = [signature]
     declare_object(context, symbol)
-
-
-def require_sound_methods(context: Context, type_: ir.ObjectType, span: Span) -> None:
-    """The type arguments must leave each method well formed.
-
-    p4c passes over a `void` and an `in int`, so those are refused only where they are passed.
-    """
-    symbol = context.session.objects[type_.name]
-    bindings = symbol.bindings(type_)
-    if not bindings:
-        return
-    for method in (method for overloads in symbol.methods.values() for method in overloads):
-        generics.substitute(context, method.returns, bindings, span)
-        for parameter in method.parameters:
-            bound = generics.substitute(context, parameter.type, bindings, span)
-            if bound is ir.VOID or (bound is ir.INTEGER and parameter.direction == "in"):
-                continue
-            if fault := signatures.direction_fault(parameter.direction, bound):
-                message = f"parameter '{parameter.name}' of '{method.name}' in {type_}: {fault}"
-                raise Rejected(message, span, arguments.declared_here(method))

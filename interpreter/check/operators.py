@@ -5,18 +5,13 @@ from __future__ import annotations
 from typing import cast
 
 from interpreter import ir
-from interpreter.check import (
-    constants,
-    conversions,
-    run_time_integers,
-    type_limits,
-    type_rules,
-)
+from interpreter.check import constants, conversions, run_time_integers, type_limits, type_rules
 from interpreter.check.context import Context
 from interpreter.check.conversions import coerce, describe
 from interpreter.check.model import UNTYPED, Untyped, UntypedChoice
 from interpreter.check.reporting import Rejected
 from interpreter.diagnostics import Span
+from interpreter.syntax import tree
 
 _MAX_SHIFT = (1 << 31) - 1
 _MAX_STRING_LENGTH = 1 << 20
@@ -291,3 +286,10 @@ def _branches(
         # p4c drops the other branch before it looks at types.
         context.report.warn(rejection.diagnostic.message, rejection.diagnostic.span)
         return if_true, if_false
+
+
+def check_condition(context: Context, node: tree.Expression) -> ir.Expression:
+    """A refused condition still lets the body be checked."""
+    with context.report:
+        return truth(context, context.check(node, ir.BOOL), "a condition")
+    return ir.Default(ir.BOOL, span=node.span)

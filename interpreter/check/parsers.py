@@ -8,9 +8,8 @@ from interpreter import ir
 from interpreter.check import (
     annotating,
     constants,
-    expressions,
+    conversions,
     keysets,
-    statements,
     storage,
     type_resolution,
 )
@@ -29,7 +28,7 @@ def declare_value_set(context: Context, node: tree.ValueSet) -> None:
     matchable = scalars and all(keysets.can_match(context, each) for each in scalars)
     if not matchable or isinstance(element, ir.ArrayType | ir.HeaderUnionType):
         raise Rejected(f"a value set cannot have elements of type {element}", node.span)
-    written = expressions.check(context, node.size)
+    written = context.check(node.size)
     size = constants.integer(written, "the size of a value set")
     if size < 0:
         raise Rejected("the size of a value set cannot be negative", written.span)
@@ -78,7 +77,7 @@ def _reachable(states: dict[str, ir.ParserState]) -> set[str]:
 def _state(context: Context, node: tree.State, targets: set[str]) -> ir.ParserState:
     marks = annotating.check(context, node.annotations)
     storage.forbid_hiding_parameters(context, node.statements)
-    body = statements.check_all(context, node.statements)
+    body = context.check_statements(node.statements)
     transition = _go_to(ir.REJECT, node.span)
     with context.report:
         if isinstance(node.transition, tree.Name):
@@ -147,7 +146,7 @@ def _require_known_masks(context: Context, patterns: Sequence[ir.Pattern]) -> No
 
 
 def _subject(context: Context, node: tree.Expression) -> ir.Expression:
-    subject = expressions.check_settled(context, node)
+    subject = conversions.check_settled(context, node)
     pending = [subject.type]
     while pending:
         type_ = pending.pop()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -9,10 +10,12 @@ from interpreter import ir
 from interpreter.check import (
     command_line,
     declarations,
+    expressions,
     portability,
     reachable,
+    statements,
 )
-from interpreter.check.context import Context, Session
+from interpreter.check.context import Context, Index, Judgments, Session
 from interpreter.check.model import (
     ActionSymbol,
     BlockRef,
@@ -39,9 +42,14 @@ class Checked(NamedTuple):
     other_routines: tuple[ir.Routine, ...]
 
 
-def check_program(source: tree.Program) -> Checked:
+_JUDGMENTS = Judgments(expressions.check, statements.check_all, declarations.declare_all)
+
+
+def check_program(
+    source: tree.Program, file_declaring: Callable[[str], str | None] = lambda name: None
+) -> Checked:
     allow_deep_recursion()
-    session = Session()
+    session = Session(_JUDGMENTS, file_declaring)
     context = Context(session, session.report, session.globals)
     main, unapplied = None, {}
     with suppress(GiveUp):
@@ -58,10 +66,19 @@ def check_program(source: tree.Program) -> Checked:
     return Checked(program, session.report.diagnostics, tuple(session.uninstantiated.values()))
 
 
+def index_program(source: tree.Program) -> Index:
+    """Checks each declaration once, as written, whatever errors there are."""
+    session = Session(_JUDGMENTS, lambda name: None)
+    session.index = index = Index()
+    with suppress(GiveUp):
+        _declare_all(Context(session, session.report, session.globals, abstract=True), source)
+    return index
+
+
 def _declare_all(context: Context, source: tree.Program) -> None:
     """As in p4c, all `error` declarations are one, so an error may be used before its own."""
     errors_first = sorted(source.declarations, key=lambda node: not isinstance(node, tree.Errors))
-    declarations.declare_all(context, errors_first)
+    context.check_declarations(errors_first)
 
 
 def _main(session: Session) -> ir.PackageInstance | None:

@@ -7,14 +7,7 @@ from dataclasses import replace
 from itertools import pairwise
 
 from interpreter import ir
-from interpreter.check import (
-    annotating,
-    constants,
-    instances,
-    paths,
-    signatures,
-    statements,
-)
+from interpreter.check import annotating, constants, paths, signatures
 from interpreter.check.context import Context
 from interpreter.check.model import (
     BROKEN,
@@ -42,7 +35,7 @@ def note_call(context: Context, call: ir.Call) -> None:
 def _check_body(context: Context, routine: ir.Routine, node: tree.Block) -> None:
     session = context.session
     outer, session.deepest_call = session.deepest_call, 0
-    routine.body = statements.check_body(context, node)
+    routine.body = context.check_body(node)
     session.call_depths[routine], session.deepest_call = session.deepest_call, outer
 
 
@@ -156,7 +149,7 @@ def specialise(
     key = id(node), type_arguments, values, context.abstract
     known = context.session.functions
     if key not in known:
-        inner = instances.enter(context, span)
+        inner = context.for_instance(span)
         signatures.bind_type_parameters(inner, node.type_parameters, type_arguments)
         with context.report.noting(f"in the use of '{node.name}' here", span):
             known[key] = check_function(inner, node, _signature(inner, node), bound)

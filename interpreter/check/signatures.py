@@ -10,20 +10,13 @@ from interpreter.check import (
     annotating,
     constants,
     conversions,
-    expressions,
     generics,
     storage,
     type_resolution,
     type_rules,
 )
 from interpreter.check.context import Context
-from interpreter.check.model import (
-    BROKEN,
-    Construction,
-    Parameter,
-    TypeSymbol,
-    TypeVariable,
-)
+from interpreter.check.model import BROKEN, Construction, Parameter, TypeSymbol, TypeVariable
 from interpreter.check.reporting import Rejected
 from interpreter.syntax import tree
 
@@ -76,15 +69,6 @@ def check_parameters(
     return tuple(parameters.values())
 
 
-def direction_fault(direction: str, type_: ir.Type) -> str | None:
-    if type_ is ir.VOID:
-        return "it cannot have type void"
-    compile_time = type_rules.holds_instances(type_) or type_ in (ir.INTEGER, ir.STRING)
-    if direction and compile_time:
-        return f"{type_} exists only at compile time, so it cannot be passed '{direction}'"
-    return None
-
-
 def _type_fault(context: Context, parameter: Parameter, owner: Owner) -> str | None:
     type_, session = parameter.type, context.session
     kind = session.kind_of(type_)
@@ -96,7 +80,7 @@ def _type_fault(context: Context, parameter: Parameter, owner: Owner) -> str | N
         return f"a {kind} can be passed only to a constructor"
     if owner == "block constructor" and kind not in ("", "extern", context.block):
         return f"a {kind} cannot be passed to a {context.block}"
-    return direction_fault(parameter.direction, type_)
+    return type_rules.direction_fault(parameter.direction, type_)
 
 
 def _form_fault(parameter: Parameter, owner: Owner) -> str | None:
@@ -116,7 +100,7 @@ def _check_default(context: Context, parameter: Parameter) -> None:
     if parameter.default is None:
         return
     what = f"the default value of '{parameter.name}'"
-    value = expressions.check(context, parameter.default)
+    value = context.check(parameter.default)
     constants.require_known(context, value, what)
     if isinstance(value, Construction):
         generics.infer(context, parameter.type, value)

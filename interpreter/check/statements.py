@@ -9,7 +9,7 @@ from interpreter import ir
 from interpreter.check import (
     access,
     annotating,
-    expressions,
+    conversions,
     loops,
     operators,
     storage,
@@ -32,11 +32,6 @@ def check_all(context: Context, nodes: Iterable[tree.Statement]) -> ir.Block:
             if isinstance(node, tree.Declaration):
                 context.declare(node.name, BrokenSymbol(node.span))
     return tuple(checked)
-
-
-def check_body(context: Context, node: tree.Statement) -> ir.Block:
-    """A statement in a scope of its own."""
-    return check_all(context if isinstance(node, tree.Block) else context.nested(), (node,))
 
 
 def _check(context: Context, node: tree.Statement) -> ir.Block:
@@ -76,26 +71,27 @@ def _check(context: Context, node: tree.Statement) -> ir.Block:
 def _assignment(context: Context, node: tree.Assignment) -> ir.Statement:
     what = "the target of an assignment"
     if isinstance(node.target, tree.Member):
-        base = expressions.check(context, node.target.base)
+        base = context.check(node.target.base)
         if isinstance(base.type, ir.TaggedUnionType) and not node.operator:
             access.require_writable(context, node.target.base, base, what)
             name = node.target.name
+            context.note_use(node.target.name_span, name, base.type.span, is_member=True)
             type_ = access.field_type(context, base.type, name, node.target.span)
-            value = expressions.check_as(context, node.value, type_, "the assigned value")
+            value = conversions.check_as(context, node.value, type_, "the assigned value")
             return ir.SetAlternative(base, name, value, span=node.span)
         target = access.select_member(context, base, node.target)
     else:
-        target = expressions.check(context, node.target)
+        target = context.check(node.target)
     access.require_writable(context, node.target, target, what)
     target = access.writable(target)
     if not node.operator:
-        value = expressions.check_as(context, node.value, target.type, "the assigned value")
+        value = conversions.check_as(context, node.value, target.type, "the assigned value")
         return ir.Assign(target, value, span=node.span)
     if not isinstance(target.type, ir.BitsType):
         raise Rejected(
             f"'{node.operator}=' works on bit<W> and int<W>, not {target.type}", node.span
         )
-    value = expressions.check(context, node.value, target.type)
+    value = context.check(node.value, target.type)
     if node.operator in ("<<", ">>"):
         value = operators.shift_amount(context, target.type, value)
     else:
@@ -104,36 +100,29 @@ def _assignment(context: Context, node: tree.Assignment) -> ir.Statement:
 
 
 def _call(context: Context, node: tree.Call) -> ir.Block:
-    result = expressions.check(context, node)
+    result = context.check(node)
     if isinstance(result, Effect):
         return (result.statement,)
     return () if isinstance(result, ir.Constant) else (ir.Evaluate(result, span=node.span),)
-
-
-def check_condition(context: Context, node: tree.Expression) -> ir.Expression:
-    """A refused condition still lets the body be checked."""
-    with context.report:
-        return operators.truth(context, expressions.check(context, node, ir.BOOL), "a condition")
-    return ir.Default(ir.BOOL, span=node.span)
 
 
 def _if(context: Context, node: tree.If) -> ir.Block:
     branches = []
     taken: ir.Block | None = None
     for branch in node.branches:
-        condition = check_condition(context, branch.condition)
+        condition = operators.check_condition(context, branch.condition)
         if isinstance(branch.body, tree.Empty) and len(node.branches) == 1 and not node.otherwise:
             context.report.warn(
                 "this ';' ends the 'if': what follows always runs", branch.body.span
             )
         known = condition.value if isinstance(condition, ir.Constant) else None
-        body = check_body(context.only_if(condition, True), branch.body)
+        body = context.only_if(condition, True).check_body(branch.body)
         if taken is None and known is None:
             branches.append(ir.Branch(condition, body))
         elif taken is None and known:
             taken = body
         context = context.only_if(condition, False)
-    otherwise = check_body(context, node.otherwise) if node.otherwise else ()
+    otherwise = context.check_body(node.otherwise) if node.otherwise else ()
     otherwise = otherwise if taken is None else taken
     return (ir.If(tuple(branches), otherwise, span=node.span),) if branches else otherwise
 
@@ -160,5 +149,5 @@ def _jump(context: Context, node: tree.Statement) -> ir.Statement:
         return ir.Return(span=span)
     if returns is ir.VOID:
         raise Rejected("'return' takes a value only in a function that returns one", span)
-    value = expressions.check_as(context, node.value, returns, "the returned value")
+    value = conversions.check_as(context, node.value, returns, "the returned value")
     return ir.Return(value, span=span)

@@ -8,7 +8,7 @@ from interpreter import ir
 from interpreter.check import (
     annotating,
     constants,
-    expressions,
+    conversions,
     type_resolution,
     type_rules,
 )
@@ -30,7 +30,7 @@ def declare_variable(context: Context, node: tree.Variable) -> ir.Declare:
     if node.initializer is not None:
         with context.report:
             what = f"the initial value of '{node.name}'"
-            initial = expressions.check_as(context, node.initializer, type_, what)
+            initial = conversions.check_as(context, node.initializer, type_, what)
     marks = annotating.check(context, node.annotations)
     variable = ir.Variable(node.name, type_, "", marks, node.span)
     declare_local(context, variable)
@@ -60,7 +60,7 @@ def declare_constant(context: Context, node: tree.Constant) -> ir.Expression:
     if type_rules.holds_instances(type_) or type_ is ir.VOID:
         raise Rejected(f"a constant cannot have type {type_}", node.span)
     what = f"the value of the constant '{node.name}'"
-    value = expressions.check_as(context, node.value, type_, what)
+    value = conversions.check_as(context, node.value, type_, what)
     constants.require_evaluated(context, value, what)
     if not constants.is_value(value):
         value = Deferred(type_, span=value.span)

@@ -7,12 +7,10 @@ from collections.abc import Callable
 from interpreter import ir
 from interpreter.check import (
     access,
-    calls,
     constants,
-    expressions,
+    conversions,
     keysets,
     names,
-    statements,
     storage,
 )
 from interpreter.check.context import Context
@@ -38,13 +36,13 @@ def check(context: Context, node: tree.Switch) -> ir.Block:
         )
     match node.subject:
         case tree.Member(tree.Call(tree.Member(base)) as call, "action_run") if (
-            table := calls.table_named(context, base)
+            table := names.table_named(context, base)
         ):
             type_ = ir.APPLY_RESULT.field_types["action_run"]
-            result = expressions.check(context, call)
+            result = context.check(call)
             run = ir.Field(type_, result, "action_run", span=node.subject.span)
             return _cases(context, node, run, lambda label: _action_label(context, table, label))
-    subject = expressions.check_settled(context, node.subject)
+    subject = conversions.check_settled(context, node.subject)
     if isinstance(subject.type, ir.TaggedUnionType):
         return (_alternatives(context, node, subject, subject.type),)
     is_enum = isinstance(subject.type, ir.EnumType) and keysets.can_match(context, subject.type)
@@ -65,11 +63,13 @@ def _action_label(context: Context, table: TableSymbol, label: tree.Expression) 
         hint = suggest(label.name, table.action_names)
         message = f"'{label.name}' is not an action of the table '{table.table.name}'{hint}"
         raise Rejected(message, label.span)
-    return table.action_names.index(label.name)
+    position = table.action_names.index(label.name)
+    context.note_use(label.span, label.name, table.table.actions[position].action.span)
+    return position
 
 
 def _value_label(context: Context, type_: ir.Type, label: tree.Expression) -> int | None:
-    value = expressions.check_as(context, label, type_, "a label of this switch")
+    value = conversions.check_as(context, label, type_, "a label of this switch")
     constants.require_evaluated(context, value, "a switch label")
     return int(value.value) if isinstance(value, ir.Constant) else None
 
@@ -93,7 +93,7 @@ def _cases(
                 seen[label] = case.label.span
                 labels.append(label)
         if case.body is not None:
-            body = statements.check_body(context, case.body)
+            body = context.check_body(case.body)
             if is_default:
                 default = body
             else:
@@ -118,7 +118,7 @@ def _alternatives(
             if case.body is None:
                 raise Rejected("each label of a switch on a union needs its own block", label.span)
             if isinstance(label, tree.Default):
-                default = statements.check_body(context, case.body)
+                default = context.check_body(case.body)
                 continue
             if not isinstance(label, tree.Name) or label.top_level:
                 raise Rejected(f"this label must be a field of {union}, or 'default'", label.span)
@@ -128,6 +128,6 @@ def _alternatives(
             variable = ir.Variable(label.name, type_, span=label.span)
             inner = context.nested()
             storage.declare_local(inner, variable)
-            body = statements.check_body(inner, case.body)
+            body = inner.check_body(case.body)
             cases[label.name] = ir.AlternativeCase(label.name, variable, body)
     return ir.SwitchAlternative(subject, tuple(cases.values()), default, span=node.span)

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from interpreter import ir
-from interpreter.check import annotating, constants, expressions, keysets
+from interpreter.check import annotating, constants, keysets
 from interpreter.check.context import Context
 from interpreter.check.reporting import Rejected
 from interpreter.check.table_actions import ActionList
@@ -139,7 +139,7 @@ def _given_priorities(context: Context, entries: Sequence[tree.Entry], step: int
     used: set[int] = set()
     for entry in entries:
         if entry.priority is not None:
-            value = expressions.check(context, entry.priority)
+            value = context.check(entry.priority)
             number = constants.instance_integer(context, value, "a priority")
             if number is None:
                 return [1] * len(entries)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from interpreter import ir
-from interpreter.check import annotating, expressions, keysets, names, storage
+from interpreter.check import annotating, conversions, keysets, names, storage
 from interpreter.check.context import Context
 from interpreter.check.reporting import Rejected, suggest
 from interpreter.syntax import tree
@@ -12,7 +12,7 @@ _RADIX_FORMATS = {2: "#b", 8: "#o", 10: "d", 16: "#x"}
 
 
 def check(context: Context, node: tree.KeyElement) -> ir.TableKey:
-    value = expressions.check_settled(context, node.expression)
+    value = conversions.check_settled(context, node.expression)
     if not keysets.can_match(context, value.type):
         message = f"a table key must be a number with a width, a bool or an enum, not {value.type}"
         raise Rejected(message, value.span)
@@ -28,12 +28,13 @@ def check(context: Context, node: tree.KeyElement) -> ir.TableKey:
 def _match_kind(context: Context, node: tree.Name) -> str:
     kinds = context.session.match_kinds
     if node.name in kinds.members:
+        context.note_use(node.span, node.name, kinds.span, is_member=True)
         return node.name
     if kinds.members and context.scope.find(node.name) is None:
         hint = suggest(node.name, kinds.members) or f"; the kinds are {', '.join(kinds.members)}"
         raise Rejected(f"'{node.name}' is not a match kind{hint}", node.span)
     names.lookup(context, node.name, node.top_level, node.span)
-    value = expressions.check_as(context, node, kinds, "a match kind")
+    value = conversions.check_as(context, node, kinds, "a match kind")
     return kinds.member_name(int(value.value)) or "" if isinstance(value, ir.Constant) else ""
 
 
@@ -43,7 +44,7 @@ def _renamed(marks: ir.Annotations) -> str | None:
 
 
 def _name(context: Context, node: tree.Expression) -> str | None:
-    value = expressions.check(context, node)
+    value = context.check(node)
     if isinstance(value, ir.Constant):
         if isinstance(node, tree.TypeMember):
             return f"{value.type}.{node.name}"
@@ -54,7 +55,7 @@ def _name(context: Context, node: tree.Expression) -> str | None:
         case tree.Name(name):
             return name
         case tree.Member(base, name):
-            record = expressions.check(context, base).type
+            record = context.check(base).type
             fields = record.fields if isinstance(record, ir.RecordType) else ()
             own = next((_renamed(f.annotations) for f in fields if f.name == name), None) or name
             return own[1:] if own.startswith(".") else _joined(context, "{}.", base, suffix=own)
@@ -69,7 +70,7 @@ def _name(context: Context, node: tree.Expression) -> str | None:
         case tree.Binary("&", left, right):
             return _joined(context, "{} & {}", left, right)
         case tree.Conditional(condition, if_true, if_false):
-            known = expressions.check(context, condition)
+            known = context.check(condition)
             if isinstance(known, ir.Constant):
                 return _name(context, if_true if known.value else if_false)
         case tree.Cast(_, operand) if not isinstance(value, ir.Cast):

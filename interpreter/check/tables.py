@@ -9,19 +9,13 @@ from interpreter.check import (
     annotating,
     constants,
     conversions,
-    expressions,
     instances,
     names,
     table_entries,
     table_keys,
 )
 from interpreter.check.context import Context
-from interpreter.check.model import (
-    ActionSymbol,
-    Construction,
-    EnclosingTableSymbol,
-    TableSymbol,
-)
+from interpreter.check.model import ActionSymbol, Construction, EnclosingTableSymbol, TableSymbol
 from interpreter.check.reporting import Rejected, note, suggest
 from interpreter.check.table_actions import ActionList
 from interpreter.syntax import tree
@@ -106,7 +100,7 @@ def _set_property(
     written = _bare_action_called(context, node.value)
     if node.name not in _EVALUATED_PROPERTIES and _has_no_value(context, written):
         return
-    value = expressions.check(context, written)
+    value = context.check(written)
     if node.name == "size":
         table.size = constants.instance_integer(context, value, "the size of a table")
         if (table.size or 0) < 0:
@@ -140,7 +134,7 @@ def _has_no_value(context: Context, node: tree.Expression) -> bool:
     if isinstance(node, tree.ListExpression):
         return any(_has_no_value(context, item) for item in node.items)
     if isinstance(node, tree.StructExpression):
-        expressions.check(context, node)
+        context.check(node)
         return True
     return isinstance(names.find(context, node), ActionSymbol | TableSymbol)
 

@@ -9,7 +9,6 @@ from interpreter.check import (
     annotating,
     constants,
     conversions,
-    expressions,
     signatures,
     storage,
     type_limits,
@@ -17,12 +16,7 @@ from interpreter.check import (
     type_rules,
 )
 from interpreter.check.context import Context
-from interpreter.check.model import (
-    BROKEN,
-    GenericRecord,
-    TypeSymbol,
-    ValueSymbol,
-)
+from interpreter.check.model import BROKEN, GenericRecord, TypeSymbol, ValueSymbol
 from interpreter.check.reporting import Rejected
 from interpreter.diagnostics import Span
 from interpreter.syntax import tree
@@ -77,7 +71,7 @@ def _check_lengths(
         for mark in written.annotations:
             for length in (body_expressions(mark) or ()) if mark.name == "length" else ():
                 with context.report:
-                    expressions.check(inner, length)
+                    inner.check(length)
         storage.declare_local(inner, ir.Variable(field.name, field.type, span=field.span))
 
 
@@ -124,7 +118,7 @@ def declare_enum(context: Context, node: tree.Enum) -> None:
 
 def _member_value(context: Context, name: str, node: tree.Expression, type_: ir.BitsType) -> int:
     what = f"the value of '{name}'"
-    value = expressions.check(context, node)
+    value = context.check(node)
     number = constants.integer(value, what)
     if value.type is not ir.INTEGER:
         conversions.coerce(context, value, type_, what)

@@ -5,21 +5,13 @@ from __future__ import annotations
 from interpreter import ir
 from interpreter.check import (
     constants,
-    expressions,
     generics,
     names,
-    object_types,
     type_limits,
     type_rules,
 )
 from interpreter.check.context import Context
-from interpreter.check.model import (
-    DONT_CARE,
-    GenericRecord,
-    ObjectSymbol,
-    TypeSymbol,
-    TypeVariable,
-)
+from interpreter.check.model import DONT_CARE, GenericRecord, ObjectSymbol, TypeSymbol, TypeVariable
 from interpreter.check.reporting import Rejected
 from interpreter.diagnostics import Span, counted
 from interpreter.syntax import tree
@@ -67,7 +59,7 @@ def resolve_complete(context: Context, node: tree.Type) -> ir.Type:
 
 
 def _sized(context: Context, node: tree.SizedType) -> ir.Type:
-    width = constants.integer(expressions.check(context, node.width), "a width")
+    width = constants.integer(context.check(node.width), "a width")
     least = 1 if node.kind == "int" else 0
     if width < least:
         message = f"the width of {node.kind}<> must be at least {least}"
@@ -80,7 +72,7 @@ def _array(context: Context, node: tree.ArrayType) -> ir.ArrayType:
     element = resolve(context, node.element)
     if element is DONT_CARE:
         type_rules.require_complete(context, element, node.span)
-    size = constants.integer(expressions.check(context, node.size), "the size of a stack")
+    size = constants.integer(context.check(node.size), "the size of a stack")
     if size < 0:
         raise Rejected("the size of a stack cannot be negative", node.size.span)
     return ir.ArrayType(element, size)
@@ -93,7 +85,7 @@ def _named(context: Context, node: tree.NamedType) -> ir.Type:
             message = f"'{node.name}' is overloaded, so it can be named only to instantiate it"
             raise Rejected(message, node.span)
         type_ = ir.ObjectType(symbol.name, type_arguments(context, node, symbol.type_parameters))
-        object_types.require_sound_methods(context, type_, node.span)
+        require_sound_methods(context, type_, node.span)
         return type_
     if not isinstance(symbol, TypeSymbol):
         raise Rejected(f"'{node.name}' is {symbol.what}, not a type", node.span)
@@ -137,3 +129,23 @@ def require_type_argument_count(name: str, wanted: int, given: int, span: Span) 
         raise Rejected(f"'{name}' is not generic, so it takes no type arguments", span)
     if wanted != given:
         raise Rejected(f"'{name}' takes {counted(wanted, 'type argument')}, not {given}", span)
+
+
+def require_sound_methods(context: Context, type_: ir.ObjectType, span: Span) -> None:
+    """The type arguments must leave each method well formed.
+
+    p4c passes over a `void` and an `in int`, so those are refused only where they are passed.
+    """
+    symbol = context.session.objects[type_.name]
+    bindings = symbol.bindings(type_)
+    if not bindings:
+        return
+    for method in (method for overloads in symbol.methods.values() for method in overloads):
+        generics.substitute(context, method.returns, bindings, span)
+        for parameter in method.parameters:
+            bound = generics.substitute(context, parameter.type, bindings, span)
+            if bound is ir.VOID or (bound is ir.INTEGER and parameter.direction == "in"):
+                continue
+            if fault := type_rules.direction_fault(parameter.direction, bound):
+                message = f"parameter '{parameter.name}' of '{method.name}' in {type_}: {fault}"
+                raise Rejected(message, span, method.declared_here)

@@ -135,3 +135,12 @@ def serialised_size(type_: ir.Type, largest: bool) -> int | None:
 
 def is_generic(context: Context, type_: ir.Type) -> bool:
     return is_open(type_) or any(is_generic(context, part) for part in parts_of(context, type_))
+
+
+def direction_fault(direction: str, type_: ir.Type) -> str | None:
+    if type_ is ir.VOID:
+        return "it cannot have type void"
+    compile_time = holds_instances(type_) or type_ in (ir.INTEGER, ir.STRING)
+    if direction and compile_time:
+        return f"{type_} exists only at compile time, so it cannot be passed '{direction}'"
+    return None

@@ -12,8 +12,7 @@ from pcpp.preprocessor import Preprocessor
 
 from interpreter.diagnostics import NOWHERE, InputError, Span
 from interpreter.syntax.limits import MAX_MACRO_DEPTH, MAX_MACRO_WORK, MAX_TOTAL_MACRO_WORK
-from interpreter.syntax.macros import Macro
-from interpreter.syntax.scanner import IDENTIFIER, STRING, Token, scan_fragment, touches
+from interpreter.syntax.scanner import IDENTIFIER, STRING, Macro, Token, scan_fragment, touches
 
 _PCPP_TYPES = {IDENTIFIER: "CPP_ID", STRING: "CPP_STRING", "##": "CPP_DPOUND"}
 _SPACE = "CPP_WS"

@@ -78,15 +78,14 @@ def folder_of_own_copies(program: str, options: SourceOptions) -> str | None:
     return None
 
 
-def builtin_file_declaring(type_name: str, options: SourceOptions) -> str | None:
-    """The built-in file that a program which lacks this type probably forgot."""
+def builtin_file_declaring(name: str, options: SourceOptions) -> str | None:
+    """The built-in file that a program which lacks this name probably forgot."""
+    kinds = r"extern(?: \S+)?|struct|enum|parser|control|package|action|type\w* \S+"
     declaration = re.compile(
-        rf"^(?:@\S+ )?(?:extern|struct|enum|parser|control|package|type\w* \S+) {type_name}\b"
-        r"(?! \w)",
-        re.MULTILINE,
+        rf"^(?:@\S+ )?(?:{kinds}) {name}\b(?! \w)|^match_kind {{[\w\s,]*\b{name}\b", re.MULTILINE
     )
-    names = [name for name, path in _builtin_files(options) if declaration.search(read_text(path))]
-    return "v1model.p4" if "v1model.p4" in names else next(iter(names), None)
+    files = _builtin_files(options)
+    return next((file for file, path in files if declaration.search(read_text(path))), None)
 
 
 def _builtin_files(options: SourceOptions) -> Iterator[tuple[str, str]]:

@@ -11,11 +11,11 @@ import operator
 import re
 from collections.abc import Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 from interpreter.diagnostics import InputError, Span
 from interpreter.syntax.limits import MAX_TOKENS
-from interpreter.syntax.scanner import IDENTIFIER, INTEGER, STRING, Token, touches
+from interpreter.syntax.scanner import IDENTIFIER, INTEGER, STRING, Macro, Token
 
 if TYPE_CHECKING:
     from interpreter.syntax.expander import Expander
@@ -24,16 +24,6 @@ _COMPARISONS = {">=": operator.ge, ">": operator.gt, "<": operator.lt, "==": ope
 HAS_INCLUDE = "__has_include"
 _PLAIN_COMPARISON = re.compile(r"([1-9]\d{0,17}) (>=|>|<|==) ([1-9]\d{0,17})")
 _PARAMETERS = re.compile(r"\((?:(?:[A-Za-z_]\w*,)*(?:[A-Za-z_]\w*(?:\.\.\.)?|\.\.\.))?\)")
-
-
-class Macro(NamedTuple):
-    name: Token
-    # All that follows the name, parameters included.
-    rest: tuple[Token, ...]
-
-    @property
-    def has_parameters(self) -> bool:
-        return bool(self.rest) and self.rest[0].kind == "(" and touches(self.name, self.rest[0])
 
 
 class Macros:

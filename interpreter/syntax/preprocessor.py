@@ -10,13 +10,14 @@ from dataclasses import dataclass
 from interpreter.diagnostics import Diagnostic, InputError, Span, did_you_mean
 from interpreter.syntax.includes import SourceFile, find_include, search
 from interpreter.syntax.limits import MAX_CHARACTERS, MAX_INCLUDE_DEPTH, MAX_INCLUDES, MAX_TOKENS
-from interpreter.syntax.macros import HAS_INCLUDE, Macro, Macros, quote, too_many_tokens
+from interpreter.syntax.macros import HAS_INCLUDE, Macros, quote, too_many_tokens
 from interpreter.syntax.options import SourceOptions
 from interpreter.syntax.scanner import (
     DIRECTIVE,
     IDENTIFIER,
     INTEGER,
     STRING,
+    Macro,
     Scanner,
     Token,
     scan_fragment,

@@ -26,6 +26,16 @@ class Token(NamedTuple):
     body: tuple[Token, ...] = ()
 
 
+class Macro(NamedTuple):
+    name: Token
+    # All that follows the name, parameters included.
+    rest: tuple[Token, ...]
+
+    @property
+    def has_parameters(self) -> bool:
+        return bool(self.rest) and self.rest[0].kind == "(" and touches(self.name, self.rest[0])
+
+
 _TOKEN = re.compile(
     r"""[ \t\f\v]*+(?:
       (?P<IDENTIFIER>[A-Za-z_]\w*+)

@@ -30,8 +30,9 @@ class Node:
     span: Span = field(default=NOWHERE, kw_only=True)
 
     def parts(self) -> dict[str, object]:
-        """Every field but the span."""
-        return {name: getattr(self, name) for name in self.__dataclass_fields__ if name != "span"}
+        """Every field but the spans."""
+        names = self.__dataclass_fields__
+        return {name: getattr(self, name) for name in names if not name.endswith("span")}
 
     def children(self) -> Iterator[Node]:
         for part in self.parts().values():
@@ -116,6 +117,7 @@ class Default(Expression):
 class Member(Expression):
     base: Expression
     name: str
+    name_span: Span = NOWHERE
 
 
 @_node
@@ -124,6 +126,7 @@ class TypeMember(Expression):
 
     type: Type
     name: str
+    name_span: Span = NOWHERE
 
 
 @_node

@@ -96,6 +96,3 @@ def _to_json(part: object) -> object:
     if isinstance(part, tree.AnnotationToken):
         return part.text
     return [_to_json(item) for item in part] if isinstance(part, tuple) else part
-
-
-_to_source_with_includes = to_source_with_includes

@@ -192,13 +192,13 @@ class ExpressionBuilder:
     # Parts and calls
 
     def member(self, span: Span, base: Expression, name: Token) -> Expression:
-        return tree.Member(base, name.text, span=span)
+        return tree.Member(base, name.text, name.span, span=span)
 
     def type_member(self, span: Span, type_: Type, name: Token) -> Expression:
-        return tree.TypeMember(type_, name.text, span=span)
+        return tree.TypeMember(type_, name.text, name.span, span=span)
 
     def error_member(self, span: Span, name: Token) -> Expression:
-        return tree.TypeMember(tree.BaseType("error", span=span), name.text, span=span)
+        return tree.TypeMember(tree.BaseType("error", span=span), name.text, name.span, span=span)
 
     def index(self, span: Span, base: Expression, index: Expression) -> Expression:
         return tree.Index(base, index, span=span)
