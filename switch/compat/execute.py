@@ -38,6 +38,8 @@ def execute(command: Sequence[str], *, own_network: bool, own_tmp: bool) -> int:
     except OSError as error:
         raise InputError(f"cannot find the present folder: {error.strerror}") from None
     own_tmp = own_tmp and folder != Path("/tmp")
+    if re.match(r"\w+=", command[0]):
+        command = ["env", *command]
     named = {name for word in command for name in _IN_TMP.findall(word)} - {".", ".."}
 
     def job() -> int:

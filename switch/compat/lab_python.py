@@ -22,6 +22,7 @@ _PATH_FILE = "petrel-lab.pth"
 _ASK_SECONDS = 20
 _QUESTION = """\
 import json, site, sys
+assert sys.version_info >= (3, 7)
 user = [site.getusersitepackages()] if site.ENABLE_USER_SITE else []
 print(json.dumps([sys.implementation.cache_tag, site.getsitepackages(), user]))
 """
@@ -102,7 +103,7 @@ def _interpreter_of(program: str) -> str | None:
 
 
 def _ask_each(interpreters: list[str | None]) -> list[_Python]:
-    """Those that are missing or broken are left out."""
+    """Those that are missing, broken or too old for petrel_imports.py are left out."""
     found = []
     for interpreter in dict.fromkeys(filter(None, interpreters)):
         with suppress(OSError, ValueError, IndexError, subprocess.SubprocessError):

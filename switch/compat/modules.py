@@ -90,6 +90,13 @@ class StrictVersion(tuple):
         return super().__new__(cls, map(int, re.findall("[0-9]+", text)))
 """
 
+_APACHE_MODULES = (
+    "Thrift",
+    "transport/TSocket",
+    "transport/TTransport",
+    "protocol/TBinaryProtocol",
+    "protocol/TMultiplexedProtocol",
+)
 _THRIFT_SERVICES = {
     "bm_runtime/standard/Standard": "standard",
     "bm_runtime/simple_pre/SimplePre": "simple_pre",
@@ -141,8 +148,10 @@ def _fallback_modules() -> dict[str, str]:
         "sswitch_CLI.py": RUNTIME_CLI,
         "distutils/version.py": _VERSIONS,
     }
+    files["thrift/_stand_ins.py"] = lent_text("apache_thrift.py")
+    files |= {f"thrift/{path}.py": "from thrift._stand_ins import *\n" for path in _APACHE_MODULES}
     for path, service in _THRIFT_SERVICES.items():
-        files[f"{path}.py"] = f"{_THRIFT_TYPES}Client = {service!r}\n"
+        files[f"{path}.py"] = f"{_THRIFT_TYPES}Client = _module.client_class({service!r})\n"
         files[f"{Path(path).parent}/ttypes.py"] = _THRIFT_TYPES
     return files
 

@@ -87,6 +87,8 @@ def _read_flags(program: str, words: list[str]) -> argparse.Namespace:
     add("--parse-only", action="store_true", help="look for syntax errors alone")
     add("-a", "--arch", help="the source's own package decides")
     add("-x", "--std", "--p4v", dest="language", default="16", metavar="p4-16")
+    for version in ("p4-14", "p4-16"):
+        add(f"--{version}", dest="language", action="store_const", const=version)
     add("--p4runtime-files", default="", metavar="FILE[,FILE...]")
     add("--p4runtime-file", metavar="FILE")
     add("--p4runtime-format", choices=_SUFFIXES, default="binary")

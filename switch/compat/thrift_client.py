@@ -1,14 +1,17 @@
-"""What p4-utils needs of bmv2's Python modules, for a machine that has never had bmv2."""
+"""What controllers need of bmv2's Python modules, for a machine that has never had bmv2."""
 
 import sys
 from collections.abc import Sequence
 from typing import Any, TextIO
 from weakref import WeakKeyDictionary
 
+from thriftpy2.protocol.multiplex import TMultiplexedProtocol
+from thriftpy2.thrift import TClient
+
 from interpreter.diagnostics import InputError
 from interpreter.textfile import read_text
 from switch.control.thrift.client import Connection
-from switch.control.thrift.wire import SERVICES, idl
+from switch.control.thrift.wire import SERVICES, Transport, binary_protocol, idl
 
 __all__ = ["TYPES", "get_json_config", "thrift_connect", "thrift_connect_standard"]
 
@@ -20,6 +23,36 @@ TYPES = {
     for name, member in vars(idl).items()
     if isinstance(member, type) and member not in SERVICES.values()
 }
+
+
+class _OverApache(Transport):
+    """Carries our messages on a transport that a script has opened with Apache's package."""
+
+    def __init__(self, transport: Any) -> None:
+        self._transport = transport
+        self._unread = bytearray()
+        self._unsent = bytearray()
+
+    def _receive(self) -> None:
+        self._unread += self._transport.read(1 << 16)
+
+    def flush(self) -> None:
+        message = bytes(self._unsent)
+        self._unsent.clear()
+        self._transport.write(message)
+        self._transport.flush()
+
+
+def client_class(service: str) -> type:
+    """What bmv2's generated module for a service calls `Client`."""
+
+    class Client(TClient):
+        def __init__(self, iprot: Any, oprot: Any = None) -> None:
+            binary = binary_protocol(_OverApache(iprot.trans))
+            name = getattr(iprot, "serviceName", service)
+            super().__init__(SERVICES[service], TMultiplexedProtocol(binary, name))  # type: ignore[no-untyped-call]
+
+    return Client
 
 
 def thrift_connect(

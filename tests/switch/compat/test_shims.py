@@ -300,3 +300,19 @@ from runtime_CLI import *
 services = RuntimeAPI.get_thrift_services(PreType.SimplePre)
 RuntimeAPI(PreType.SimplePre, *thrift_connect("localhost", {port}, services)).do_show_tables("")"""
     assert "In.wires" in run(None, tree, sys.executable, "-c", script).stdout
+
+
+def test_a_controller_that_opens_its_own_thrift_connection(lab):
+    script = """
+import sys
+from bm_runtime.standard import Standard
+from thrift.protocol import TBinaryProtocol, TMultiplexedProtocol
+from thrift.transport import TSocket, TTransport
+
+transport = TTransport.TBufferedTransport(TSocket.TSocket("127.0.0.1", int(sys.argv[1])))
+binary = TBinaryProtocol.TBinaryProtocol(transport)
+client = Standard.Client(TMultiplexedProtocol.TMultiplexedProtocol(binary, "standard"))
+transport.open()
+print(client.bm_mt_get_default_entry(0, "In.wires").action_name)"""
+    done = lab.run(sys.executable, "-c", script, lab.thrift_port)
+    assert done.stdout == "In.drop\n", done.stderr
