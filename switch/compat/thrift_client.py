@@ -50,7 +50,8 @@ def client_class(service: str) -> type:
         def __init__(self, iprot: Any, oprot: Any = None) -> None:
             binary = binary_protocol(_OverApache(iprot.trans))
             name = getattr(iprot, "serviceName", service)
-            super().__init__(SERVICES[service], TMultiplexedProtocol(binary, name))  # type: ignore[no-untyped-call]
+            protocol: Any = TMultiplexedProtocol(binary, name)  # type: ignore[no-untyped-call]
+            super().__init__(SERVICES[service], protocol)
 
     return Client
 
