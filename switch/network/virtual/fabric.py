@@ -36,9 +36,8 @@ log = logging.getLogger("petrel.network")
 FilePath = str | os.PathLike[str]
 Snapshots = Mapping[str, tuple[LoadedProgram, Iterable[Record]]]
 
-# A frame, its copies and their answers may pass this many switches, and more for each link: enough
-# for a TTL of 255, or for each leg of a ping to be flooded.
-_BASE_HOPS = 1024
+# The default `max_hops` is enough for a TTL of 255, and for each leg of a ping to be flooded.
+_BASE_HOPS = 256
 _HOPS_PER_LINK = 8
 
 _NAME = re.compile(r"[A-Za-z][A-Za-z0-9_-]*")
@@ -66,8 +65,20 @@ class Fabric:
         self._simulator = Simulator(seed)
         self._simulator.warn = self._warn
         self._simulator.world.max_hops = _BASE_HOPS
+        self._chosen_hops: int | None = None
         self._nodes: dict[str, BaseNode] = {}
         self._programs: dict[Path, LoadedProgram] = {}
+
+    @property
+    def max_hops(self) -> int:
+        """How many switches a frame, its copies and their answers may pass in all."""
+        return self._simulator.world.max_hops
+
+    @max_hops.setter
+    def max_hops(self, hops: int) -> None:
+        if not isinstance(hops, int) or not 0 < hops <= HOP_MASK:
+            raise InputError(f"max_hops is from 1 to {HOP_MASK}, not {hops!r}")
+        self._simulator.world.max_hops = self._chosen_hops = hops
 
     @property
     def hosts(self) -> dict[str, Host]:
@@ -226,7 +237,7 @@ class Fabric:
     def _join(self, first: Port, second: Port, settings: LinkSettings) -> Link:
         self.links.append(link := Link(first, second, settings))
         hops = _BASE_HOPS + _HOPS_PER_LINK * len(self.links)
-        self._simulator.world.max_hops = min(hops, HOP_MASK)
+        self._simulator.world.max_hops = self._chosen_hops or min(hops, HOP_MASK)
         return link
 
     def _free_end(self, text: str) -> tuple[BaseNode, int]:
