@@ -12,11 +12,12 @@ generated `_pb2` module.
 import ast
 import re
 import sys
+from collections.abc import Mapping
 from pathlib import Path
 from types import ModuleType
 from typing import Any, TypeAlias
 
-from google.protobuf import any_pb2, descriptor_pool, message_factory
+from google.protobuf import any_pb2, descriptor_pb2, descriptor_pool, message_factory
 from google.protobuf.internal.enum_type_wrapper import EnumTypeWrapper
 
 API_VERSION = "1.5.0"
@@ -45,6 +46,33 @@ def load_module(serialized_file: bytes) -> Any:
         members[name] = EnumTypeWrapper(enum)
         members.update((value.name, value.number) for value in enum.values)
     return module
+
+
+def define_module(
+    package: str, messages: Mapping[str, str], enums: Mapping[str, str] | None = None
+) -> Any:
+    """Classes for the few fields that are used of a protocol.
+
+    A message is `TYPE NAME NUMBER, ...`, where `[]` after a type makes it repeated. An enum is its
+    members' names, from 0. They are proto2, so that a zero is sent rather than left out.
+    """
+    file = descriptor_pb2.FileDescriptorProto(name=f"{package}.proto", package=package)
+    kinds = descriptor_pb2.FieldDescriptorProto
+    for enum_name, members in (enums or {}).items():
+        enum = file.enum_type.add(name=enum_name)
+        for position, member in enumerate(members.split()):
+            enum.value.add(name=member, number=position)
+    for message_name, fields in messages.items():
+        message = file.message_type.add(name=message_name)
+        for type_, name, number in map(str.split, filter(None, fields.split(","))):
+            label = kinds.LABEL_REPEATED if type_.endswith("[]") else kinds.LABEL_OPTIONAL
+            field = message.field.add(name=name, number=int(number), label=label)
+            if (type_ := type_.removesuffix("[]")).islower():
+                field.type = getattr(kinds, f"TYPE_{type_.upper()}")
+            else:
+                field.type = kinds.TYPE_MESSAGE if type_ in messages else kinds.TYPE_ENUM
+                field.type_name = f".{package}.{type_}"
+    return load_module(file.SerializeToString())
 
 
 def _message_class(descriptor: Any) -> type:

@@ -60,6 +60,8 @@ class P4RuntimeServer:
             self._workers, [_Router(self)], options=_GRPC_OPTIONS, maximum_concurrent_rpcs=MAX_CALLS
         )
         self.port = listen(self._server, options.address, options.tls)
+        for address in options.other_addresses:
+            listen(self._server, address, options.tls)
 
     def start(self, device: Device) -> None:
         self._device = device

@@ -15,7 +15,7 @@ from p4runtime_server.binding import Binding
 from p4runtime_server.collector import CollectorRelief
 from p4runtime_server.device import Device, ServerOptions
 from p4runtime_server.errors import MAX_MESSAGE_LENGTH, BatchFailed, Refused, invalid
-from p4runtime_server.gnmi import PortService
+from p4runtime_server.gnmi.service import GnmiService
 from p4runtime_server.messages import API_VERSION, SERVICE_NAME, Message, p4runtime
 from p4runtime_server.notifier import Notifier
 from p4runtime_server.pipelines import Pipelines
@@ -44,7 +44,7 @@ class Service:
             "Capabilities": _unary(p4runtime.CapabilitiesRequest, self._capabilities),
         }
         self.handlers = {f"/{SERVICE_NAME}/{name}": each for name, each in handlers.items()}
-        self.handlers.update(PortService(device.ports).handlers)
+        self.handlers.update(GnmiService(device, options.chassis_ports).handlers)
 
     def stop(self) -> None:
         self._streams.close_all()
