@@ -13,8 +13,10 @@ PROGRAMS = {
     "simple_switch": "simple_switch.run_thrift_switch",
     "simple_switch_grpc": "simple_switch.run_grpc_switch",
     "simple_switch_CLI": "cli.run_cli",
+    "stratum_bmv2": "stratum.run_stratum",
     "p4c": "p4c.run_driver",
     "p4c-bm2-ss": "p4c.run_back_end",
+    "p4c-graphs": "graphs.run_graphs",
     "p4test": "p4c.run_front_end",
 }
 
