@@ -156,9 +156,13 @@ def scalar_fields(name: str, type_: ir.Type) -> tuple[FieldSchema, ...]:
 
 def constant_bits(expression: ir.Expression) -> int:
     """The value of a compile-time known expression, as the state holds it."""
+    # A table may have many thousands of const entries, and `match` is slow.
+    if isinstance(expression, ir.Constant) and isinstance(value := expression.value, int):
+        if (type_ := expression.type) is ir.INTEGER:
+            return value
+        width = type_.width if isinstance(type_, ir.BitsType) else ir.bit_width(type_)
+        return value & ((1 << width) - 1)
     match expression:
-        case ir.Constant(type=type_, value=int(value)):
-            return value if type_ is ir.INTEGER else value & ((1 << ir.bit_width(type_)) - 1)
         case ir.Default():
             return 0
         case ir.Aggregate(components=components):

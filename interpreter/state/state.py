@@ -64,6 +64,7 @@ class State:
         self.value_sets: dict[str, ValueSet] = {}
         self.digests: dict[str, Digest] = {}
         self.crcs: dict[str, CustomCrc] = {}
+        self._unapplied = program.unapplied_tables
         self._by_node: dict[object, Resource] = {}
 
         for node in ir.walk(program):
@@ -80,7 +81,17 @@ class State:
     # Objects by name, or by a dotted suffix that is unique in their kind.
 
     def table(self, name: str) -> Table:
-        return find_named(self.tables, name, "table")
+        try:
+            return find_named(self.tables, name, "table")
+        except UnknownName as error:
+            for full, span in self._unapplied.items():
+                if error.reason is Refusal.NOT_FOUND and f".{full}".endswith(f".{name}"):
+                    problem = (
+                        f"the table {full} is declared at {span.brief} but never applied, "
+                        "so it takes no entries; call its apply() in the control"
+                    )
+                    raise UnknownName(error.reason, problem, "table", name) from None
+            raise
 
     def profile(self, name: str) -> ActionProfile:
         return find_named(self.profiles, name, "action profile")

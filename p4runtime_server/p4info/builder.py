@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterator
 
 from interpreter import ir
-from interpreter.diagnostics import InputError, Span
+from interpreter.diagnostics import CompileError, InputError, Span
 from interpreter.state.ids import Kind, Symbol, aliases, assign_ids, field_ids
 from interpreter.state.schema import constant_bits, control_plane_name
 from interpreter.targets.registry import vocabulary_of
@@ -39,6 +39,8 @@ _DIRECT_KINDS = (Kind.DIRECT_COUNTER, Kind.DIRECT_METER)
 
 def build_p4info(program: ir.Program) -> Message:
     """Raises InputError if the program has something that P4Info cannot express."""
+    if program.repeated_names:
+        raise CompileError(program.repeated_names)
     return _Builder(program).build()
 
 

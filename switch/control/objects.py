@@ -37,6 +37,17 @@ from switch.control.python_values import (
     shown_keys,
 )
 
+__all__ = [
+    "GroupRef",
+    "MemberRef",
+    "Meter",
+    "Mirror",
+    "Objects",
+    "Queue",
+    "TableEntry",
+    "shown_entry",
+]
+
 # An action's name or, in a table with an action profile, one of the profile's members or groups.
 # A `Group` is a one-shot action set that P4Runtime wrote.
 Action = str | MemberRef | GroupRef | Group

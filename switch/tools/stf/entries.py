@@ -21,6 +21,7 @@ from interpreter.state import (
     MemberRef,
     State,
     Table,
+    UnknownName,
     find_named,
 )
 from switch.control.values import value_reader
@@ -33,7 +34,10 @@ _DIGITS = re.compile(r"0(?:x(?P<hex>[0-9a-f*?]+)|b(?P<binary>[01*?]+))", re.IGNO
 
 def set_action(state: State, command: SetAction, positional: bool) -> Entry | None:
     """Returns the entry, if one was added."""
-    table = find_loosely(state.tables, command.table, "table")
+    try:
+        table = find_loosely(state.tables, command.table, "table")
+    except UnknownName:
+        table = state.table(command.table)  # it also knows the tables that are never applied
     action = find_loosely(
         {a.name: a for a in table.actions}, command.action, f"action of {table.name}"
     )

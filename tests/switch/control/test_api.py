@@ -249,3 +249,17 @@ def test_the_manual_runs(monkeypatch):
     for block in blocks:
         exec(block.partition("```")[0], names)
     assert len(blocks) == 2
+
+
+@pytest.mark.parametrize(
+    "write",
+    [
+        lambda switch: switch.add_entry("t", [1], "NoAction"),
+        lambda switch: switch.command("table_add In.t NoAction 1 =>"),
+        lambda switch: switch.write_entries('{"table_entries": [{"table": "t"}]}'),
+    ],
+)
+def test_entries_for_a_table_that_is_never_applied(write):
+    table = "table t { key = { h.d.a: exact; } actions = { NoAction; } }"
+    with pytest.raises(petrel.InputError, match=r"In.t is declared at program.p4:\d+ but never"):
+        write(programs.build("reference", ingress_locals=table))
