@@ -58,7 +58,8 @@ def run_graphs(words: list[str]) -> int:
 
 def _dot(name: str, graphs: list[Graph]) -> str:
     lines = [line for number, graph in enumerate(graphs) for line in _cluster(graph, number)]
-    lines += (f"b{a}_1 -> b{b}_0 [style=dotted];" for a, b in pairwise(range(len(graphs))))
+    stages = range(sum(graph.is_top_level for graph in graphs))
+    lines += (f"b{a}_1 -> b{b}_0 [style=dotted];" for a, b in pairwise(stages))
     return "\n".join([f"digraph {_quoted(name)} {{", *_indented(lines), "}\n"])
 
 

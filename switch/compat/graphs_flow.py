@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from itertools import groupby
 from typing import NamedTuple
@@ -45,24 +45,30 @@ class Graph:
 
     name: str
     is_parser: bool
+    is_top_level: bool = True
     nodes: list[tuple[str, Kind]] = field(default_factory=list)
     edges: list[Edge] = field(default_factory=list)
 
 
 def graphs_of(program: ir.Program) -> list[Graph]:
-    """Parsers first, then the controls in the order of the package's parameters."""
-    parsers = zip(ir.find_all(program, ir.Parser), describe_parsers(program), strict=True)
-    graphs = [_parser_graph(parser, described["edges"]) for parser, described in parsers]
-    graphs += (_ControlFlow(control).graph for control in _top_controls(program.main))
-    return list({graph.name: graph for graph in graphs}.values())
+    """The blocks in the order of the package's parameters, and then the sub-parsers."""
+    described = zip(ir.find_all(program, ir.Parser), describe_parsers(program), strict=True)
+    parsers = {parser: _parser_graph(parser, found["edges"]) for parser, found in described}
+    graphs = [
+        parsers[block] if isinstance(block, ir.Parser) else _ControlFlow(block).graph
+        for block in _blocks(program.main)
+    ]
+    names = {graph.name for graph in graphs}
+    inner = {graph.name: graph for graph in parsers.values() if graph.name not in names}
+    return [*graphs, *(replace(graph, is_top_level=False) for graph in inner.values())]
 
 
-def _top_controls(value: object) -> Iterator[ir.Control]:
-    if isinstance(value, ir.Control):
+def _blocks(value: object) -> Iterator[ir.Parser | ir.Control]:
+    if isinstance(value, ir.Parser | ir.Control):
         yield value
     elif isinstance(value, ir.PackageInstance):
         for argument in value.arguments.values():
-            yield from _top_controls(argument)
+            yield from _blocks(argument)
 
 
 def _parser_graph(parser: ir.Parser, transitions: list[dict[str, str]]) -> Graph:

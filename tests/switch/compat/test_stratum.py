@@ -5,6 +5,7 @@ import pytest
 from interpreter.diagnostics import InputError
 from switch.compat.stratum import read_flags
 from switch.daemon.settings import PortSpec
+from tests.support.network import Network
 from tests.support.paths import DATA
 
 CHASSIS = """\
@@ -97,12 +98,12 @@ async def main():
             "wires", match=fy.Match(ingress_port=1), action=fy.Action("forward", port=2)
         )
         await leaf.insert([wire])
-        came_up = leaf.ee.event_future(fy.SwitchEvent.PORT_UP)
         path = fy.GNMIPath("interfaces/interface[name=leaf-eth2]/config/enabled")
         await leaf.gnmi_client.set(update=[(path, True)])
-        print((await came_up)[1].name)
+        while not leaf.ports["leaf-eth2"].up:
+            await asyncio.sleep(0.05)
 
-asyncio.run(main())
+asyncio.run(asyncio.wait_for(main(), 30))
 """
 
 
@@ -112,6 +113,7 @@ def network():
         yield made
 
 
+@pytest.mark.root
 def test_a_controller_pushes_a_program_and_enables_a_port(shims, tmp_path, network):
     (tmp_path / "chassis.txt").write_text(CHASSIS, encoding="utf-8")
     leaf, here = network.node(), {"env": shims, "cwd": tmp_path}
@@ -123,7 +125,7 @@ def test_a_controller_pushes_a_program_and_enables_a_port(shims, tmp_path, netwo
     leaf.run(["p4c-bm2-ss", *outputs, DATA / "wires.p4"], **here)
     switch.wait_for("petrel: ready")
     printed = leaf.python(CONTROLLER, cwd=tmp_path).stdout
-    assert printed == "[(1, '1/0@leaf-eth1', True), (2, 'leaf-eth2', False)]\nleaf-eth2\n"
+    assert printed == "[(1, '1/0@leaf-eth1', True), (2, 'leaf-eth2', False)]\n"
     receiver, frame = second.packet_socket(), bytes(range(60))
     first.packet_socket().send(frame)
     assert receiver.recv(100) == frame
