@@ -56,14 +56,13 @@ class Datapath:
         self._capture_dir = _existing_directory(capture_dir)
         self._coalesce = coalesce
         self._cpu = None if cpu_port is None else CpuPort(cpu_port)
-        self._changing = threading.RLock()
         self._counting = threading.Lock()
         self._past: Totals = Counter()  # of what is gone, less what a pipeline came with
         self.forwarder = forwarder or Forwarder()
         self._member = Member(
             self.forwarder.loop, self._cpu, self._packet_in, self._digest, self._check_links
         )
-        self._dispatcher = self._member.dispatcher
+        self._dispatcher, self._changing = self._member.dispatcher, self._member.changing
         self.forwarder.add(self._member)
 
     def __enter__(self) -> Self:

@@ -11,16 +11,16 @@ unless they come too fast for the reference engine.
 from __future__ import annotations
 
 import ctypes
-import logging
 import time
 from collections.abc import Callable
 from itertools import accumulate
-from typing import TYPE_CHECKING, Any, Protocol, runtime_checkable
+from typing import TYPE_CHECKING, Protocol, runtime_checkable
 
 from interpreter.jit.batch import Frame, OwnedBatch
 from interpreter.reference.trace import Trace
 from interpreter.runtime.outcomes import DigestMessage, Outcome, Tally
 from switch.ports.device import address_of
+from switch.ports.errors import Guard
 from switch.ports.loop.inbox import set_queues_due
 from switch.ports.loop.receive import is_falling_behind
 from switch.ports.loop.records import BATCH, NEVER, Loop, Switch
@@ -29,12 +29,9 @@ from switch.ports.loop_code import INTERPRETED
 if TYPE_CHECKING:
     from interpreter.pipeline import Pipeline
 
-log = logging.getLogger(__name__)
-
 # A batch this long shows that the reference engine is falling behind.
 _OVERLOAD = BATCH // 2
 _BUSY_SECONDS = 0.01  # for which taps are passed over once they have had to give way
-_MOST_FAULTS_LOGGED = 10
 
 
 class Tap(Protocol):
@@ -69,7 +66,7 @@ class Dispatcher:
         self.taps: list[Tap] = []
         self.no_pipeline = 0
         self.internal_error = 0
-        self._faults = 0
+        self.guarded = Guard()
         self._last_asked = 0.0
         self._busy_until = 0.0
         self._loop, self._switch = loop, switch
@@ -124,16 +121,6 @@ class Dispatcher:
         elif (due := pipeline.next_release()) is not None:
             wait = due - pipeline.state.clock.now()
             set_queues_due(self._loop, switch, time.monotonic_ns() + wait)
-
-    def guarded(self, function: Callable[..., Any], *arguments: object) -> Any:
-        """Call code that must not stop the switch by failing. Gives None if it does."""
-        try:
-            return function(*arguments)
-        except Exception:
-            self._faults += 1
-            if self._faults <= _MOST_FAULTS_LOGGED:
-                log.exception("internal error while forwarding: this is a bug in Petrel")
-            return None
 
     def _process_batch(self) -> None:
         loop = self._loop

@@ -13,6 +13,7 @@ from select import POLLIN
 
 from interpreter.diagnostics import InputError
 from switch.ports.device import Device, MemoryPort, close_all, reserve
+from switch.ports.errors import Guard
 from switch.ports.loop.records import INTERFACE, LOOP_PORTS, LOOP_SWITCHES, TAP, Loop
 from switch.ports.loop_code import INTERPRETED, compile_loop
 from switch.ports.member import Member
@@ -44,6 +45,7 @@ class Forwarder:
         self._expected_interfaces = interfaces
         self._members: dict[int, Member] = {}  # replaced, never changed; by the record's address
         self._jobs: deque[tuple[Callable[[], None], Future[None]]] = deque()
+        self._guarded = Guard()
         self._control = threading.RLock()
         self._is_stopping = False
         self._watchers: dict[int, LinkWatcher] = {}
@@ -81,7 +83,10 @@ class Forwarder:
             if is_last:
                 self._stop_thread()
             self._hand_over(lambda: self._forget(members))
-        devices = [device for each in members for device in each.devices.values()]
+        devices: list[Device] = []
+        for member in members:
+            with member.changing:  # so that no check of a link is still under way
+                devices += member.devices.values()
         if is_last:
             for watcher in self._watchers.values():
                 watcher.stop()
@@ -204,10 +209,7 @@ class Forwarder:
         ctypes.CDLL(None).prctl(_SET_TIMER_SLACK, ctypes.c_ulong(_TIMER_SLACK_NS), 0, 0, 0)
         self._attend()
         while True:
-            try:
-                self.code.forward(self.loop)
-            except Exception:
-                log.exception("internal error while forwarding: this is a bug in Petrel")
+            self._guarded(self.code.forward, self.loop)
             if self.loop.switch:
                 dispatcher = self._members[self.loop.switch].dispatcher
                 dispatcher.code = self.code
@@ -230,6 +232,6 @@ class Forwarder:
         self.loop.round_started = time.monotonic_ns()
         for member in self._members.values():
             if member.record.attention:
-                member.dispatcher.guarded(member.attend)
+                self._guarded(member.attend)
         if self._is_stopping:
             self.loop.attention = 1

@@ -32,6 +32,7 @@ class Member:
         self.cpu = cpu
         self.stray = Port(switch=self.address)  # counts frames injected on ports not attached
         self.injected: deque[tuple[int, bytes]] = deque()
+        self.changing = threading.RLock()  # held while its ports or its pipeline change
         self.is_started = False
         self.stopped = threading.Event()
         self.check_links = check_links
