@@ -9,14 +9,14 @@ from collections.abc import Iterator
 from html import escape
 from pathlib import Path
 
-ROWS = ("Petrel, router", "bmv2, router", "Petrel, edge", "bmv2, edge", "Linux bridge")
+ROWS = ("Petrel", "bmv2", "Linux bridge", "5 Petrel, one process", "5 bmv2", "5 Linux bridges")
 PANELS = (
     ("kpps", "Thousand packets a second", "more is better"),
-    ("tcp_mbit", "TCP, Mbit/s", "more is better"),
+    ("tcp_offloads_mbit", "TCP, Mbit/s", "more is better; bmv2 needs offloads off"),
     ("ping_us", "Ping, µs", "less is better"),
 )
 COLOURS = {"Petrel": "#1769aa", "bmv2": "#d9822b", "Linux": "#9aa3ab"}
-LABEL_WIDTH, PANEL_WIDTH, LONGEST_BAR = 120, 240, 175
+LABEL_WIDTH, PANEL_WIDTH, LONGEST_BAR = 150, 240, 175
 TOP, ROW_HEIGHT, BAR_HEIGHT = 56, 30, 20
 
 
@@ -29,7 +29,7 @@ def panel(left: int, title: str, hint: str, values: dict[str, float]) -> Iterato
     yield text(left, 42, hint, 'fill="#667" font-size="11"')
     for row, (name, value) in enumerate(values.items()):
         top, width = TOP + row * ROW_HEIGHT, LONGEST_BAR * value / max(values.values())
-        colour = COLOURS[name.split()[0].rstrip(",")]
+        colour = next(colour for word, colour in COLOURS.items() if word in name)
         size = f'width="{width:.1f}" height="{BAR_HEIGHT}"'
         yield f'<rect x="{left}" y="{top}" {size} fill="{colour}"/>'
         yield text(left + width + 6, top + 15, f"{value:,.0f}")
@@ -47,7 +47,8 @@ def draw(cases: dict[str, dict[str, float]]) -> Iterator[str]:
     for row, name in enumerate(rows):
         yield text(LABEL_WIDTH - 10, TOP + row * ROW_HEIGHT + 15, name, 'text-anchor="end"')
     for column, (key, title, hint) in enumerate(PANELS):
-        values = {name: cases[name][key] for name in rows}
+        # With offloads on, TCP does not connect through bmv2.
+        values = {name: cases[name][key] or cases[name]["tcp_mbit"] for name in rows}
         yield from panel(LABEL_WIDTH + column * PANEL_WIDTH, title, hint, values)
     yield "</svg>"
 

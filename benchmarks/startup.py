@@ -28,8 +28,7 @@ def time_router(routes: int, options: argparse.Namespace) -> Figures:
         contenders.write_entries(setup, Path(folder))
         sender, receiver = testbed.sender.packet_socket(), testbed.receiver.packet_socket()
         started = time.perf_counter()
-        process = contenders.start(setup, testbed, Path(folder), options)
-        assert process is not None
+        [process] = contenders.start(setup, testbed, Path(folder), options)
         while not select.select([receiver], [], [], 0.005)[0]:
             assert process.poll() is None and time.perf_counter() < started + TIMEOUT, (
                 process.output

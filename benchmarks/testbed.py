@@ -1,4 +1,4 @@
-"""Two hosts with a switch between them, each in a network namespace, and what we measure there."""
+"""Two hosts with switches between them, each in a network namespace, and what we measure there."""
 
 import ctypes
 import io
@@ -18,7 +18,7 @@ from tests.support.network import Network, Process, wait_until
 
 PORT_FLAGS = ["-i", "1@left", "-i", "2@right"]
 _BURST = 32
-_NO_OFFLOADS = "ethtool -K eth0 rx off tx off sg off tso off gso off"
+_OFFLOADS = ("rx", "tx", "sg", "tso", "gso")
 
 
 class Testbed(Network):
@@ -31,9 +31,20 @@ class Testbed(Network):
         self.receiver = self.host(self.switch, "right", f"{receiver[0]}/24", receiver[1])
         self.sender.add_neighbour(*receiver)
         self.receiver.add_neighbour(*sender)
-        if not offloads:
-            for host in self.sender, self.receiver:
-                host.run(_NO_OFFLOADS.split())
+        self.set_offloads(offloads)
+
+    def set_offloads(self, are_on: bool) -> None:
+        words = [word for name in _OFFLOADS for word in (name, "on" if are_on else "off")]
+        for host in self.sender, self.receiver:
+            host.run(["ethtool", "-K", "eth0", *words])
+
+    def chain(self, hops: int) -> list[tuple[str, str]]:
+        """Make the veth pairs between a row of switches, and give each one's two interfaces."""
+        ends = ["left"]
+        for number in range(1, hops):
+            ends += [f"right{number}", f"left{number + 1}"]
+            self.link(self.switch, ends[-2], self.switch, ends[-1])
+        return list(zip(ends[::2], [*ends[1::2], "right"], strict=True))
 
     def __exit__(self, failure: object, *details: object) -> bool:
         """Processes print their logs as they are closed, which is of use only after a failure."""
@@ -90,3 +101,16 @@ def memory_megabytes(process: Process) -> dict[str, float]:
     text = (folder / "status").read_text() + (folder / "smaps_rollup").read_text()
     sizes = {name: int(size) / 1024 for name, size in re.findall(r"(\w+):\s+(\d+) kB", text)}
     return {"peak_mb": sizes["VmHWM"], "private_mb": sizes["Private_Dirty"]}
+
+
+def idle_percent(processes: list[Process], seconds: float) -> float:
+    """The share of one core that the processes use while nothing happens."""
+
+    def nanoseconds() -> int:
+        tasks = (Path(f"/proc/{process.pid}/task") for process in processes)
+        counts = (path.read_text() for folder in tasks for path in folder.glob("*/schedstat"))
+        return sum(int(text.split()[0]) for text in counts)
+
+    before = nanoseconds()
+    time.sleep(seconds)
+    return max(nanoseconds() - before, 0) / seconds / 1e7

@@ -1,56 +1,85 @@
-"""Packets a second, TCP and ping through Petrel, the Linux bridge and, if given, bmv2.
+"""Packets a second, TCP and ping through one switch and through five, beside Linux bridges.
 
-    sudo python -m benchmarks.wire [--bmv2 simple_switch] [--json results.json]
+    sudo python -m benchmarks.wire [--bmv2 simple_switch] [--baseline petrel] [--json results.json]
 
-Needs iproute2, ethtool, ping and iperf3. Sender, switch and receiver share the machine, and the
+Needs iproute2, ethtool, ping and iperf3. Sender, switches and receiver share the machine, and the
 rounds are interleaved, so compare figures only within one run.
 """
 
 import argparse
 import json
 import math
+import re
 import statistics
 import sys
 import tempfile
+import time
 from pathlib import Path
 
 from benchmarks import contenders, workload
 from benchmarks.contenders import Setup
-from benchmarks.testbed import Testbed, memory_megabytes
+from benchmarks.testbed import Testbed, idle_percent, memory_megabytes
 
-RESULTS_FORMAT = 1
-UNDER_WRITES = "Petrel, router, controller writing"
+RESULTS_FORMAT = 2
+UNDER_WRITES = "Petrel, controller writing"
 CASES = {
     "Linux bridge": Setup("bridge"),
-    "bmv2, router": Setup("bmv2", "router"),
-    "Petrel, router": Setup("petrel", "router"),
+    "bmv2": Setup("bmv2", "router"),
+    "Baseline": Setup("baseline", "router"),
+    "Petrel": Setup("petrel", "router"),
+    "5 Linux bridges": Setup("bridge", hops=5),
+    "5 bmv2": Setup("bmv2", "router", hops=5),
+    "5 Petrel, one process": Setup("petrel", "router", hops=5, one_process=True),
+}
+VARIANTS = {
+    "5 Baseline": Setup("baseline", "router", hops=5),
+    "5 Petrel, a process each": Setup("petrel", "router", hops=5),
     "bmv2, edge": Setup("bmv2", "edge"),
     "Petrel, edge": Setup("petrel", "edge"),
-    "Petrel, router, host offloads on": Setup("petrel", "router", offloads=True),
-    "Petrel, router, 100,000 routes": Setup("petrel", "router", routes=100_000),
-    "Petrel, router, captures and log": Setup(
-        "petrel", "router", flags=("--pcap", ".", "--log-packets")
-    ),
+    "Petrel, 100,000 routes": Setup("petrel", "router", routes=100_000),
+    "Petrel, --coalesce never": Setup("petrel", "router", flags=("--coalesce", "never")),
+    "Petrel, --coalesce always": Setup("petrel", "router", flags=("--coalesce", "always")),
+    "Petrel, captures and log": Setup("petrel", "router", flags=("--pcap", ".", "--log-packets")),
     UNDER_WRITES: Setup("petrel", "router"),
 }
+COLUMNS = {
+    "kpps": "kpps",
+    "tcp_offloads_mbit": "TCP Mbit/s",
+    "tcp_mbit": "TCP Mbit/s, offloads off",
+    "ping_us": "Ping µs",
+    "peak_mb": "Peak MB",
+    "idle_percent": "Idle CPU %",
+}
+# A figure, and the two cases to divide.
+RATIOS = [
+    ("tcp_offloads_mbit", "Petrel", "Linux bridge"),
+    ("tcp_offloads_mbit", "5 Petrel, one process", "5 Linux bridges"),
+    ("kpps", "5 Petrel, one process", "Petrel"),
+    *((key, "Petrel", "Baseline") for key in COLUMNS if key != "idle_percent"),
+]
+_SETTLE_SECONDS = 0.5  # for the work that a switch leaves until it forwards
 Figures = dict[str, float]
 
 
 def measure(name: str, options: argparse.Namespace) -> Figures:
-    setup = CASES[name]
-    with tempfile.TemporaryDirectory() as folder, Testbed(setup.offloads) as testbed:
+    setup = (CASES | VARIANTS)[name]
+    with tempfile.TemporaryDirectory() as folder, Testbed() as testbed:
         contenders.write_entries(setup, Path(folder))
-        process = contenders.start(setup, testbed, Path(folder), options)
+        processes = contenders.start(setup, testbed, Path(folder), options)
         testbed.wait_for_ping()
+        time.sleep(_SETTLE_SECONDS)
         if name == UNDER_WRITES:
             writer = [sys.executable, "-m", "benchmarks.route_churn"]
             testbed.switch.start(writer, cwd=Path(__file__).parents[1]).wait_for("writing")
-        frames = workload.frames(setup.routes)
         figures = {"ping_us": testbed.ping_microseconds()}
-        figures["kpps"] = best_rate(testbed, frames, options.seconds) / 1000
+        if processes and name != UNDER_WRITES:
+            figures["idle_percent"] = idle_percent(processes, 1)
+        figures["kpps"] = best_rate(testbed, workload.frames(setup.routes), options.seconds) / 1000
         figures["tcp_mbit"] = testbed.tcp_megabits(2 * options.seconds)
-        if process:
-            figures["peak_mb"] = memory_megabytes(process)["peak_mb"]
+        testbed.set_offloads(True)
+        figures["tcp_offloads_mbit"] = testbed.tcp_megabits(2 * options.seconds)
+        if processes:
+            figures["peak_mb"] = max(memory_megabytes(each)["peak_mb"] for each in processes)
         return figures
 
 
@@ -64,41 +93,49 @@ def best_rate(testbed: Testbed, frames: list[bytes], seconds: float) -> float:
 
 
 def medians(runs: list[Figures]) -> Figures:
-    return {key: round(statistics.median(run[key] for run in runs), 1) for key in runs[0]}
+    return {key: round(statistics.median(run[key] for run in runs), 2) for key in runs[0]}
 
 
-def print_table(results: dict[str, Figures]) -> None:
-    columns = {"kpps": "kpps", "tcp_mbit": "TCP Mbit/s", "ping_us": "Ping µs", "peak_mb": "Peak MB"}
-    print("| Between the hosts |", " | ".join(columns.values()), "|")
-    print("|---|" + "--:|" * len(columns))
+def print_tables(results: dict[str, Figures]) -> None:
+    print("| Between the hosts |", " | ".join(COLUMNS.values()), "|")
+    print("|---|" + "--:|" * len(COLUMNS))
     for name, figures in results.items():
-        cells = [f"{figures[key]:,.0f}" if key in figures else "" for key in columns]
+        cells = [
+            f"{figures[key]:,.{2 * (key == 'idle_percent')}f}" if key in figures else ""
+            for key in COLUMNS
+        ]
         print(f"| {name} |", " | ".join(cells), "|")
+    print("\n| Figure | Of | To | Ratio |\n|---|---|---|--:|")
+    for key, name, other in RATIOS:
+        if name in results and results.get(other, {}).get(key):
+            ratio = results[name][key] / results[other][key]
+            print(f"| {COLUMNS[key]} | {name} | {other} | {ratio:.2f} |")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    contenders.add_bmv2_options(parser)
+    contenders.add_options(parser)
     parser.add_argument("--runs", type=int, default=3, help="rounds to take the median of")
-    parser.add_argument("--seconds", type=float, default=1, help="for each offered rate")
-    parser.add_argument("--only", default="", metavar="TEXT", help="cases whose name has TEXT")
+    parser.add_argument("--seconds", type=float, default=0.5, help="for each offered rate")
+    parser.add_argument("--all", action="store_true", help="also other programs and settings")
+    parser.add_argument("--only", default="", metavar="REGEX", help="cases whose name matches")
     parser.add_argument("--json", type=Path, metavar="FILE", help="save the figures, for the chart")
     options = parser.parse_args()
 
     runs: dict[str, list[Figures]] = {
         name: []
-        for name, setup in CASES.items()
-        if setup.switch == "bridge"
-        or (options.only in name and (options.bmv2 or setup.switch != "bmv2"))
+        for name, setup in (CASES | VARIANTS if options.all else CASES).items()
+        if re.search(options.only, name)
+        and {"bmv2": options.bmv2, "baseline": options.baseline}.get(setup.switch, True)
     }
     for _ in range(options.runs):
         for name, taken in runs.items():
             taken.append(measure(name, options))
             print(name, medians(taken[-1:]), file=sys.stderr)
     results = {name: medians(taken) for name, taken in runs.items()}
-    print_table(results)
+    print_tables(results)
     if options.json:
         options.json.write_text(json.dumps({"format": RESULTS_FORMAT, "cases": results}, indent=2))
 
