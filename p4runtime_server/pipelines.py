@@ -124,6 +124,9 @@ class Pipelines:
             raise Refused(StatusCode.DATA_LOSS, "the saved P4Info is damaged; push again") from None
         if info is None:
             info = build_p4info(pipeline.program)
+        # Stratum is built on a bmv2 that accepts these, and its labs write them.
+        for table in pipeline.state.tables.values():
+            table.takes_keyless_entry = bool(self._options.chassis_ports)
         return Binding(pipeline, info, self._options.cpu_port)
 
 

@@ -82,6 +82,8 @@ class Table:
         self.hit_times: HitTimes | None = None
         self.auto_delete = False  # the target deletes idle entries, and no controller is told
 
+        # Without a key, it may still hold one entry that every packet hits, as in older bmv2.
+        self.takes_keyless_entry = False
         self.handle_limit = 0
         self._free_handles: list[int] = []
         self._by_handle: dict[int, Entry] = {}
@@ -277,7 +279,7 @@ class Table:
             cells.reset(handle)
 
     def require_keys(self, count: int) -> None:
-        if not self.keys:
+        if not self.keys and not self.takes_keyless_entry:
             problem = "it has no key, so only a default action"
             raise self._refuse(Refusal.INVALID, problem, "keyless table")
         if count != len(self.keys):
@@ -424,7 +426,7 @@ class Table:
         parts = [
             f"{key.name}={key.format(part)}" for key, part in zip(self.keys, match, strict=True)
         ]
-        return ", ".join([*parts, f"priority {priority}"] if priority else parts)
+        return ", ".join([*parts, f"priority {priority}"] if priority else parts) or "no key"
 
     def _refuse(self, reason: Refusal, problem: str, subject: Subject = "entry") -> StateError:
         return StateError(reason, f"table {self.name}: {problem}", subject)

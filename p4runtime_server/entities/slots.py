@@ -77,7 +77,7 @@ def matching_entries(bound: BoundTable, request: Message) -> list[Entry]:
 
 def encode_key(message: Message, bound: BoundTable, entry: Entry) -> None:
     message.table_id = bound.id
-    if entry.match:
+    if entry.handle != bound.table.default_handle:
         bound.match.encode(message.match, entry.match)
         message.priority = entry.priority
     else:

@@ -1,5 +1,6 @@
 import pytest
 
+from p4runtime_server.device import ChassisPort
 from tests.p4runtime_server import harness
 from tests.p4runtime_server.entities import (
     between,
@@ -12,6 +13,7 @@ from tests.p4runtime_server.entities import (
     run,
     ternary,
 )
+from tests.support import programs
 
 SEND = run("send", 2)
 INVALID = "INVALID_ARGUMENT"
@@ -232,3 +234,19 @@ def test_a_size_of_0_is_the_default_size():
     with harness.Switch(harness.EVERYTHING.replace(b"size = 4;", b"size = 0;")) as switch:
         switch.primary().insert(entry("hosts", exact(1), action=run("send", 2)))
         assert switch.state.tables["Main.hosts"].capacity == 1024
+
+
+def test_only_stratum_takes_an_entry_for_a_table_without_a_key(engine):
+    table = "action set(bit<8> b) { h.d.b = b; } table t { actions = { set; } }"
+    source = programs.source("if (t.apply().hit) { h.d.a = 1; }", ingress_locals=table).encode()
+    written = entry("t", action=run("set", 5))
+    with harness.Switch(source) as switch:
+        assert switch.primary().refusal("INSERT", written)[0] == "INVALID_ARGUMENT"
+    with harness.Switch(source, engine=engine, chassis_ports=(ChassisPort(1, "a", "a"),)) as switch:
+        assert switch.current.pipeline.engine_name == engine
+        client = switch.primary()
+        client.insert(written)
+        client.assert_reads(entry("t"), written)
+        assert switch.process(b"\0\0")[0].data == b"\1\5"
+        client.delete(written)
+        assert switch.process(b"\0\0")[0].data == b"\0\0"
