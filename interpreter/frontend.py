@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
@@ -41,18 +42,24 @@ def compile_file(
 
 @without_garbage_collection()
 def compile_text(
-    text: str, name: str = "program.p4", options: SourceOptions = _DEFAULT_OPTIONS
+    text: str,
+    name: str = "program.p4",
+    options: SourceOptions = _DEFAULT_OPTIONS,
+    between_stages: Callable[[], None] = lambda: None,
 ) -> Compilation:
-    """Like `compile_file`; `name` is the file name that diagnostics give."""
+    """Like `compile_file`; `name` is the file name that diagnostics give.
+
+    `between_stages` may raise, to abandon work that is no longer wanted.
+    """
     options = with_builtins(options)
     try:
-        return _compile(parse_text(text, name, options), options)
+        return _compile(parse_text(text, name, options), options, between_stages)
     except CompileError:
         # Such a lab expects its copy to be installed over p4c's, so it writes `<...>` and no -I.
         if not options.portable and (folder := folder_of_own_copies(name, options)):
             options = replace(options, include_dirs=(*options.include_dirs, folder))
             with suppress(CompileError):
-                compiled = _compile(parse_text(text, name, options), options)
+                compiled = _compile(parse_text(text, name, options), options, between_stages)
                 message = f"this needs its own copy of a built-in file, as with '-I {folder}'"
                 warning = Diagnostic("warning", message, Span(name))
                 return replace(compiled, warnings=(warning, *compiled.warnings))
@@ -65,10 +72,14 @@ def with_builtins(options: SourceOptions) -> SourceOptions:
     return replace(options, builtin_dirs=folders, defines=defines)
 
 
-def _compile(parsed: Parsed, options: SourceOptions) -> Compilation:
+def _compile(
+    parsed: Parsed, options: SourceOptions, between_stages: Callable[[], None]
+) -> Compilation:
+    between_stages()
     program, found, other_routines = check_program(
         parsed.program, partial(builtin_file_declaring, options=options)
     )
+    between_stages()
     diagnostics = [*parsed.warnings, *found]
     if not _has_error(diagnostics):
         diagnostics.extend(flow_warnings(program, other_routines))

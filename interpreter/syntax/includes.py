@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from interpreter.diagnostics import InputError, Span, did_you_mean
 from interpreter.syntax.options import SourceOptions
-from interpreter.textfile import read_text
+from interpreter.textfile import normalise_text, read_text
 
 # Built-in files are named alike on every machine, in messages and in device configs.
 BUILTIN_PREFIX = "p4include/"
@@ -45,7 +45,9 @@ def search(name: str, beside: SourceFile | None, options: SourceOptions) -> Sour
             folders.insert(0, os.path.dirname(beside.path))
         paths = [name] if os.path.isabs(name) else [os.path.join(each, name) for each in folders]
         for path in paths:
-            if os.path.isfile(path) and _is_within_roots(path, options):
+            if (
+                os.path.isfile(path) or _unsaved_text(path, options) is not None
+            ) and _is_within_roots(path, options):
                 return SourceFile(path, path)
     path = dict(_builtin_files(options)).get(name, "")
     return SourceFile(BUILTIN_PREFIX + name, path) if path else None
@@ -57,6 +59,16 @@ def read_source(path: str, options: SourceOptions) -> str:
         roots = " or ".join(options.include_roots)
         raise InputError(f"this file is not within {roots}, or is a link to outside", Span(path))
     return read_text(path)
+
+
+def read_included(path: str, options: SourceOptions) -> str:
+    text = _unsaved_text(path, options)
+    return read_text(path) if text is None else normalise_text(text)
+
+
+def _unsaved_text(path: str, options: SourceOptions) -> str | None:
+    is_possible = options.unsaved and "\0" not in path
+    return options.unsaved.get(os.path.realpath(path)) if is_possible else None
 
 
 def _is_within_roots(path: str, options: SourceOptions) -> bool:

@@ -104,8 +104,14 @@ def _cover(first: Token, last: Token) -> Span:
     return tuple.__new__(Span, (start.file, start.line, start.column, length, start.source_line))
 
 
-def first_states(start: str) -> States:
-    return (load_tables().starts[start][0], None)
+def stacks_along(terminals: Sequence[str]) -> list[States]:
+    """The stack at the start of a program, and after each of the terminals that it begins with."""
+    stacks: list[States] = [(load_tables().starts["program"][0], None)]
+    for terminal in terminals:
+        stack = advance(stacks[-1], terminal)
+        assert stack
+        stacks.append(stack)
+    return stacks
 
 
 def advance(states: States, terminal: str) -> States | None:

@@ -72,11 +72,7 @@ class _Mistake:
         self._scopes, self._options = scopes, options
         self._position = len(terminals)
         self._token = tokens[self._position]
-        self._stacks = [lalr.first_states("program")]
-        for terminal in terminals:
-            stack = lalr.advance(self._stacks[-1], terminal)
-            assert stack
-            self._stacks.append(stack)
+        self._stacks = lalr.stacks_along(terminals)
 
     def diagnose(self) -> Diagnosis:
         if error := self._lost_brace():

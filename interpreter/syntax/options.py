@@ -1,6 +1,7 @@
 """How source text is to be read."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 EXTENSIONS = ("unions",)
 
@@ -18,3 +19,5 @@ class SourceOptions:
     include_roots: tuple[str, ...] = ()
     # Refuse what p4c-bm2-ss would, where Petrel otherwise warns and runs it.
     portable: bool = False
+    # The texts of files that are open in an editor, by real path.
+    unsaved: Mapping[str, str] = field(default_factory=dict, hash=False)

@@ -5,10 +5,11 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 from interpreter.diagnostics import Diagnostic, InputError, Span, did_you_mean
-from interpreter.syntax.includes import SourceFile, find_include, search
+from interpreter.syntax.includes import SourceFile, find_include, read_included, search
 from interpreter.syntax.limits import MAX_CHARACTERS, MAX_INCLUDE_DEPTH, MAX_INCLUDES, MAX_TOKENS
 from interpreter.syntax.macros import HAS_INCLUDE, Macros, quote, too_many_tokens
 from interpreter.syntax.options import SourceOptions
@@ -23,7 +24,6 @@ from interpreter.syntax.scanner import (
     scan_fragment,
     spell,
 )
-from interpreter.textfile import read_text
 
 # Labs are written for p4c-bm2-ss, which defines this.
 _PREDEFINED = ("__TARGET_BMV2__",)
@@ -44,10 +44,17 @@ class _Conditional:
 
 
 class Preprocessor:
-    def __init__(self, options: SourceOptions, warnings: list[Diagnostic]) -> None:
+    """If `lenient`, a faulty directive is skipped, and a file is read as far as it can be."""
+
+    def __init__(
+        self, options: SourceOptions, warnings: list[Diagnostic], *, lenient: bool = False
+    ) -> None:
+        self._ignored = (InputError,) if lenient else ()
+        # By the place of each `#include`'s file name.
+        self.included: dict[Span, SourceFile] = {}
         self._options = options
         self._warnings = warnings
-        self._macros = Macros()
+        self.macros = Macros()
         self._output: list[Token] = []
         # Tokens wait here until the macros change, because arguments may span lines.
         self._unexpanded: list[Token] = []
@@ -60,7 +67,10 @@ class Preprocessor:
             name, equals, value = definition.partition("=")
             line = f"#define {name} {value if equals else 1}".replace("\n", " ")
             self._read(line, SourceFile("<command line>", None))
-        self._read(text, file)
+        with suppress(*self._ignored):
+            self._read(text, file)
+        with suppress(*self._ignored):
+            self._flush()
         return self._output
 
     def _read(self, text: str, file: SourceFile) -> None:
@@ -82,7 +92,8 @@ class Preprocessor:
                 self._branch(token.body[0], token.body[1:], conditionals)
                 scanner.skipping = bool(conditionals) and not conditionals[-1].active
             elif token.body and not scanner.skipping:
-                self._obey(token.body[0], token.body[1:], scanner)
+                with suppress(*self._ignored):
+                    self._obey(token.body[0], token.body[1:], scanner)
         if conditionals:
             opening = conditionals[-1].opening
             raise InputError(f"this #{opening.text} has no #endif", opening.span)
@@ -104,7 +115,7 @@ class Preprocessor:
         return string._replace(text="\n".join(lines))
 
     def _flush(self) -> None:
-        self._macros.expand(self._unexpanded, self._output)
+        self.macros.expand(self._unexpanded, self._output)
         self._unexpanded.clear()
 
     def _branch(self, word: Token, rest: Sequence[Token], stack: list[_Conditional]) -> None:
@@ -125,10 +136,10 @@ class Preprocessor:
 
     def _holds(self, word: Token, rest: Sequence[Token]) -> bool:
         if word.text in ("if", "elif"):
-            return self._macros.holds(self._resolve_has_include(rest), word.span)
+            return self.macros.holds(self._resolve_has_include(rest), word.span)
         if word.text == "else":
             return True
-        return self._macros.is_defined(_macro_name(word, rest).text) == (word.text == "ifdef")
+        return self.macros.is_defined(_macro_name(word, rest).text) == (word.text == "ifdef")
 
     def _resolve_has_include(self, condition: Sequence[Token]) -> list[Token]:
         resolved = []
@@ -154,7 +165,7 @@ class Preprocessor:
             case "define":
                 self._define(Macro(_macro_name(word, rest), rest[1:]))
             case "undef":
-                self._macros.defined.pop(_macro_name(word, rest).text, None)
+                self.macros.defined.pop(_macro_name(word, rest).text, None)
             case "include":
                 self._include(word, rest)
             case "line":
@@ -175,11 +186,11 @@ class Preprocessor:
                 self._warn(f"the unknown directive '#{word.text}' is ignored{advice}", word.span)
 
     def _define(self, macro: Macro) -> None:
-        earlier = self._macros.defined.get(macro.name.text)
+        earlier = self.macros.defined.get(macro.name.text)
         if earlier and spell(earlier.rest) != spell(macro.rest):
             message = f"macro '{macro.name.text}' is redefined; it was set at {earlier.name.span}"
             self._warn(message, macro.name.span)
-        self._macros.define(macro)
+        self.macros.define(macro)
 
     def _file_named(
         self, asker: str, rest: Sequence[Token], word: Token
@@ -200,10 +211,15 @@ class Preprocessor:
         name, beside, span = self._file_named("#include", rest, word)
         file = find_include(name, beside, self._options, span)
         assert file.path is not None
+        self.included[span] = file
         if self._read_once and os.path.realpath(file.path) in self._read_once:
             return
-        self._check_include_limits(file.path, span)
-        self._read(read_text(file.path), file)
+        try:
+            self._check_include_limits(file.path, span)
+        except InputError:
+            self._ignored = ()  # to go on would reach the limit again and again
+            raise
+        self._read(read_included(file.path, self._options), file)
 
     def _check_include_limits(self, path: str, span: Span) -> None:
         self._includes += 1
@@ -222,7 +238,7 @@ class Preprocessor:
 
     def _expanded(self, tokens: Sequence[Token]) -> list[Token]:
         expanded: list[Token] = []
-        self._macros.expand(tokens, expanded)
+        self.macros.expand(tokens, expanded)
         return expanded
 
     def _warn(self, message: str, span: Span) -> None:
