@@ -20,12 +20,12 @@ from pathlib import Path
 from benchmarks import workload
 from interpreter.jit.batch import Batch, Frame, OwnedBatch
 from interpreter.jit.emitter import I32, POINTER, VOID, Module, constant
+from interpreter.jit.engine import JitEngine
 from interpreter.jit.machine import MachineCode
 from interpreter.load import load_file
 from interpreter.pipeline import Pipeline
 from interpreter.runtime.clock import ManualClock
 from interpreter.runtime.options import TargetOptions
-from interpreter.targets.v1model.native import JitEngine
 from interpreter.textfile import read_text
 from switch.control.entries import apply_entries
 from switch.inputs.pcap import read_pcap

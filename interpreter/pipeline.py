@@ -7,10 +7,12 @@ from typing import Literal, get_args
 
 from interpreter.diagnostics import InputError
 from interpreter.load import LoadedProgram
+from interpreter.reference.target import Target
 from interpreter.reference.trace import Trace
 from interpreter.runtime.clock import ManualClock
 from interpreter.runtime.options import TargetOptions
 from interpreter.runtime.outcomes import Engine, Outcome, Tally
+from interpreter.targets.architecture import Architecture
 from interpreter.targets.registry import target_class
 
 EngineName = Literal["jit", "reference"]
@@ -48,11 +50,14 @@ class Pipeline:
             self.native = self._compile()
         self.engine = self.native if name == "jit" and self.native else self.target
 
-    def process(self, port: int, data: bytes, trace: Trace | None = None) -> Outcome:
-        """Take one frame as far as it can go now. A traced one takes the reference engine."""
+    def process(self, port: int, data: bytes, trace: Trace | None = None, tag: int = 0) -> Outcome:
+        """Take one frame as far as it can go now. A traced one takes the reference engine.
+
+        Whatever comes of it has `tag` in its outcome's `tags`.
+        """
         if trace is not None:
-            return self.target.process(port, data, trace)
-        return self.engine.process(port, data)
+            return self.target.process(port, data, trace, tag=tag)
+        return self.engine.process(port, data, tag=tag)
 
     def release(self) -> Outcome:
         """Let queued packets whose time has come go on."""
@@ -73,7 +78,11 @@ class Pipeline:
             clock.time = max(clock.time, due)
             outcome.extend(self.release())
         clock.time = end or clock.time
+        outcome.extend(self.release())  # for timers
         return outcome
+
+    def queue_depth(self, port: int) -> int:
+        return sum(engine.queue_depth(port) for engine in self._engines())
 
     def require_port(self, port: int) -> None:
         if not 0 <= port < (limit := 1 << self.target.port_bits):
@@ -90,11 +99,22 @@ class Pipeline:
         if mode != "stale":
             log.info("--undefined %s runs on the reference engine", mode)
             return None
+        if not isinstance(self.target, Architecture):
+            log.info("the %s target has no JIT, so the reference engine runs", self.target.name)
+            return None
         try:
-            native = self.target.native_engine()
+            from interpreter.jit.engine import JitEngine  # loads LLVM
         except ImportError as error:
             log.warning("the JIT is unavailable (%s), so the slow reference engine runs", error)
             return None
-        if native is None:
-            log.info("the %s target has no JIT, so the reference engine runs", self.target.name)
-        return native
+        return JitEngine(self.target, self.target.flow)
+
+
+def emit_llvm(target: Target) -> str:
+    """The program's LLVM IR, as optimised for this machine. Raises ImportError without LLVM."""
+    from interpreter.jit import engine
+
+    if not isinstance(target, Architecture):
+        raise InputError(f"the {target.name} target has no JIT, so there is no LLVM IR to show")
+    target.prepare()
+    return engine.emit_llvm(target, target.flow)

@@ -10,10 +10,11 @@ from functools import cache
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from interpreter.diagnostics import InputError, Span
-from interpreter.targets.registry import PLUGIN_EXTERNS, PLUGIN_HASHES, PLUGIN_TARGETS
+from interpreter.runtime.plugins import PLUGIN_EXTERNS, PLUGIN_HASHES
+from interpreter.targets.registry import PLUGIN_TARGETS
 
 if TYPE_CHECKING:
-    from interpreter.targets.target import Target
+    from interpreter.reference.target import Target
 
 ENTRY_POINT_GROUP = "petrel.plugins"
 

@@ -12,18 +12,21 @@ from interpreter.version import __version__
 if TYPE_CHECKING:
     from interpreter.diagnostics import CompileError, InputError
     from interpreter.plugins import load_plugins, register_extern, register_hash, register_target
-    from interpreter.reference.interface import Invocation
     from interpreter.reference.packets import PacketIn, PacketOut
+    from interpreter.reference.target import Target
+    from interpreter.runtime.externs import Externs
+    from interpreter.runtime.invocation import Invocation
     from interpreter.runtime.outcomes import Frame
     from interpreter.runtime.signals import DropCause
     from interpreter.runtime.values import default_value
-    from interpreter.targets.extern_host import Externs
-    from interpreter.targets.target import Target
+    from interpreter.state import GroupRef, MemberRef
+    from interpreter.targets.architecture import Architecture
     from switch.control.api import Result, Switch, load, load_source
-    from switch.control.objects import GroupRef, MemberRef, Meter, Mirror, Queue, TableEntry
+    from switch.control.objects import Meter, Mirror, Queue, TableEntry
     from switch.network.virtual import Journey, Network
 
 __all__ = [
+    "Architecture",
     "CompileError",
     "DropCause",
     "Externs",
@@ -56,15 +59,17 @@ __all__ = [
 _HOMES = {
     "interpreter.diagnostics": ("CompileError", "InputError"),
     "interpreter.plugins": ("load_plugins", "register_extern", "register_hash", "register_target"),
-    "interpreter.reference.interface": ("Invocation",),
+    "interpreter.runtime.invocation": ("Invocation",),
     "interpreter.reference.packets": ("PacketIn", "PacketOut"),
     "interpreter.runtime.signals": ("DropCause",),
     "interpreter.runtime.values": ("default_value",),
     "interpreter.runtime.outcomes": ("Frame",),
-    "interpreter.targets.extern_host": ("Externs",),
-    "interpreter.targets.target": ("Target",),
+    "interpreter.runtime.externs": ("Externs",),
+    "interpreter.reference.target": ("Target",),
+    "interpreter.state": ("GroupRef", "MemberRef"),
+    "interpreter.targets.architecture": ("Architecture",),
     "switch.control.api": ("Result", "Switch", "load", "load_source"),
-    "switch.control.objects": ("GroupRef", "MemberRef", "Meter", "Mirror", "Queue", "TableEntry"),
+    "switch.control.objects": ("Meter", "Mirror", "Queue", "TableEntry"),
     "switch.network.virtual": ("Journey", "Network"),
 }
 

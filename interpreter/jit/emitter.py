@@ -51,7 +51,13 @@ class Loop:
 
 
 class Module:
-    def __init__(self, name: str) -> None:
+    """With `instance_bytes`, the code can serve many instances, and has no variables of its own.
+
+    Each function that is not exported then takes the instance's memory as a hidden first argument.
+    """
+
+    def __init__(self, name: str, instance_bytes: int = 0) -> None:
+        self.instance_bytes = instance_bytes
         self.llvm = llvm.Module(name, context=llvm.Context())
         self.stack_bytes = 0
         self._made: dict[object, Value] = {}
@@ -62,8 +68,10 @@ class Module:
     def define(
         self, name: str, result: LlvmType, parameters: Sequence[LlvmType], *, export: bool = False
     ) -> Emitter:
-        signature = llvm.FunctionType(result, parameters)
+        takes_instance = bool(self.instance_bytes) and not export
+        signature = llvm.FunctionType(result, [*[POINTER] * takes_instance, *parameters])
         function = llvm.Function(self.llvm, signature, self._unique(name))
+        function.takes_instance = takes_instance
         function.attributes.add("nounwind")
         if not export:
             function.linkage = "internal"
@@ -80,23 +88,19 @@ class Module:
         known = self.llvm.globals.get(name)
         return known or llvm.Function(self.llvm, llvm.FunctionType(result, parameters), name)
 
-    def variable(self, name: str, size: int, *, export: bool = False) -> Value:
-        """A pointer to `size` zeroed bytes."""
-        contents = llvm.Constant(llvm.ArrayType(I8, max(size, 1)), None)
-        return self._global(name, contents, export)
+    def allot(self, size: int) -> int:
+        """The offset of `size` bytes of each instance, which start as zeros."""
+        offset = self.instance_bytes + -self.instance_bytes % 8
+        self.instance_bytes = offset + size
+        return offset
 
     def table(self, name: str, element: LlvmType, values: Sequence[int]) -> Value:
         """A pointer to a constant array."""
         data = bytearray().join(value.to_bytes(element.width // 8, "little") for value in values)
-        variable = self._global(name, llvm.Constant(llvm.ArrayType(I8, len(data)), data), False)
-        variable.global_constant = True
-        return variable
-
-    def _global(self, name: str, contents: Value, export: bool) -> Value:
+        contents = llvm.Constant(llvm.ArrayType(I8, len(data)), data)
         variable = llvm.GlobalVariable(self.llvm, contents.type, self._unique(name))
         variable.initializer, variable.align, variable.type = contents, 16, POINTER
-        if not export:
-            variable.linkage = "internal"
+        variable.linkage, variable.global_constant = "internal", True
         return variable
 
     def _unique(self, name: str) -> str:
@@ -113,7 +117,8 @@ class Emitter(llvm.IRBuilder):  # type: ignore[misc]
 
     def __init__(self, module: Module, function: Value) -> None:
         self.owner = module
-        self.arguments: tuple[Value, ...] = function.args
+        self.instance: Value = function.args[0] if function.takes_instance else None
+        self.arguments: tuple[Value, ...] = function.args[function.takes_instance :]
         self._locals = llvm.IRBuilder(function.append_basic_block("locals"))
         super().__init__(function.append_basic_block("start"))
         self._locals.position_before(self._locals.branch(self.block))
@@ -196,6 +201,10 @@ class Emitter(llvm.IRBuilder):  # type: ignore[misc]
         self.external("llvm.memset.p0.i64", VOID, target, constant(I8, 0), size, FALSE)
 
     # Calls
+
+    def call(self, function: Value, arguments: Sequence[Value]) -> Value:
+        hidden = [self.instance] if getattr(function, "takes_instance", False) else []
+        return super().call(function, [*hidden, *arguments])
 
     def external(self, name: str, result: LlvmType, *arguments: Value) -> Value:
         """Calls a function of the C library, or an LLVM intrinsic."""

@@ -1,7 +1,7 @@
 """LLVM IR to machine code in this process.
 
 Generated IR holds no address, so its text, with Petrel's and LLVM's versions and the CPU, is the
-whole cache key. Every `MachineCode` is linked afresh and has global variables of its own.
+whole cache key.
 """
 
 from __future__ import annotations
@@ -49,7 +49,7 @@ class MachineCode:
             self._linker.finalize_object()
 
     def address(self, name: str) -> int:
-        """Where an exported function or global variable is."""
+        """Where an exported function is."""
         address = int(self._linker.get_global_value_address(name))
         if not address:
             raise LookupError(f"the compiled module does not export {name}")

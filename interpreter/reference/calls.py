@@ -76,6 +76,7 @@ def run_on_values(evaluator: Evaluator, callee: ir.Routine, arguments: list[Valu
 
 
 def _run_body(evaluator: Evaluator, callee: ir.Routine) -> Value:
+    evaluator.visit(callee)
     if isinstance(callee, ir.Parser | ir.Control):
         evaluator.architecture.block_applied(callee)
     try:

@@ -49,7 +49,7 @@ class Origin(NamedTuple):
 
 @dataclass
 class Causes:
-    """`parser_end` says where the parser stopped, and `rejected` whether that was an error."""
+    """`parser_end` says where the parser stopped, and `rejected` is the place of an error."""
 
     context: Context = Context()  # noqa: RUF009 (immutable)
     origins: dict[Subject, Origin] = field(default_factory=dict)
@@ -58,7 +58,7 @@ class Causes:
     skipped: dict[str, tuple[Code | None, ...]] = field(default_factory=dict)
     extracted: set[tuple[ir.Type, str]] = field(default_factory=set)
     parser_end: str = ""
-    rejected: bool = False
+    rejected: Span | None = None
 
     def copy(self) -> Causes:
         return replace(

@@ -8,7 +8,9 @@ Section numbers are those of P4_16 1.2.5.
 
 from __future__ import annotations
 
+from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager, nullcontext
+from typing import Any, ClassVar
 
 from interpreter import ir
 from interpreter.diagnostics import Span
@@ -17,27 +19,28 @@ from interpreter.reference.causes import ASSIGNMENT, Context, Subject
 from interpreter.reference.interface import Architecture
 from interpreter.reference.store import Place, Store
 from interpreter.reference.trace import Branch
+from interpreter.runtime import limits
 from interpreter.runtime.signals import Abandoned, DropCause, Exited, Rejected
-from interpreter.runtime.values import Value
+from interpreter.runtime.values import Composite, Value, serialise
 
-# Both bound one run of a top-level parser or control.
-MAX_PARSER_STATES = 10_000
-MAX_LOOP_ITERATIONS = 100_000
-
-_EXPRESSIONS = expressions.RULES | {
-    ir.Call: calls.call,
-    ir.ExternCall: externs.call_extern,
-    ir.ApplyTable: tables.apply_table,
-}
+Rules = Mapping[type, Callable[[Any, Any], Value]]
 
 
 class Evaluator:
     """One run of one top-level block."""
 
+    expression_rules: ClassVar[Rules] = expressions.RULES | {
+        ir.Call: calls.call,
+        ir.ExternCall: externs.call_extern,
+        ir.ApplyTable: tables.apply_table,
+    }
+    statement_rules: ClassVar[Rules] = statements.RULES
+
     def __init__(self, architecture: Architecture, trace: Branch | None = None) -> None:
         self.architecture = architecture
         self.undefined = architecture.undefined
         self.trace = trace
+        self.visited = architecture.visited
         self.store = Store(self.undefined)
         self.invalid_reads: set[ir.Expression] = set()
         self.tolerating_invalid = False
@@ -56,14 +59,25 @@ class Evaluator:
 
     def evaluate(self, expression: ir.Expression) -> Value:
         """The result may share parts with the store: copy it to keep it."""
-        value = _EXPRESSIONS[type(expression)](self, expression)
+        value = self.expression_rules[type(expression)](self, expression)
         if self.trace:
             self.reads[expression] = value
         return value
 
     def execute(self, block: ir.Block) -> None:
         for statement in block:
-            statements.RULES[type(statement)](self, statement)
+            if self.visited is not None:
+                self.visited.add(statement)
+            self.statement_rules[type(statement)](self, statement)
+
+    def visit(self, item: object) -> None:
+        if self.visited is not None:
+            self.visited.add(item)
+
+    def validity_changed(self, header: Composite) -> None:
+        """`header` is the new value."""
+        size = -(-serialise(header.type, header, skip_invalid=False).width // 8)
+        self.architecture.header_resized(size if header.valid else -size)
 
     def assign(self, place: Place, value: Value, span: Span, by: str = ASSIGNMENT) -> None:
         """A write that the trace shows."""
@@ -97,12 +111,10 @@ class Evaluator:
 
     def count_parser_state(self, span: Span) -> None:
         self._parser_states += 1
-        if self._parser_states > MAX_PARSER_STATES:
-            reason = f"the parser was still going after {MAX_PARSER_STATES} states"
-            raise Abandoned(DropCause.PARSER_LIMIT, reason, span)
+        if self._parser_states > limits.MAX_PARSER_STATES:
+            raise Abandoned(DropCause.PARSER_LIMIT, limits.TOO_MANY_STATES, span)
 
     def count_iteration(self, span: Span) -> None:
         self._loop_iterations += 1
-        if self._loop_iterations > MAX_LOOP_ITERATIONS:
-            reason = f"loops were still going after {MAX_LOOP_ITERATIONS} iterations"
-            raise Abandoned(DropCause.LOOP_LIMIT, reason, span)
+        if self._loop_iterations > limits.MAX_LOOP_ITERATIONS:
+            raise Abandoned(DropCause.LOOP_LIMIT, limits.TOO_MANY_ITERATIONS, span)

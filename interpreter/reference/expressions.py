@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 from interpreter import ir
+from interpreter.diagnostics import Span
 from interpreter.reference import operators
 from interpreter.reference.store import Place
 from interpreter.runtime.display import show_expression
@@ -150,7 +151,13 @@ def _binary(evaluator: Evaluator, node: ir.Binary) -> Value:
     if node.operator == "||":
         return left or evaluator.evaluate(node.right)
     right = evaluator.evaluate(node.right)
+    note_zero_divisor(evaluator, node.operator, right, node.span)
     return operators.binary(node.operator, node.type, left, right, node.right.type)
+
+
+def note_zero_divisor(evaluator: Evaluator, operator: str, divisor: Value, span: Span) -> None:
+    if operator in ("/", "%") and not divisor:
+        evaluator.note("warning", f"the divisor of {operator} is zero, so the result is 0", span)
 
 
 def _conditional(evaluator: Evaluator, node: ir.Conditional) -> Value:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from interpreter import ir
 from interpreter.reference import narration, packets
 from interpreter.reference.calls import copy_in, run_on_values
-from interpreter.reference.interface import Invocation
+from interpreter.runtime.invocation import Invocation, extern_name
 from interpreter.runtime.values import Value, default_value, equal
 
 if TYPE_CHECKING:
@@ -22,14 +22,6 @@ _PACKET_METHODS: dict[str, Callable[[Evaluator, Any, ir.ExternCall], Value]] = {
     "packet_in.length": packets.length,
     "packet_out.emit": packets.emit,
 }
-CORE_EXTERNS = frozenset({*_PACKET_METHODS, "verify"})
-
-
-def extern_name(call: ir.ExternCall) -> str:
-    """`hash` for a function, and `register.read` for a method."""
-    if call.receiver is not None and isinstance(call.receiver.type, ir.ObjectType):
-        return f"{call.receiver.type.name}.{call.name}"
-    return call.name
 
 
 def call_extern(evaluator: Evaluator, node: ir.ExternCall) -> Value:

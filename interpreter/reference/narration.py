@@ -9,7 +9,6 @@ from contextlib import contextmanager
 from interpreter import ir
 from interpreter.diagnostics import Span
 from interpreter.reference.causes import Context
-from interpreter.reference.interface import Invocation
 from interpreter.reference.trace import Branch, Json
 from interpreter.runtime.display import (
     at,
@@ -19,6 +18,7 @@ from interpreter.runtime.display import (
     show_expression,
     show_value,
 )
+from interpreter.runtime.invocation import Invocation
 from interpreter.runtime.values import Composite, Value, equal, serialise, unpack
 from interpreter.state import Entry, Table
 

@@ -11,18 +11,23 @@ from interpreter.reference import narration
 from interpreter.reference.expressions import locate, read
 from interpreter.reference.store import Place
 from interpreter.runtime.display import join_path, show_expression
+from interpreter.runtime.limits import MAX_PACKET_BYTES, TOO_LONG
 from interpreter.runtime.signals import Abandoned, DropCause, Rejected
 from interpreter.runtime.values import Bits, Composite, Value, fixed_width, serialise, unpack
 
 if TYPE_CHECKING:
     from interpreter.reference.evaluator import Evaluator
 
-MAX_PACKET_BYTES = 65_535
+
+class Payload(bytes):
+    """The unparsed bits, from the first byte's highest on. The last `padding` are not its own."""
+
+    padding = 0
 
 
 @dataclass(slots=True)
 class PacketIn:
-    """With `whole_bytes`, a varbit or an `advance` must be a multiple of 8 bits long."""
+    """With `whole_bytes`, an `advance` must be a multiple of 8 bits, as a varbit always must."""
 
     data: bytes
     whole_bytes: bool = True
@@ -30,7 +35,13 @@ class PacketIn:
 
     @property
     def payload(self) -> bytes:
-        return self.data[self.cursor // 8 :]
+        rest, parsed = self.data[self.cursor // 8 :], self.cursor % 8
+        if not parsed:
+            return rest
+        width = 8 * len(rest) - parsed
+        payload = Payload(Bits(int.from_bytes(rest) & ((1 << width) - 1), width).to_bytes())
+        payload.padding = parsed
+        return payload
 
 
 @dataclass(slots=True)
@@ -38,7 +49,13 @@ class PacketOut:
     bits: Bits = Bits()  # noqa: RUF009 (immutable)
 
     def followed_by(self, payload: bytes) -> bytes:
-        data = self.bits.to_bytes() + payload
+        """The payload starts at the very next bit. A last part byte is filled with zeros."""
+        padding = payload.padding if isinstance(payload, Payload) else 0
+        if padding or self.bits.width % 8:
+            rest = Bits(int.from_bytes(payload) >> padding, 8 * len(payload) - padding)
+            data = (self.bits + rest).to_bytes()
+        else:
+            data = self.bits.to_bytes() + payload
         _require_small(len(data))
         return data
 
@@ -49,7 +66,7 @@ def extract(evaluator: Evaluator, packet: PacketIn, call: ir.ExternCall) -> None
         if argument.value is destination and destination is not None:
             place = locate(evaluator, destination)
         elif argument.value is not None:
-            varbit_width = _size(evaluator, packet, argument.value)
+            varbit_width = _size(evaluator, argument.value, whole_bytes=True)
     type_ = call.parameters[0].type
     width = fixed_width(type_) + varbit_width
     bits = _peek(evaluator, packet, width, call.span)
@@ -71,7 +88,7 @@ def lookahead(evaluator: Evaluator, packet: PacketIn, call: ir.ExternCall) -> Va
 
 
 def advance(evaluator: Evaluator, packet: PacketIn, call: ir.ExternCall) -> None:
-    width = _size(evaluator, packet, _given(call, 0))
+    width = _size(evaluator, _given(call, 0), packet.whole_bytes)
     _require_bits(evaluator, packet, width, call.span)
     packet.cursor += width
     evaluator.note("advance", f"skip {width} bits", call.span)
@@ -110,9 +127,9 @@ def _given(call: ir.ExternCall, position: int) -> ir.Expression:
     return expression
 
 
-def _size(evaluator: Evaluator, packet: PacketIn, expression: ir.Expression) -> int:
+def _size(evaluator: Evaluator, expression: ir.Expression, whole_bytes: bool) -> int:
     width: int = evaluator.evaluate(expression)
-    if packet.whole_bytes and width % 8:
+    if whole_bytes and width % 8:
         detail = f"{width} bits are not a whole number of bytes"
         raise evaluator.reject("ParserInvalidArgument", expression.span, detail)
     return width
@@ -142,4 +159,4 @@ def _advance_stack(evaluator: Evaluator, destination: ir.Expression, place: Plac
 
 def _require_small(length: int) -> None:
     if length > MAX_PACKET_BYTES:
-        raise Abandoned(DropCause.OVERSIZE, f"it grew past the limit of {MAX_PACKET_BYTES} bytes")
+        raise Abandoned(DropCause.OVERSIZE, TOO_LONG)

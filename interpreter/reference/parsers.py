@@ -40,6 +40,7 @@ def _select(evaluator: Evaluator, select: ir.Select) -> str:
         )
     if chosen is None:
         raise evaluator.reject("NoMatch", select.span, f"no case matches {shown}")
+    evaluator.visit(chosen)
     text = f"select {shown}: {chosen.target}" if values else f"transition {chosen.target}"
     span = chosen.span if chosen.span.line else select.span
     evaluator.note("transition", text, span, target=chosen.target)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from interpreter import ir
 from interpreter.reference import narration, operators
 from interpreter.reference.causes import ASSIGNMENT
-from interpreter.reference.expressions import locate, read
+from interpreter.reference.expressions import locate, note_zero_divisor, read
 from interpreter.runtime.signals import Broke, Continued, Exited, Returned
 from interpreter.runtime.values import Composite, Value, compose, copy, default_value
 
@@ -36,9 +36,14 @@ def _assign(evaluator: Evaluator, node: ir.Assign) -> None:
             # As in bmv2, an invalid header only invalidates: stale fields stay where they are.
             value = copy(evaluator.store.peek(place)) or value
             value.valid = False
+        elif isinstance(node.value, ir.Aggregate):
+            old = evaluator.store.peek(place)
+            if isinstance(old, Composite) and not old.valid:
+                evaluator.validity_changed(value)
     else:
         old = read(evaluator, place, node.target)
         operand = evaluator.evaluate(node.value)
+        note_zero_divisor(evaluator, node.operator, operand, node.span)
         value = operators.binary(node.operator, node.target.type, old, operand, node.value.type)
     evaluator.assign(place, value, node.span)
 
@@ -49,6 +54,8 @@ def _set_validity(evaluator: Evaluator, node: ir.SetValidity) -> None:
     old = read(evaluator, place, node.header)
     new = evaluator.undefined.uninitialised(old.type) if node.valid and not old.valid else copy(old)
     new.valid = node.valid
+    if new.valid != old.valid and evaluator.store.peek(place):
+        evaluator.validity_changed(new)
     evaluator.store.write(place, new)
     if evaluator.trace:
         method = "setValid" if node.valid else "setInvalid"

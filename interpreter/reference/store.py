@@ -41,7 +41,7 @@ class Place(NamedTuple):
 class Store:
     def __init__(self, undefined: UndefinedValues) -> None:
         self.variables: dict[ir.Variable, Value] = {}
-        self._undefined = undefined
+        self.undefined = undefined
 
     def owner(self, place: Place) -> Composite | None:
         """What directly contains `place`; None for a variable, or if an index is out of range."""
@@ -76,7 +76,7 @@ class Store:
             # Section 8.19: whatever is assigned to one member, no other stays valid.
             for member in owner:
                 member.valid = False
-        if owner.valid or self._undefined.mode == "stale":
+        if owner.valid or self.undefined.mode == "stale":
             owner[place.path[-1]] = value
 
 

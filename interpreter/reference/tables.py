@@ -20,12 +20,11 @@ def apply_table(evaluator: Evaluator, node: ir.ApplyTable) -> Value:
     table = architecture.state.resource(node.table, Table)
     values, selector, absent = _evaluate_keys(evaluator, node.table)
     entry = table.lookup(values)
+    evaluator.visit((node.table, entry is not None))
     context = narration.looked_up(trace, table, values, absent, entry, node.span) if trace else None
     with evaluator.within(context):
-        if entry is not None and table.hit_times is not None:
-            table.hit_times.store(entry.handle, architecture.state.clock.now())
         handle = entry.handle if entry else table.default_handle
-        for destination, value in architecture.table_applied(table, handle):
+        for destination, value in architecture.table_applied(table, handle, values):
             evaluator.assign(locate(evaluator, destination), value, destination.span)
         selection = entry.action if entry else table.default
         chosen = _choose(evaluator, table, selection, selector)

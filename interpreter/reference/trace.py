@@ -86,7 +86,8 @@ class Branch:
 
     def finish(self, fate: Fate, text: str, span: Span = NOWHERE, **details: Any) -> None:
         """A parser error is told, whatever came of it."""
-        if self.causes.rejected and self.causes.parser_end not in text and fate != "queued":
+        is_untold = self.causes.rejected is not None and self.causes.parser_end not in text
+        if is_untold and fate != "queued":
             text += f" ({self.causes.parser_end})"
         self.verdict = {"fate": fate, "text": text, **_place(span), **details}
 

@@ -7,6 +7,8 @@ from interpreter.diagnostics import InputError
 from interpreter.runtime.clock import Clock
 from interpreter.runtime.undefined import UndefinedMode
 
+MAX_PRIORITY_QUEUES = 8
+
 
 @dataclass(frozen=True)
 class TargetOptions:
@@ -24,5 +26,5 @@ class TargetOptions:
             raise InputError(f"undefined is one of {', '.join(modes)}, not '{self.undefined}'")
         if not 0 <= self.drop_port < 512:
             raise InputError(f"the drop port is from 0 to 511, not {self.drop_port}")
-        if not 0 < self.priority_queues <= 8:
+        if not 0 < self.priority_queues <= MAX_PRIORITY_QUEUES:
             raise InputError(f"a port has from 1 to 8 priority queues, not {self.priority_queues}")

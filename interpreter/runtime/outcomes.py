@@ -25,14 +25,16 @@ class DigestMessage(NamedTuple):
 
 @dataclass
 class Outcome:
-    """`failures` are failed assertions."""
+    """`tags` has the tag of the frame that each packet came of. `failures` are assertions."""
 
     packets: list[Frame] = field(default_factory=list)
     digests: list[DigestMessage] = field(default_factory=list)
     drops: list[DropCause] = field(default_factory=list)
     failures: list[Diagnostic] = field(default_factory=list)
+    tags: list[int] = field(default_factory=list)
 
     def extend(self, other: Outcome) -> None:
+        self.tags += other.tags
         self.packets += other.packets
         self.digests += other.digests
         self.drops += other.drops
@@ -54,7 +56,7 @@ class Tally:
 
 
 class Engine(Protocol):
-    def process(self, port: int, data: bytes) -> Outcome:
+    def process(self, port: int, data: bytes, *, tag: int = 0) -> Outcome:
         """Release what is due, then take one frame as far as it can go now."""
 
     def release(self) -> Outcome:
@@ -62,5 +64,8 @@ class Engine(Protocol):
 
     def next_release(self) -> int | None:
         """When `release` next has work, by the state's clock. Blocked ports do not count."""
+
+    def queue_depth(self, port: int) -> int:
+        """The packets that wait for a port, at any priority."""
 
     def tally(self) -> Tally: ...

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from interpreter.state.errors import Refusal, StateError
-from interpreter.state.ledger import Ledger, TrackedMap
+from interpreter.state.transactions import TrackedMap, Transactions
 
 DEFAULT_QUEUE_DEPTH = 64
 MAX_QUEUE_DEPTH = 1 << 18  # enq_qdepth has 19 bits
@@ -37,12 +37,12 @@ class PortSettings:
 
     BLOCKABLE_PORTS = 512
 
-    def __init__(self, ledger: Ledger) -> None:
-        self._ledger = ledger
-        self.depths: TrackedMap[QueueKey, int] = TrackedMap(ledger, self, "depth")
-        self.rates: TrackedMap[QueueKey, QueueRate] = TrackedMap(ledger, self, "rate")
-        self.down: TrackedMap[int | None, bool] = TrackedMap(ledger, self, "down")
-        self.link_rates: TrackedMap[int, int] = TrackedMap(ledger, self, "link rate")
+    def __init__(self, transactions: Transactions) -> None:
+        self._transactions = transactions
+        self.depths: TrackedMap[QueueKey, int] = TrackedMap(transactions, self, "depth")
+        self.rates: TrackedMap[QueueKey, QueueRate] = TrackedMap(transactions, self, "rate")
+        self.down: TrackedMap[int | None, bool] = TrackedMap(transactions, self, "down")
+        self.link_rates: TrackedMap[int, int] = TrackedMap(transactions, self, "link rate")
         self.attached: set[int] | None = None
         self.blocked = memoryview(bytearray(self.BLOCKABLE_PORTS))
 
@@ -61,7 +61,7 @@ class PortSettings:
         if not 0 < depth <= MAX_QUEUE_DEPTH:
             problem = f"a queue holds from 1 to {MAX_QUEUE_DEPTH} packets, not {depth}"
             raise StateError(Refusal.OUT_OF_RANGE, problem)
-        with self._ledger:
+        with self._transactions:
             for key in _covered(self.depths, port, priority):
                 self.depths.put(key, None)
             self.depths.put((port, priority), depth)
@@ -72,7 +72,7 @@ class PortSettings:
         if not 0 <= rate.per_second <= MAX_QUEUE_RATE:
             problem = f"a queue's rate is from 0 to {MAX_QUEUE_RATE}, not {rate.per_second}"
             raise StateError(Refusal.OUT_OF_RANGE, problem)
-        with self._ledger:
+        with self._transactions:
             for key in _covered(self.rates, port, priority):
                 self.rates.put(key, None)
             self.rates.put((port, priority), rate)

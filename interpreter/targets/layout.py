@@ -2,75 +2,66 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from collections.abc import Iterator
 
 from interpreter import ir
 from interpreter.diagnostics import InputError
+from interpreter.runtime.externs import ExternHost
+from interpreter.runtime.hashes import CUSTOM_CRCS
+from interpreter.runtime.invocation import extern_name
 from interpreter.state import (
     ActionProfile,
     CounterArray,
     CustomCrc,
+    Digest,
     HitTimes,
     MeterArray,
     RegisterArray,
     State,
     Table,
     constant_bits,
+    constant_cell,
 )
 from interpreter.state.cells import Unit
-from interpreter.targets.extern_host import ExternHost
-from interpreter.targets.hashes import CUSTOM_CRCS
+from interpreter.targets.vocabulary import Vocabulary, member_name
 
 _UNITS: dict[str, Unit] = {"packets": "packets", "bytes": "bytes"}
 
 
-class Vocabulary(NamedTuple):
-    """An architecture's names for the externs and table properties that V1Model and PSA share."""
-
-    counter: str
-    meter: str
-    register: str
-    profile: str
-    selector: str
-    direct_counters: str
-    direct_meters: str
-    implementation: str
-    algorithm_of: Callable[[ir.ExternInstance], str]
-    has_timeouts: Callable[[ir.Table], bool]
-
-
-def declare_shared_state(target: ExternHost, words: Vocabulary) -> None:
+def declare_state(target: ExternHost, vocabulary: Vocabulary) -> None:
     state = target.state
-    arrays: dict[str, Callable[[State, ir.ExternInstance], object]] = {
-        words.counter: add_counter,
-        words.meter: _add_meter,
-        words.register: add_register,
-    }
-    for instance in ir.find_all(target.program, ir.ExternInstance):
-        if add := arrays.get(instance.type.name):
-            add(state, instance)
+    for instance in target.find_all(ir.ExternInstance):
+        match vocabulary.kind_of(instance):
+            case "counter":
+                add_counter(state, instance)
+            case "meter":
+                _add_meter(state, instance)
+            case "register":
+                _add_register(state, instance)
+            case "digest":
+                number, type_ = len(state.digests) + 1, instance.type.arguments[0]
+                state.add(state.digests, Digest(instance.name, number, type_, instance))
+    calls = target.find_all(ir.ExternCall)
+    _add_digests(state, [call for call in calls if extern_name(call) == vocabulary.digest_function])
     for table in state.tables.values():
-        for instance in _direct_instances(state, table, words.direct_counters):
+        for instance in _direct_instances(state, table, vocabulary.counter_property):
             add_counter(state, instance, table)
-        for instance in _direct_instances(state, table, words.direct_meters):
+        for instance in _direct_instances(state, table, vocabulary.meter_property):
             _add_meter(state, instance, table)
-        for instance in property_instances(table, words.implementation):
-            if instance.type.name in (words.profile, words.selector):
-                _attach_profile(target, table, instance, words)
-        if words.has_timeouts(table.declaration):
-            table.hit_times = HitTimes(state.ledger, table.declaration, table.capacity, table)
+        for instance in property_instances(table, vocabulary.profile_property):
+            if vocabulary.kind_of(instance) in ("action_profile", "action_selector"):
+                _attach_profile(target, table, instance, vocabulary)
+        if vocabulary.notifies_when_idle(table.declaration):
+            add_idle_timers(state, table)
+
+
+def add_idle_timers(state: State, table: Table) -> None:
+    table.hit_times = HitTimes(state.transactions, table.declaration, table.capacity, table)
+    table.hit_times.name = table.name
 
 
 def number_argument(instance: ir.ExternInstance, position: int) -> int:
     return constant_bits(_argument(instance, position))
-
-
-def member_name(expression: ir.Expression | None) -> str:
-    """The name of a constant of an enum type; empty for any other expression."""
-    if isinstance(expression, ir.Constant) and isinstance(expression.type, ir.EnumType):
-        return expression.type.member_name(int(expression.value)) or ""
-    return ""
 
 
 def enum_argument(instance: ir.ExternInstance, position: int) -> str:
@@ -90,7 +81,7 @@ def add_counter(
 ) -> CounterArray:
     """The constructor takes a size, unless it is `table`'s direct counter, and then a unit."""
     size = table.default_handle + 1 if table else number_argument(instance, 0)
-    counter = state.add(state.counters, CounterArray(state.ledger, instance, size, table))
+    counter = state.add(state.counters, CounterArray(state.transactions, instance, size, table))
     counter.unit = _UNITS.get(enum_argument(instance, -1).lower(), "both")
     if table:
         table.direct_counters.append(counter)
@@ -99,17 +90,36 @@ def add_counter(
 
 def _add_meter(state: State, instance: ir.ExternInstance, table: Table | None = None) -> None:
     size = table.default_handle + 1 if table else number_argument(instance, 0)
-    meter = state.add(state.meters, MeterArray(state.ledger, instance, size, table))
+    meter = state.add(state.meters, MeterArray(state.transactions, instance, size, table))
     meter.unit = _UNITS.get(enum_argument(instance, -1).lower(), "bytes")
     meter.is_single_rate = bool(ir.find_annotation(instance.annotations, "single_rate_three_color"))
     if table:
         table.direct_meters.append(meter)
 
 
-def add_register(state: State, instance: ir.ExternInstance) -> RegisterArray:
-    """The constructor takes a size, and the first type argument is the element's."""
+def _add_register(state: State, instance: ir.ExternInstance) -> None:
+    """The constructor takes a size and maybe a first value. The first type is the element's."""
     size, element = number_argument(instance, 0), instance.type.arguments[0]
-    return state.add(state.registers, RegisterArray(state.ledger, instance, size, element))
+    register = state.add(
+        state.registers, RegisterArray(state.transactions, instance, size, element)
+    )
+    if len(instance.arguments) > 1:
+        register.set_initial(constant_cell(_argument(instance, 1)))
+
+
+def _add_digests(state: State, calls: list[ir.ExternCall]) -> None:
+    """Calls that send one struct type share a digest, named after it."""
+    unnamed = 0
+    for call in calls:
+        type_ = call.parameters[1].type
+        if isinstance(type_, ir.RecordType):
+            name = type_.name
+        else:
+            name, unnamed = f"digest_{unnamed}", unnamed + 1
+        if name in state.digests and state.digests[name].type is type_:
+            state.bind(call, state.digests[name])
+        else:
+            state.add(state.digests, Digest(name, len(state.digests) + 1, type_, call))
 
 
 def add_crc(
@@ -117,7 +127,7 @@ def add_crc(
 ) -> None:
     """Let the control plane change the CRC of `site`, if `algorithm` is one that allows it."""
     if algorithm in CUSTOM_CRCS:
-        crc = CustomCrc(target.state.ledger, site, name, CUSTOM_CRCS[algorithm])
+        crc = CustomCrc(target.state.transactions, site, name, CUSTOM_CRCS[algorithm])
         target.custom_crcs[site] = target.state.crcs.setdefault(name, crc)
 
 
@@ -134,15 +144,17 @@ def _direct_instances(state: State, table: Table, name: str) -> Iterator[ir.Exte
 
 
 def _attach_profile(
-    target: ExternHost, table: Table, instance: ir.ExternInstance, words: Vocabulary
+    target: ExternHost, table: Table, instance: ir.ExternInstance, vocabulary: Vocabulary
 ) -> None:
     """Several tables may share one profile."""
     state = target.state
     if state.find_resource(instance) is None:
-        algorithm = words.algorithm_of(instance) if instance.type.name == words.selector else None
+        is_selector = vocabulary.kind_of(instance) == "action_selector"
+        algorithm = vocabulary.algorithm(enum_argument(instance, 0)) if is_selector else None
         size = number_argument(instance, 1 if algorithm else 0)
         state.add(
-            state.profiles, ActionProfile(state.ledger, state.ports, instance, size, algorithm)
+            state.profiles,
+            ActionProfile(state.transactions, state.ports, instance, size, algorithm),
         )
         add_crc(target, instance, instance.name, algorithm or "")
     table.profile = state.resource(instance, ActionProfile)

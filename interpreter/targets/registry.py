@@ -6,18 +6,17 @@ loaded into it, and not before.
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from importlib import import_module
 from pathlib import Path
 from types import ModuleType
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from interpreter import ir
 from interpreter.diagnostics import Diagnostic, InputError, Span
+from interpreter.runtime.plugins import PLUGIN_HASHES
 
 if TYPE_CHECKING:
-    from interpreter.reference.interface import Invocation
-    from interpreter.targets.target import Target
+    from interpreter.reference.target import Target
     from interpreter.targets.vocabulary import Vocabulary
 
 _HERE = Path(__file__).parent
@@ -32,8 +31,6 @@ _BUILT_IN = {
 }
 
 PLUGIN_TARGETS: dict[str, type[Target]] = {}
-PLUGIN_EXTERNS: dict[str, Callable[[Invocation], Any]] = {}
-PLUGIN_HASHES: dict[str, Callable[[bytes], int]] = {}
 
 
 def include_dirs() -> tuple[Path, ...]:

@@ -50,6 +50,7 @@ class Vocabulary:
     digest_function: str = ""
     marker_type: str = ""
     algorithms: Mapping[str, str] = field(default_factory=dict)
+    runs_direct_resources_on_hit: bool = False  # whether or not the action calls them
 
     @property
     def attachments(self) -> dict[str, tuple[str, ...]]:

@@ -59,6 +59,20 @@ def most_bytes(pieces: Sequence[Piece]) -> int:
     return -(-sum(piece.width for piece in pieces) // 8)
 
 
+def fills_whole_bytes(pieces: Sequence[Piece]) -> bool:
+    """Whichever of them are present."""
+    runs = groupby(pieces, key=lambda piece: id(piece.present))
+    return not any(sum(p.width for p in run if not p.is_varbit) % 8 for _, run in runs)
+
+
+def total_width(values: Values, pieces: Sequence[Piece]) -> Value:
+    emit, total = values.emit, constant(I64, 0)
+    for piece in pieces:
+        width = emit.resize(values.cursor(piece.value) if piece.is_varbit else piece.width, I64)
+        total = emit.add(total, emit.select(piece.present, width, constant(I64, 0)))
+    return total
+
+
 def write_pieces(
     values: Values, pieces: Sequence[Piece], buffer: Value, position: Value, starts_on_byte: bool
 ) -> Value:
@@ -94,7 +108,7 @@ def _write_varbit(
     if on_byte:
         emit.copy(emit.at(buffer, emit.lshr(at, 3)), source, emit.lshr(width, 3))
     else:
-        _append_bits(emit, buffer, at, source, width)
+        append_bits(emit, buffer, at, source, width)
     return width
 
 
@@ -115,7 +129,7 @@ def _write_scalars(
         emit.write_big_endian(joined, *target.plus(total // 8))
         total += width
     if not on_byte:
-        _append_bits(emit, buffer, at, target.pointer(emit), constant(I64, total))
+        append_bits(emit, buffer, at, target.pointer(emit), constant(I64, total))
     return total
 
 
@@ -135,8 +149,8 @@ def _words(emit: Emitter, fields: Sequence[Piece]) -> Iterator[list[tuple[Value,
         yield word
 
 
-def _append_bits(emit: Emitter, buffer: Value, at: Value, source: Value, width: Value) -> None:
-    function = emit.owner.once(_append_bits, lambda: _define_append_bits(emit.owner))
+def append_bits(emit: Emitter, buffer: Value, at: Value, source: Value, width: Value) -> None:
+    function = emit.owner.once(append_bits, lambda: _define_append_bits(emit.owner))
     emit.call(function, [buffer, at, source, width])
 
 
@@ -159,7 +173,10 @@ def _define_append_bits(module: Module) -> Value:
 def copy_bits(
     emit: Emitter, target: Value, source: Value, at: Value, size: Value, source_size: Value
 ) -> None:
-    """Copies `size` bytes from the bit `at` of `source`, within which each of them starts."""
+    """Copies `size` bytes from the bit `at` of `source`, within which each of them starts.
+
+    Bits past the source's end are zeros.
+    """
     function = emit.owner.once(copy_bits, lambda: _define_copy_bits(emit.owner))
     emit.call(function, [target, source, at, size, source_size])
 
@@ -172,7 +189,11 @@ def _define_copy_bits(module: Module) -> Value:
     with emit.count(size) as (index, _):
         here = emit.add(first, index)
         following = emit.intrinsic("umin", emit.add(here, 1), emit.sub(source_size, 1))
-        pair = [(emit.read(I8, source, offset), 8) for offset in (here, following)]
+        high, low = (emit.read(I8, source, offset) for offset in (here, following))
+        pair = [
+            (high, 8),
+            (emit.select(emit.compare(following, ">", here), low, constant(I8, 0)), 8),
+        ]
         shifted = emit.shl(operators.concatenate(emit, pair, 16), skew)
         emit.write(emit.resize(emit.lshr(shifted, 8), I8), target, index)
     emit.ret_void()

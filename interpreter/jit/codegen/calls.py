@@ -1,8 +1,8 @@
 """Calls by copy-in and copy-out.
 
 An `in` scalar is passed by value and everything else by address: the argument's own, where nobody
-could tell the difference, or else a copy's. An action also gets the addresses of its control's
-variables.
+could tell the difference, or else a copy's. Every routine also gets the current packet, and an
+action the addresses of its control's variables.
 """
 
 from __future__ import annotations
@@ -142,21 +142,23 @@ def _call_routine(
     compiled = scope.unit.module.once(routine, lambda: _define(scope, routine, bindings))
     operands = [*bindings.values(), *([result] if result else [])]
     arguments = [each.pointer(emit) if isinstance(each, Address) else each for each in operands]
-    return emit.call(compiled.function, arguments), compiled.ends_early
+    return emit.call(compiled.function, [scope.packet, *arguments]), compiled.ends_early
 
 
 def _define(caller: Scope, routine: ir.Routine, passed: Bindings) -> _Compiled:
     has_result = isinstance(routine, ir.Function) and routine.return_type is not ir.VOID
     types = [POINTER if isinstance(bound, Address) else bound.type for bound in passed.values()]
     name = f"{type(routine).__name__.lower()}.{routine.name}"
-    scope = caller.nested(caller.unit.module.define(name, I8, types + [POINTER] * has_result))
-    for variable, argument in zip(passed, scope.emit.arguments, strict=False):
+    emit = caller.unit.module.define(name, I8, [POINTER, *types, *[POINTER] * has_result])
+    scope = caller.nested(emit)
+    for variable, argument in zip(passed, emit.arguments[1:], strict=False):
         if argument.type == POINTER:
             scope.variables[variable] = Address(argument)
         else:
             scope.values.store(variable.type, scope.declare(variable), argument)
     if has_result:
         scope.result = Address(scope.emit.arguments[-1])
+    scope.run_hook(scope.unit.flow.before_block.get(routine))
     scope.execute(routine.body)
     if isinstance(routine, ir.Parser):
         parsers.write_states(scope, routine)

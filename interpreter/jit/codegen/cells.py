@@ -10,9 +10,10 @@ from typing import TYPE_CHECKING
 
 from interpreter import ir
 from interpreter.jit.codegen import context, operators
-from interpreter.jit.codegen.layout import Operand, is_signed
+from interpreter.jit.codegen.layout import is_signed
 from interpreter.jit.emitter import I8, I64, POINTER, Emitter, Module, Value, constant, integer
-from interpreter.state import Cells, CounterArray, MeterArray, RegisterArray
+from interpreter.jit.images.linker import RANDOM
+from interpreter.state import Cells, CounterArray, MeterArray
 from interpreter.state.meters import GREEN, RED, YELLOW
 
 if TYPE_CHECKING:
@@ -35,73 +36,67 @@ class _MeterCell(ctypes.Structure):
 
 def cell_at(scope: Scope, cells: Cells, index: Value) -> Value:
     """The index must be in range, as an entry's handle always is."""
-    return scope.emit.at(scope.unit.follow(scope.emit, cells, cells.name), index, cells.stride)
+    return scope.emit.at(scope.unit.follow(scope.emit, cells.kind, cells.name), index, cells.stride)
 
 
-def count(emit: Emitter, cell: Value, length: Value) -> None:
-    emit.increase(cell)
+def count(emit: Emitter, cell: Value, length: Value, packets: Value | int = 1) -> None:
+    emit.increase(cell, emit.resize(packets, I64))
     emit.increase(emit.at(cell, 8), emit.resize(length, I64))
 
 
-def load_register(scope: Scope, register: RegisterArray, cell: Value) -> Operand:
-    stored = scope.emit.read(integer(8 * register.stride), cell)
-    return scope.values.unpack(register.element, stored)
-
-
-def store_register(scope: Scope, register: RegisterArray, cell: Value, value: Operand) -> None:
-    packed = scope.values.pack(register.element, value)
-    scope.emit.write(scope.emit.resize(packed, integer(8 * register.stride)), cell)
-
-
-def meter_is_configured(emit: Emitter, cell: Value) -> Value:
-    return emit.is_set(emit.get(cell, _MeterCell, "period"))
-
-
-def execute_meter(emit: Emitter, meter: MeterArray, cell: Value, length: Value) -> Value:
-    """The colour, as `MeterArray.execute` gives it to a green packet."""
+def execute_meter(
+    emit: Emitter, meter: MeterArray, cell: Value, length: Value, colour: Value
+) -> Value:
+    """As `MeterArray.execute`."""
     mark = _mark_single_rate if meter.is_single_rate else _mark_two_rate
     function = emit.owner.once(mark, lambda: _define_meter(emit.owner, mark))
     length = emit.resize(length, I64)
-    return emit.call(
-        function, [cell, length, constant(I64, 1) if meter.unit == "packets" else length]
-    )
+    units = constant(I64, 1) if meter.unit == "packets" else length
+    return emit.call(function, [cell, length, units, emit.resize(colour, I8)])
 
 
-def _define_meter(module: Module, mark: Callable[[Emitter, Value, Value, Value], Value]) -> Value:
-    emit = module.define("meter", I8, [POINTER, I64, I64])
-    cell, length, units = emit.arguments
-    colour = emit.local(constant(I8, GREEN))
-    with emit.when(meter_is_configured(emit, cell)):
+def _define_meter(module: Module, mark: Callable[..., Value]) -> Value:
+    emit = module.define("meter", I8, [POINTER, I64, I64, I8])
+    cell, length, units, given = emit.arguments
+    colour = emit.local(given)
+    with emit.when(emit.is_set(emit.get(cell, _MeterCell, "period"))):
         now = emit.udiv(context.now(emit), 1000)
         elapsed = emit.intrinsic("usub.sat", now, emit.get(cell, _MeterCell, "last_microsecond"))
         emit.put(cell, _MeterCell, "last_microsecond", now)
-        colour.set(mark(emit, cell, elapsed, _tokens(emit, cell, units)))
+        colour.set(mark(emit, cell, elapsed, _tokens(emit, cell, units), given))
     counts = emit.member(cell, _MeterCell, "counts")
     count(emit, emit.at(counts, colour.get(), CounterArray.stride), length)
     emit.ret(colour.get())
     return emit.function
 
 
-def _mark_two_rate(emit: Emitter, cell: Value, elapsed: Value, cost: Value) -> Value:
+def _mark_two_rate(emit: Emitter, cell: Value, elapsed: Value, cost: Value, given: Value) -> Value:
     for bucket in ("committed", "peak"):
         _refill(emit, cell, bucket, _earned(emit, cell, bucket, elapsed))
     colour = emit.local(constant(I8, RED))
-    with _if_paid(emit, cell, "peak", emit.get(cell, _MeterCell, "peak_burst"), cost):
+    peak, committed = (emit.get(cell, _MeterCell, f"{b}_burst") for b in ("peak", "committed"))
+    with emit.when(emit.compare(given, "!=", RED)), _if_paid(emit, cell, "peak", peak, cost):
         colour.set(YELLOW)
-        with _if_paid(emit, cell, "committed", emit.get(cell, _MeterCell, "committed_burst"), cost):
+        was_green = emit.compare(given, "==", GREEN)
+        with emit.when(was_green), _if_paid(emit, cell, "committed", committed, cost):
             colour.set(GREEN)
     return colour.get()
 
 
-def _mark_single_rate(emit: Emitter, cell: Value, elapsed: Value, cost: Value) -> Value:
+def _mark_single_rate(
+    emit: Emitter, cell: Value, elapsed: Value, cost: Value, given: Value
+) -> Value:
     overflow = _refill(emit, cell, "committed", _earned(emit, cell, "committed", elapsed))
     _refill(emit, cell, "peak", overflow)
     colour, burst = emit.local(constant(I8, RED)), emit.get(cell, _MeterCell, "committed_burst")
-    with _if_paid(emit, cell, "committed", burst, cost):
+    with (
+        emit.when(emit.compare(given, "==", GREEN)),
+        _if_paid(emit, cell, "committed", burst, cost),
+    ):
         colour.set(GREEN)
     excess_burst = emit.sub(emit.get(cell, _MeterCell, "peak_burst"), burst)
     with (
-        emit.when(emit.compare(colour.get(), "==", RED)),
+        emit.when(emit.and_(emit.compare(colour.get(), "==", RED), emit.compare(given, "!=", RED))),
         _if_paid(emit, cell, "peak", excess_burst, cost),
     ):
         colour.set(YELLOW)
@@ -136,7 +131,7 @@ def _if_paid(emit: Emitter, cell: Value, bucket: str, burst: Value, cost: Value)
 def draw_random(scope: Scope, width: int) -> Value:
     """As `RandomSource.draw`."""
     emit, words = scope.emit, []
-    seed = scope.unit.follow(emit, scope.unit.state.random, "random")
+    seed = scope.unit.follow(emit, RANDOM)
     for _ in range(0, width, 64):
         emit.increase(seed, 0x9E3779B97F4A7C15)
         word = emit.read(I64, seed)

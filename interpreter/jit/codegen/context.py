@@ -10,9 +10,8 @@ from enum import IntEnum
 
 from interpreter.jit.batch import Batch, Buffer
 from interpreter.jit.emitter import I8, I32, I64, NULL, POINTER, Emitter, Module, Value, constant
-from interpreter.runtime.signals import DropCause
+from interpreter.runtime.signals import DROP_CAUSES
 
-DROP_CAUSES = tuple(DropCause)
 _CLOCK_MONOTONIC = 1
 _MIN_BUFFER = 4096
 
@@ -28,8 +27,14 @@ class Status(IntEnum):
         return constant(I8, self)
 
 
+class PacketList(ctypes.Structure):
+    """First in and first out."""
+
+    _fields_ = (("first", c_void_p), ("last", c_void_p))
+
+
 class Context(ctypes.Structure):
-    """The global variable "context". The engine's mutex makes one of them enough."""
+    """The start of each instance's memory. The engine's mutex makes one of them enough."""
 
     _fields_ = (
         ("mutex", c_void_p),
@@ -37,26 +42,36 @@ class Context(ctypes.Structure):
         ("callback", c_void_p),
         ("clock_origin", c_uint64),
         ("clock_is_manual", c_uint64),
-        ("manual_time", c_uint64),
         ("batch", c_void_p),
         ("error", c_uint32),
         ("cause", c_uint32),  # a position in DROP_CAUSES
         ("parser_states", c_uint32),
         ("loop_iterations", c_uint32),
+        ("dequeued", PacketList),  # these two have the packets that are ready for a stage
+        ("restarted", PacketList),
+        ("split", c_void_p),  # the one packet, if any, whose first bytes are in the arena
+        ("spare", c_void_p),
+        ("spare_count", c_uint32),
+        ("copies_left", c_uint32),
+        ("ports", c_void_p),  # those with queues in use, in order
+        ("scratch", Buffer),
+        ("queued", c_uint64),
+        ("copies", c_uint64),
+        ("drops", c_uint64 * len(DROP_CAUSES)),
     )
 
 
-def _context(emit: Emitter) -> Value:
-    module, size = emit.owner, ctypes.sizeof(Context)
-    return module.once(Context, lambda: module.variable("context", size, export=True))
-
-
 def get_context(emit: Emitter, name: str) -> Value:
-    return emit.get(_context(emit), Context, name)
+    return emit.get(emit.instance, Context, name)
 
 
 def put_context(emit: Emitter, name: str, value: Value | int) -> None:
-    emit.put(_context(emit), Context, name, value)
+    emit.put(emit.instance, Context, name, value)
+
+
+def in_context(emit: Emitter, name: str) -> Value:
+    """The address of one of the context's fields."""
+    return emit.member(emit.instance, Context, name)
 
 
 @contextmanager
@@ -78,7 +93,8 @@ def now(emit: Emitter) -> Value:
 def _define_now(module: Module) -> Value:
     emit = module.define("now", I64, [])
     is_manual = emit.is_set(get_context(emit, "clock_is_manual"))
-    emit.leave_if(is_manual, get_context(emit, "manual_time"))
+    with emit.when(is_manual):
+        emit.leave(emit.get(get_context(emit, "batch"), Batch, "now"))
     time = emit.reserve(16)
     emit.external("clock_gettime", I32, constant(I32, _CLOCK_MONOTONIC), time)
     nanoseconds = emit.add(emit.mul(emit.read(I64, time), 10**9), emit.read(I64, time, 8))

@@ -49,7 +49,8 @@ def _element(scope: Scope, node: ir.Index, owner: Cell) -> Cell:
     wide = emit.resize(index, integer(max(index.type.width, 64)), is_signed(node.index.type))
     pointer = emit.local(values.element(array.element, owner.address, wide).pointer(emit))
     length = emit.resize(values.length(array, owner.address), wide.type)
-    with emit.when(emit.compare(wide, ">=", length), rarely=True):
+    is_outside = emit.compare(wide, ">=", length)
+    with emit.when(is_outside, rarely=True):
         spare = values.allocate(array.element)
         values.clear(array.element, spare)
         pointer.set(spare.pointer(emit))
@@ -58,7 +59,9 @@ def _element(scope: Scope, node: ir.Index, owner: Cell) -> Cell:
             scope.warn_once(
                 node.span, lambda at: f"index {at} is outside {bounds}", (node.index.type, index)
             )
-    return Cell(array.element, Address(pointer.get()), owner)
+    return Cell(
+        array.element, Address(pointer.get()), owner, emit.and_(owner.exists, emit.not_(is_outside))
+    )
 
 
 def _cursor_element(scope: Scope, node: ir.StackCursor, stack: Cell) -> Cell:
@@ -143,7 +146,7 @@ def _binary(scope: Scope, node: ir.Binary) -> Operand:
 def _join_strings(scope: Scope, left: Value, right: Value) -> Value:
     """The checker joins constants, which leaves only a routine's string parameters for this."""
 
-    def join(strings: list[str]) -> None:
+    def join(_: object, strings: list[str]) -> None:
         strings[0] += strings[1]
 
     _, joined = scope.unit.host.call(scope.values, join, (ir.STRING, left), (ir.STRING, right))

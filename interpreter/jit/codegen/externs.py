@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from interpreter import ir
-from interpreter.jit.codegen import calls, operators, packets, plugins
+from interpreter.jit.codegen import calls, packets, plugins
 from interpreter.jit.codegen.analysis import has_effects
 from interpreter.jit.codegen.bits import Piece, pieces_of
 from interpreter.jit.codegen.expressions import locate
@@ -15,7 +15,7 @@ from interpreter.jit.codegen.host import Typed
 from interpreter.jit.codegen.layout import Address, Operand
 from interpreter.jit.codegen.places import Place
 from interpreter.jit.emitter import TRUE, Value
-from interpreter.reference.externs import extern_name
+from interpreter.runtime.invocation import extern_name
 
 if TYPE_CHECKING:
     from interpreter.jit.codegen.scope import HeaderReads, Scope
@@ -44,9 +44,6 @@ class ExternSite:
     def put(self, position: int, value: Operand) -> None:
         if place := self.places.get(self.call.parameters[position]):
             place.write(self.scope.values, value)
-
-    def put_number(self, position: int, number: Value) -> None:
-        self.put(position, operators.wrap(self.scope.emit, self.type_of(position), number))
 
     def was_valid(self, expression: ir.Expression | None) -> Value:
         """False for a field that was read from an invalid header."""
@@ -107,9 +104,8 @@ def _call_on(scope: Scope, node: ir.ExternCall, instance: ir.ExternInstance | No
     if instance is not None and node.name in instance.methods:
         return _call_abstract_method(scope, node, instance.methods[node.name])
     site = _evaluate_arguments(scope, node, instance)
-    if extern_name(node) in scope.unit.architecture.plugin_externs:
-        return plugins.call_plugin(site)
-    return scope.unit.architecture.write_extern(site)
+    hook = scope.unit.flow.externs.get((node, instance))
+    return scope.run_hook(hook, site=site) if hook else plugins.call_plugin(site)
 
 
 def _call_abstract_method(scope: Scope, node: ir.ExternCall, method: ir.Function) -> Operand:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
-from interpreter.jit.codegen import bits, cells, operators
+from interpreter.jit.codegen import bits, cells
 from interpreter.jit.codegen.plugins import call_plugin_hash
 from interpreter.jit.emitter import (
     I8,
@@ -22,6 +22,9 @@ from interpreter.jit.emitter import (
     integer,
 )
 from interpreter.jit.images.crcs import CrcTables, mirrored
+from interpreter.runtime import lookup3
+from interpreter.runtime.hashes import hash_width
+from interpreter.runtime.plugins import PLUGIN_HASHES
 from interpreter.state import CRC16, CRC32, CrcParameters
 
 if TYPE_CHECKING:
@@ -35,47 +38,39 @@ class HashInput(NamedTuple):
     size: Value
 
 
-def serialise(scope: Scope, pieces: Sequence[bits.Piece], buffer: Value | None = None) -> HashInput:
+def serialise(
+    scope: Scope, pieces: Sequence[bits.Piece], buffer: Value | None = None, pads_left: bool = False
+) -> HashInput:
+    emit, start = scope.emit, constant(I64, 0)
     if buffer is None:
-        buffer = scope.values.reserve(bits.most_bytes(pieces) + bits.SLACK).pointer(scope.emit)
-    width = bits.write_pieces(scope.values, pieces, buffer, constant(I64, 0), starts_on_byte=True)
-    return HashInput(buffer, bits.bytes_covering(scope.emit, width))
+        buffer = scope.values.reserve(bits.most_bytes(pieces) + bits.SLACK).pointer(emit)
+    is_padded = pads_left and not bits.fills_whole_bytes(pieces)
+    if is_padded:
+        emit.write(constant(I8, 0), buffer)
+        start = emit.and_(emit.neg(bits.total_width(scope.values, pieces)), 7)
+    end = bits.write_pieces(scope.values, pieces, buffer, start, starts_on_byte=not is_padded)
+    return HashInput(buffer, bits.bytes_covering(emit, end))
 
 
-def compute(
-    scope: Scope,
-    algorithm: str,
-    site: object,
-    given: HashInput,
-    type_: LlvmType,
-    modulus: Value | None = None,
-) -> Value:
-    """The hash, or its remainder by a positive `modulus`, cut to `type_`.
-
-    `site` is the call or instance, whose CRC the control plane may change.
-    """
+def compute(scope: Scope, algorithm: str, site: object, given: HashInput) -> Value:
+    """`site` is the call or instance, whose CRC the control plane may change."""
     emit, unit = scope.emit, scope.unit
-    if algorithm in unit.architecture.plugin_hashes:
+    if algorithm in PLUGIN_HASHES:
         value = call_plugin_hash(scope, algorithm, *given)
-    elif custom := unit.architecture.custom_crcs.get(site):
+    elif custom := unit.target.custom_crcs.get(site):
         function = unit.module.once(_define_custom_crc, partial(_define_custom_crc, unit.module))
-        value = emit.call(function, [*given, unit.follow(emit, custom, custom.name)])
+        value = emit.call(function, [*given, unit.follow(emit, custom.kind, custom.name)])
     elif algorithm == "random":
         value = cells.draw_random(scope, 32)
     else:
         function = unit.module.once(algorithm, partial(_define, unit.module, algorithm))
-        value = emit.resize(emit.call(function, given), _ALGORITHMS[algorithm][1])
-    if modulus is not None:
-        common = integer(max(value.type.width, modulus.type.width))
-        value = operators.divide(
-            emit, "%", emit.resize(value, common), emit.resize(modulus, common)
-        )
-    return emit.resize(value, type_)
+        value = emit.call(function, given)
+    return emit.resize(value, integer(hash_width(algorithm)))
 
 
 def _define(module: Module, algorithm: str) -> Value:
     emit = module.define(f"hash.{algorithm}", I64, [POINTER, I64])
-    emit.ret(emit.resize(_ALGORITHMS[algorithm][0](emit, *emit.arguments), I64))
+    emit.ret(emit.resize(_ALGORITHMS[algorithm](emit, *emit.arguments), I64))
     return emit.function
 
 
@@ -161,12 +156,39 @@ def _identity(emit: Emitter, data: Value, size: Value) -> Value:
     return value.get()
 
 
-_ALGORITHMS: dict[str, tuple[Callable[[Emitter, Value, Value], Value], LlvmType]] = {
-    "crc16": (partial(_reflected_crc, CRC16), I16),
-    "crc32": (partial(_reflected_crc, CRC32), I32),
-    "crc16_custom": (partial(_reflected_crc, CRC16), I16),
-    "crc32_custom": (partial(_reflected_crc, CRC32), I32),
-    "csum16": (_csum16, I16),
-    "xor16": (_xor16, I16),
-    "identity": (_identity, I64),
+def _lookup3(emit: Emitter, data: Value, size: Value) -> Value:
+    """Step by step as `interpreter.runtime.lookup3`."""
+    words = [emit.local(emit.add(emit.resize(size, I32), lookup3.SEED)) for _ in range(3)]
+    block = emit.reserve(12)
+
+    def rotated(position: int, count: int) -> Value:
+        return emit.intrinsic("fshl", words[position].get(), words[position].get(), count)
+
+    with emit.count(emit.udiv(emit.add(size, 11), 12)) as (index, loop):
+        left = emit.sub(size, emit.mul(index, 12))
+        emit.clear(block, 12)
+        emit.copy(block, emit.at(data, index, 12), emit.intrinsic("umin", left, 12))
+        for position, word in enumerate(words):
+            word.add(emit.read(I32, block, 4 * position))
+        emit.jump_if(emit.compare(left, "<=", 12), loop.done)
+        for step, rotation in enumerate(lookup3.MIX_ROTATIONS):
+            this, following, last = (words[(step + each) % 3] for each in range(3))
+            this.set(emit.xor(emit.sub(this.get(), last.get()), rotated((step + 2) % 3, rotation)))
+            last.add(following.get())
+    with emit.when(emit.is_set(size)):
+        for step, rotation in enumerate(lookup3.FINAL_ROTATIONS):
+            this, before = words[(step + 2) % 3], (step + 1) % 3
+            this.set(emit.sub(emit.xor(this.get(), words[before].get()), rotated(before, rotation)))
+    return words[2].get()
+
+
+_ALGORITHMS: dict[str, Callable[[Emitter, Value, Value], Value]] = {
+    "crc16": partial(_reflected_crc, CRC16),
+    "crc32": partial(_reflected_crc, CRC32),
+    "crc16_custom": partial(_reflected_crc, CRC16),
+    "crc32_custom": partial(_reflected_crc, CRC32),
+    "csum16": _csum16,
+    "xor16": _xor16,
+    "identity": _identity,
+    "lookup3": _lookup3,
 }

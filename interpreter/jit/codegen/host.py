@@ -1,8 +1,8 @@
 """The two ways out of native code.
 
 An *event* is a record in the batch, which Python handles later: forwarding does not wait for the
-GIL. A *callback* runs Python at once, and is only for plugins. Either is known by its position in
-a list here, which is the same each time that a program's IR is written.
+GIL. A *callback* runs Python at once, and is for what the packet must wait for. Either is known by
+its position in a list here. Instances share that list, so a handler is told which one it serves.
 """
 
 from __future__ import annotations
@@ -10,6 +10,7 @@ from __future__ import annotations
 import struct
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from interpreter import ir
 from interpreter.jit.batch import Buffer
@@ -18,13 +19,23 @@ from interpreter.jit.codegen.layout import Address, Layout, Operand
 from interpreter.jit.codegen.marshal import decode, encode
 from interpreter.jit.codegen.values import Values
 from interpreter.jit.emitter import I8, I32, NULL, POINTER, Module, Value, constant
+from interpreter.runtime.externs import ExternHost
+from interpreter.runtime.flow import Flow
 from interpreter.runtime.values import Value as PythonValue
 
+
+class Instance(NamedTuple):
+    """One of the switches that run a compiled program."""
+
+    target: ExternHost
+    flow: Flow
+
+
 Typed = tuple[ir.Type, Operand]
-# Given the engine's outcome, to add to, and then the event's values.
+# Given the `Instance`, an outcome to add to, and then the event's values.
 EventHandler = Callable[..., object]
-# Given the call's values, which it may replace.
-Callback = Callable[[list[PythonValue]], None]
+# Given the `Instance` and the call's values, which it may replace.
+Callback = Callable[[Instance, list[PythonValue]], object]
 
 # Further events are lost until Python has collected these. Only endless logging comes near it.
 MAX_EVENT_BYTES = 16 << 20
@@ -62,7 +73,7 @@ class Host:
 
     def post_once(self, values: Values, handler: EventHandler, *arguments: Typed) -> None:
         emit = values.emit
-        posted = emit.owner.variable("posted", 1)
+        posted = emit.at(emit.instance, emit.owner.allot(1))
         with emit.when(emit.not_(emit.is_set(emit.read(I8, posted)))):
             emit.write(constant(I8, 1), posted)
             self.post(values, handler, *arguments)
@@ -82,20 +93,22 @@ class Host:
 
     # Running it.
 
-    def handle_events(self, events: bytes, outcome: object) -> None:
+    def handle_events(self, instance: Instance, events: bytes, outcome: object) -> None:
         view, position = memoryview(events), 0
         while position < len(events):
             number, size = _EVENT_HEADER.unpack_from(events, position)
             position += _EVENT_HEADER.size
             event = self._events[number]
-            event.handler(outcome, *decode(self._layout, event.record, view[position:]))
+            event.handler(instance, outcome, *decode(self._layout, event.record, view[position:]))
             position += size
 
-    def handle_callback(self, number: int, memory_at: Callable[[int], memoryview]) -> None:
+    def handle_callback(
+        self, instance: Instance, number: int, memory_at: Callable[[int], memoryview]
+    ) -> None:
         callback = self._callbacks[number]
         memory = memory_at(self._layout.size(callback.record))
         arguments = list(decode(self._layout, callback.record, memory))
-        callback.handler(arguments)
+        callback.handler(instance, arguments)
         memory[:] = encode(self._layout, callback.record, arguments)
 
 

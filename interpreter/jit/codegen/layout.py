@@ -9,7 +9,7 @@ instances are scalars: their numbers in a list of the program's own.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple, TypeAlias
 
 from interpreter import ir
@@ -67,10 +67,10 @@ def is_header(type_: ir.Type) -> bool:
 class Layout:
     """Lists have room for the longest in the program, and `int` for its largest constant."""
 
-    def __init__(self, program: ir.Program) -> None:
+    def __init__(self, nodes: Iterable[object]) -> None:
         self.list_capacity, self._integer_width = 0, 64
         self.instance_numbers: dict[ir.ExternInstance, int] = {}
-        for node in ir.walk(program):
+        for node in nodes:
             if isinstance(node, ir.ExternInstance):
                 self.instance_numbers[node] = len(self.instance_numbers) + 1
             elif isinstance(node, ir.Aggregate) and isinstance(node.type, ir.ListType):

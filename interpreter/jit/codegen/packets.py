@@ -1,14 +1,12 @@
 """core.p4's externs: `packet_in`, `packet_out` and `verify`.
 
-A varbit and an `advance` are whole bytes. Where all of a program's headers are too, as nearly
-always, cursors stay on byte boundaries and fields go straight to and from the frame.
+Cursors count bits. Where all of a program's headers are whole bytes, as nearly always, they stay
+on byte boundaries and fields go straight to and from the frame.
 """
 
 from __future__ import annotations
 
-import ctypes
 from collections.abc import Callable
-from ctypes import c_uint64, c_void_p
 from typing import TYPE_CHECKING
 
 from interpreter import ir
@@ -16,25 +14,14 @@ from interpreter.jit.codegen import bits, operators
 from interpreter.jit.codegen.expressions import locate
 from interpreter.jit.codegen.layout import CURSOR_SIZE, Address, Operand, is_header, is_scalar
 from interpreter.jit.codegen.places import Cell
+from interpreter.jit.codegen.records import PacketIn, PacketOut
 from interpreter.jit.emitter import I64, Value, constant
-from interpreter.reference.packets import MAX_PACKET_BYTES
+from interpreter.runtime.limits import MAX_PACKET_BYTES, TOO_LONG
 from interpreter.runtime.signals import DropCause
 from interpreter.runtime.values import fixed_width
 
 if TYPE_CHECKING:
     from interpreter.jit.codegen.scope import Scope
-
-
-class PacketIn(ctypes.Structure):
-    """`length` is in bytes and `cursor` in bits."""
-
-    _fields_ = (("data", c_void_p), ("length", c_uint64), ("cursor", c_uint64))
-
-
-class PacketOut(ctypes.Structure):
-    """`data` has `room_to_emit` bytes, and `cursor` is in bits."""
-
-    _fields_ = (("data", c_void_p), ("cursor", c_uint64))
 
 
 def room_to_emit(scope: Scope) -> int:
@@ -43,8 +30,9 @@ def room_to_emit(scope: Scope) -> int:
 
 
 def require_small(scope: Scope, length: Value) -> None:
-    reason = f"it grew past the limit of {MAX_PACKET_BYTES} bytes"
-    scope.abandon_if(scope.emit.compare(length, ">", MAX_PACKET_BYTES), DropCause.OVERSIZE, reason)
+    scope.abandon_if(
+        scope.emit.compare(length, ">", MAX_PACKET_BYTES), DropCause.OVERSIZE, TOO_LONG
+    )
 
 
 def _extract(scope: Scope, packet: Value, call: ir.ExternCall) -> None:
@@ -74,7 +62,7 @@ def _lookahead(scope: Scope, packet: Value, call: ir.ExternCall) -> Operand:
 
 
 def _advance(scope: Scope, packet: Value, call: ir.ExternCall) -> None:
-    width = _size(scope, _given(call, 0))
+    width = _size(scope, _given(call, 0), whole_bytes=not scope.unit.flow.advances_by_bits)
     _require_bits(scope, packet, width)
     scope.emit.increase(scope.emit.member(packet, PacketIn, "cursor"), width)
 
@@ -101,9 +89,10 @@ def _given(call: ir.ExternCall, position: int) -> ir.Expression:
     return expression
 
 
-def _size(scope: Scope, expression: ir.Expression) -> Value:
+def _size(scope: Scope, expression: ir.Expression, whole_bytes: bool = True) -> Value:
     width = scope.emit.resize(scope.evaluate(expression), I64)
-    scope.reject_if(scope.emit.is_set(scope.emit.and_(width, 7)), "ParserInvalidArgument")
+    if whole_bytes:
+        scope.reject_if(scope.emit.is_set(scope.emit.and_(width, 7)), "ParserInvalidArgument")
     return width
 
 

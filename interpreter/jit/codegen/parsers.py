@@ -56,7 +56,7 @@ def _is_member(scope: Scope, node: ir.ValueSet, values: list[Value]) -> Value:
         emit.resize(value, integer(max(key.width, 1)))
         for key, value in zip(members.keys, values, strict=False)
     ]
-    directory = scope.unit.follow(emit, members, members.name)
+    directory = scope.unit.follow(emit, members.kind, members.name)
     return emit.is_set(emit_lookup(emit, KeyLayout(members.keys), directory, fitted))
 
 

@@ -8,7 +8,7 @@ from interpreter import ir
 from interpreter.jit.codegen import operators
 from interpreter.jit.codegen.layout import Address, Operand, is_header
 from interpreter.jit.codegen.values import Values
-from interpreter.jit.emitter import Value, constant
+from interpreter.jit.emitter import TRUE, Value, constant
 
 
 @dataclass(frozen=True)
@@ -18,10 +18,11 @@ class Cell:
     type: ir.Type
     address: Address
     owner: Cell | None = None
+    exists: Value = TRUE  # false beyond the end of an array
 
     def child(self, values: Values, key: str | int) -> Cell:
         part = values.layout.part(self.type, key)
-        return Cell(part.type, self.address.plus(part.offset), self)
+        return Cell(part.type, self.address.plus(part.offset), self, self.exists)
 
     @property
     def header(self) -> Cell | None:

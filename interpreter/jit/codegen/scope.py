@@ -4,42 +4,94 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import Any
 
 from interpreter import ir
 from interpreter.diagnostics import NOWHERE, Span
-from interpreter.jit.codegen import calls, expressions, externs, statements, tables
-from interpreter.jit.codegen.context import DROP_CAUSES, Status, get_context, put_context
+from interpreter.jit.codegen import (
+    calls,
+    expressions,
+    externs,
+    primitives,
+    stages,
+    statements,
+    tables,
+)
+from interpreter.jit.codegen.context import Status, get_context, put_context
 from interpreter.jit.codegen.host import Typed
 from interpreter.jit.codegen.layout import Address, Operand
 from interpreter.jit.codegen.unit import Unit
 from interpreter.jit.codegen.values import Values
-from interpreter.jit.emitter import Emitter, Loop, Value
-from interpreter.reference.evaluator import MAX_LOOP_ITERATIONS, MAX_PARSER_STATES
-from interpreter.runtime.signals import DropCause
+from interpreter.jit.emitter import BasicBlock, Emitter, Loop, Value
+from interpreter.runtime import limits
+from interpreter.runtime.flow import Hook
+from interpreter.runtime.signals import DROP_CAUSES, DropCause
 
 # For each field that was read from a header: that header, and whether it was valid.
 HeaderReads = dict[ir.Expression, tuple[Address, Value]]
 
-_EXPRESSIONS = expressions.RULES | {
+_EXPRESSIONS: dict[type, Callable[[Scope, Any], Operand]] = {
+    **expressions.RULES,
+    **primitives.EXPRESSIONS,
     ir.Call: calls.call,
     ir.ExternCall: externs.call_extern,
     ir.ApplyTable: tables.apply_table,
 }
+_STATEMENTS = statements.RULES | primitives.STATEMENTS | stages.STATEMENTS
+
+
+class _Variables(dict[ir.Variable, Address]):
+    """A function's own, and behind them the current packet's."""
+
+    def __init__(self, scope: Scope) -> None:
+        self._scope = scope
+
+    def __missing__(self, variable: ir.Variable) -> Address:
+        return Address(self._scope.packet, self._scope.unit.packet_offsets[variable])
 
 
 class Scope:
+    """The function's first argument is the current packet, and it returns a `Status`."""
+
     def __init__(self, unit: Unit, emit: Emitter) -> None:
         self.unit: Unit = unit
         self.emit: Emitter = emit
         self.values: Values = Values(emit, unit.layout)
-        self.variables: dict[ir.Variable, Address] = {}
+        self.packet: Value = emit.arguments[0]
+        self.variables: dict[ir.Variable, Address] = _Variables(self)
         self.loops: list[Loop] = []
         self.result: Address | None = None
         self.header_reads: HeaderReads | None = None
+        self.site: externs.ExternSite | None = None
+        self.is_in_hook = False
         self.ends_early = False
+        self._exits: dict[Status, BasicBlock] = {}
 
     def nested(self, emit: Emitter) -> Scope:
         return Scope(self.unit, emit)
+
+    def run_hook(
+        self, hook: Hook | None, *values: Operand, site: externs.ExternSite | None = None
+    ) -> Operand:
+        """Writes the architecture's code in line."""
+        if hook is None:
+            return None
+        outer_reads, self.header_reads = self.header_reads, None
+        self.site, self.is_in_hook = site, True
+        for parameter, value in zip(hook.parameters, values, strict=True):
+            self.values.store(parameter.type, self.declare(parameter), value)
+        self.execute(hook.body)
+        result = None if hook.result is None else self.evaluate(hook.result)
+        self.site, self.is_in_hook, self.header_reads = None, False, outer_reads
+        return result
+
+    @contextmanager
+    def on_packet(self, packet: Value, done: BasicBlock, abandoned: BasicBlock) -> Iterator[None]:
+        """Its body works on another packet, and goes to one of these blocks when it ends."""
+        outer = self.packet, self._exits
+        self.packet, self._exits = packet, {Status.DONE: done, Status.ABANDONED: abandoned}
+        yield
+        self.packet, self._exits = outer
 
     def evaluate(self, expression: ir.Expression) -> Operand:
         """An address may be a variable's own: take a snapshot to keep the value."""
@@ -47,10 +99,10 @@ class Scope:
 
     def execute(self, block: ir.Block) -> None:
         for statement in block:
-            statements.RULES[type(statement)](self, statement)
+            _STATEMENTS[type(statement)](self, statement)
 
     def declare(self, variable: ir.Variable) -> Address:
-        if variable not in self.variables:
+        if variable not in self.variables and variable not in self.unit.packet_offsets:
             self.variables[variable] = self.values.allocate(variable.type, variable.name)
         return self.variables[variable]
 
@@ -62,12 +114,18 @@ class Scope:
 
     def leave(self, status: Status) -> None:
         self.ends_early |= status is not Status.DONE
-        self.emit.leave(status.value_in_code)
+        if self._exits:
+            self.emit.jump(self._exits[status])
+        else:
+            self.emit.leave(status.value_in_code)
 
     def pass_on(self, status: Value) -> None:
         """Ends this routine the way that a callee ended, unless that simply returned."""
         self.ends_early = True
-        self.emit.leave_if(self.emit.is_set(status), status)
+        if self._exits:
+            self.emit.jump_if(self.emit.is_set(status), self._exits[Status.ABANDONED])
+        else:
+            self.emit.leave_if(self.emit.is_set(status), status)
 
     def reject(self, error: str | Value) -> None:
         known = self.unit.target.program.errors.members
@@ -95,20 +153,19 @@ class Scope:
 
     def warn_once(self, span: Span, message: Callable[..., str], *arguments: Typed) -> None:
         """`message` is given the values that the arguments had."""
-        target = self.unit.target
         self.unit.host.post_once(
-            self.values, lambda _, *values: target.warn_once(span, message(*values)), *arguments
+            self.values,
+            lambda switch, _, *values: switch.target.warn_once(span, message(*values)),
+            *arguments,
         )
 
     def count_parser_state(self, span: Span) -> None:
-        reason = f"the parser was still going after {MAX_PARSER_STATES} states"
-        exceeded = self._count("parser_states", MAX_PARSER_STATES)
-        self.abandon_if(exceeded, DropCause.PARSER_LIMIT, reason, span)
+        exceeded = self._count("parser_states", limits.MAX_PARSER_STATES)
+        self.abandon_if(exceeded, DropCause.PARSER_LIMIT, limits.TOO_MANY_STATES, span)
 
     def count_iteration(self, span: Span) -> None:
-        reason = f"loops were still going after {MAX_LOOP_ITERATIONS} iterations"
-        exceeded = self._count("loop_iterations", MAX_LOOP_ITERATIONS)
-        self.abandon_if(exceeded, DropCause.LOOP_LIMIT, reason, span)
+        exceeded = self._count("loop_iterations", limits.MAX_LOOP_ITERATIONS)
+        self.abandon_if(exceeded, DropCause.LOOP_LIMIT, limits.TOO_MANY_ITERATIONS, span)
 
     def _count(self, counter: str, limit: int) -> Value:
         count = self.emit.add(get_context(self.emit, counter), 1)

@@ -6,11 +6,19 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 from interpreter import ir
-from interpreter.jit.codegen import operators
+from interpreter.jit.codegen import bits, operators
 from interpreter.jit.codegen.context import Status
 from interpreter.jit.codegen.expressions import locate, locate_cell
-from interpreter.jit.codegen.layout import CURSOR_SIZE, Operand, is_header, is_packet, is_signed
-from interpreter.jit.emitter import Loop, integer
+from interpreter.jit.codegen.layout import (
+    CURSOR_SIZE,
+    Address,
+    Operand,
+    is_header,
+    is_packet,
+    is_signed,
+)
+from interpreter.jit.codegen.places import Cell
+from interpreter.jit.emitter import I32, Loop, integer
 
 if TYPE_CHECKING:
     from interpreter.jit.codegen.scope import Scope
@@ -50,6 +58,8 @@ def _assign_header(scope: Scope, node: ir.Assign) -> None:
     values, target = scope.values, locate_cell(scope, node.target)
     source = scope.evaluate(node.value)
     valid = values.is_valid(target.type, source)
+    if isinstance(node.value, ir.Aggregate):
+        _note_resize(scope, target, source, becomes_valid=True)
     with scope.emit.when(valid):
         values.store(target.type, target.address, source)
     values.set_valid(target.address, valid)
@@ -61,8 +71,21 @@ def _set_validity(scope: Scope, node: ir.SetValidity) -> None:
     if node.valid:
         with scope.emit.when(scope.emit.not_(values.is_valid(header.type, header.address))):
             values.clear(header.type, header.address)
+    _note_resize(scope, header, header.address, node.valid)
     values.set_valid(header.address, int(node.valid))
     header.displace_siblings(values)
+
+
+def _note_resize(scope: Scope, header: Cell, fields: Address, becomes_valid: bool) -> None:
+    """Tells the architecture if the header's validity is about to change."""
+    emit, values, hook = scope.emit, scope.values, scope.unit.flow.on_resize
+    if hook is None or scope.is_in_hook:
+        return
+    changes = emit.compare(values.is_valid(header.type, header.address), "!=", int(becomes_valid))
+    with emit.when(emit.and_(changes, header.exists)):
+        pieces = list(bits.pieces_of(values, header.type, fields, skip_invalid=False))
+        size = emit.resize(bits.bytes_covering(emit, bits.total_width(values, pieces)), I32)
+        scope.run_hook(hook, size if becomes_valid else emit.neg(size))
 
 
 def _shift_stack(scope: Scope, node: ir.ShiftStack) -> None:

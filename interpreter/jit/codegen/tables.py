@@ -6,11 +6,12 @@ import ctypes
 from typing import TYPE_CHECKING
 
 from interpreter import ir
-from interpreter.jit.codegen import bits, calls, cells, context, hashes
+from interpreter.jit.codegen import bits, calls, cells, hashes
 from interpreter.jit.codegen.layout import Operand
 from interpreter.jit.emitter import I32, I64, POINTER, TRUE, Value, constant, integer
 from interpreter.jit.images.actions import ActionLayout, Choices
 from interpreter.jit.images.keys import KeyLayout
+from interpreter.jit.images.linker import DEFAULT_ACTION
 from interpreter.jit.images.lookup import emit_handle, emit_lookup
 from interpreter.state import Table
 
@@ -23,15 +24,13 @@ def apply_table(scope: Scope, node: ir.ApplyTable) -> Operand:
     table = unit.state.resource(node.table, Table)
     keys, actions = KeyLayout(table.keys), ActionLayout(table)
     key_values, selector = _evaluate_keys(scope, node.table)
-    record = emit_lookup(emit, keys, unit.follow(emit, table, table.name), key_values)
+    record = emit_lookup(emit, keys, unit.follow(emit, table.kind, table.name), key_values)
     hit = emit.is_set(record)
     handle = emit.local(constant(I32, table.default_handle))
     with emit.when(hit):
         handle.set(emit_handle(emit, record))
-        if table.hit_times is not None:
-            emit.write(context.now(emit), cells.cell_at(scope, table.hit_times, handle.get()))
-    unit.architecture.write_table_applied(scope, table, handle.get())
-    default = unit.follow(emit, (table, "default"), f"{table.name}.default")
+    scope.run_hook(unit.flow.after_lookup.get(node.table), handle.get(), *key_values)
+    default = unit.follow(emit, DEFAULT_ACTION, table.name)
     chosen = emit.select(hit, emit.at(record, keys.payload_offset), default)
     if table.profile is None:
         position = _dispatch(scope, table, actions, chosen)
@@ -80,7 +79,9 @@ def _run_choices(
         index.set(emit.trunc(emit.urem(cells.draw_random(scope, 64), emit.resize(count, I64)), I32))
     with emit.when(emit.and_(several, emit.not_(is_random))):
         given = hashes.serialise(scope, selector)
-        index.set(hashes.compute(scope, profile.algorithm, profile.declaration, given, I32, count))
+        hashed = hashes.compute(scope, profile.algorithm, profile.declaration, given)
+        wide = integer(max(hashed.type.width, 32))
+        index.set(emit.resize(emit.urem(emit.resize(hashed, wide), emit.resize(count, wide)), I32))
 
     # A loop, so that a group's own action needs no second copy of the actions' code.
     group_actions = emit.resize(emit.get(choices, Choices, "group_actions"), I32)
@@ -89,7 +90,15 @@ def _run_choices(
     with emit.count(emit.add(group_actions, 1)):
         _dispatch(scope, table, actions, call.get())
         call.set(chosen)
-    return emit.read(I32, chosen)
+    position = emit.local(emit.read(I32, chosen))
+    if fallback := scope.unit.flow.empty_group_actions.get(table.declaration):
+        listed = [each.action for each in table.declaration.actions]
+        with emit.when(emit.compare(count, "==", 0)):
+            scope.evaluate(fallback)
+            position.set(
+                listed.index(fallback.callee) if fallback.callee in listed else len(listed)
+            )
+    return position.get()
 
 
 def _dispatch(scope: Scope, table: Table, actions: ActionLayout, call: Value) -> Value:

@@ -19,7 +19,7 @@ from interpreter.jit.codegen.layout import (
 )
 from interpreter.jit.emitter import FALSE, I8, I32, TRUE, Emitter, Value, constant, integer
 
-# Beyond either size variables are global, which spares the thread's stack. P4 has no recursion.
+# Beyond either size variables lie in the instance, to spare the stack. P4 has no recursion.
 _MAX_STACK_VARIABLE = 2048
 _MAX_STACK_BYTES = 256 << 10
 
@@ -30,7 +30,7 @@ class Values:
 
     def reserve(self, size: int, name: str = "") -> Address:
         if size > _MAX_STACK_VARIABLE or self.emit.owner.stack_bytes > _MAX_STACK_BYTES:
-            return Address(self.emit.owner.variable(f"variable.{name}", size))
+            return Address(self.emit.instance, self.emit.owner.allot(size))
         return Address(self.emit.reserve(size, name))
 
     def allocate(self, type_: ir.Type, name: str = "") -> Address:

@@ -8,8 +8,7 @@ from ctypes import c_uint8, c_uint32
 
 from interpreter.jit.images.memory import Block
 from interpreter.jit.images.update import Update
-from interpreter.state import CustomCrc
-from interpreter.state.ledger import Change
+from interpreter.state import Change, CustomCrc
 
 
 class CrcTables(ctypes.Structure):

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import Any, Protocol
 
 from interpreter.jit.images.update import Update
-from interpreter.state.ledger import Change
+from interpreter.state import Change
 
 
 class Image(Protocol):

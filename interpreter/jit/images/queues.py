@@ -1,4 +1,4 @@
-"""The egress queues' settings: a `QueueSettings` for each port and, within that, each priority."""
+"""The egress queues' settings: a row for each port that has its own, and last one for the rest."""
 
 from __future__ import annotations
 
@@ -6,24 +6,47 @@ import ctypes
 from collections.abc import Sequence
 from ctypes import c_uint32, c_uint64
 
+from interpreter.jit.emitter import Emitter, Value
 from interpreter.jit.images.memory import Block
 from interpreter.jit.images.update import Update
-from interpreter.state import PortSettings
-from interpreter.state.ledger import Change
+from interpreter.runtime.options import MAX_PRIORITY_QUEUES
+from interpreter.state import Change, PortSettings
 
-PORTS = PortSettings.BLOCKABLE_PORTS
+_ANY_PORT = 1 << 32
 
 
 class QueueSettings(ctypes.Structure):
     _fields_ = (("per_second", c_uint64), ("in_bits", c_uint32), ("depth", c_uint32))
 
 
+class PortRow(ctypes.Structure):
+    _fields_ = (
+        ("is_any_shaped", c_uint64),  # the same in every row
+        ("port", c_uint64),
+        ("link_rate", c_uint64),
+        ("queues", QueueSettings * MAX_PRIORITY_QUEUES),
+    )
+
+
+def emit_is_shaped(emit: Emitter, rows: Value) -> Value:
+    """Whether any queue or link has a rate."""
+    return emit.is_set(emit.get(rows, PortRow, "is_any_shaped"))
+
+
+def emit_find_row(emit: Emitter, rows: Value, port: Value) -> Value:
+    row = emit.local(rows)
+    with emit.loop() as loop:
+        number = emit.get(row.get(), PortRow, "port")
+        is_found = emit.or_(emit.compare(number, "==", port), emit.compare(number, "==", _ANY_PORT))
+        emit.jump_if(is_found, loop.done)
+        row.set(emit.at(row.get(), ctypes.sizeof(PortRow)))
+    return row.get()
+
+
 class QueueSettingsImage:
-    def __init__(self, ports: PortSettings, priorities: int, root: int, update: Update) -> None:
+    def __init__(self, ports: PortSettings, root: int, update: Update) -> None:
         self.sources = (ports,)
-        self._priorities = priorities
-        self._settings = Block(PORTS * priorities * ctypes.sizeof(QueueSettings))
-        update.point(root, self._settings.address)
+        self._root, self._rows = root, Block(0)
         self._write(update)
 
     def follow(self, changes: Sequence[Change], update: Update) -> None:
@@ -31,15 +54,15 @@ class QueueSettingsImage:
             self._write(update)
 
     def _write(self, update: Update) -> None:
-        ports = self.sources[0]
-        singled_out = {port for port, _ in (*ports.depths, *ports.rates)}
-        common = self._encode(-1)
-        rows = [self._encode(port) if port in singled_out else common for port in range(PORTS)]
-        update.write(self._settings.address, b"".join(rows))
-
-    def _encode(self, port: int) -> bytes:
-        ports = self.sources[0]
-        return b"".join(
-            bytes(QueueSettings(*ports.rate(port, priority), ports.depth(port, priority)))
-            for priority in range(self._priorities)
-        )
+        ports, rows = self.sources[0], []
+        is_shaped = bool(ports.link_rates) or any(rate.per_second for rate in ports.rates.values())
+        named = {port for port, _ in (*ports.depths, *ports.rates) if port is not None}
+        for port in (*sorted({*named, *ports.link_rates}), _ANY_PORT):
+            row = PortRow(is_shaped, port, ports.link_rates.get(port, 0))
+            for priority in range(MAX_PRIORITY_QUEUES):
+                rate, depth = ports.rate(port, priority), ports.depth(port, priority)
+                row.queues[priority] = QueueSettings(*rate, depth)
+            rows.append(bytes(row))
+        update.retire(self._rows)
+        self._rows = Block(b"".join(rows))
+        update.point(self._root, self._rows.address)

@@ -1,17 +1,17 @@
-"""Multicast groups and clone sessions: for each, a word for every id, null or a `Replicas`."""
+"""Multicast groups and clone sessions: for each, a radix tree from ids to `Replicas`."""
 
 from __future__ import annotations
 
 import ctypes
 import struct
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from ctypes import c_uint32
 
+from interpreter.jit.emitter import NULL, POINTER, Emitter, Value
 from interpreter.jit.images.image import net_changes
 from interpreter.jit.images.memory import Block
 from interpreter.jit.images.update import Update
-from interpreter.state import CloneSession, PortSettings, Replica, Replication
-from interpreter.state.ledger import Change
+from interpreter.state import Change, CloneSession, PortSettings, Replica, Replication
 
 
 class Replicas(ctypes.Structure):
@@ -24,18 +24,45 @@ class Destination(ctypes.Structure):
     _fields_ = (("port", c_uint32), ("instance", c_uint32))
 
 
+def _shifts(id_bits: int) -> range:
+    """Each level of the tree takes a byte of the id, the highest first."""
+    return range((id_bits - 1) // 8 * 8, -1, -8)
+
+
+def emit_find_replicas(emit: Emitter, root: Value, id_bits: int, id_: Value) -> Value:
+    """Null if there are none."""
+    node, done = emit.local(root), emit.new_block()
+    for level, shift in enumerate(_shifts(id_bits)):
+        digit = emit.lshr(id_, shift)
+        if level == 0:
+            node.set(emit.select(emit.compare(digit, "<", 256), root, NULL))
+        emit.jump_if(emit.is_null(node.get()), done)
+        node.set(emit.read(POINTER, emit.at(node.get(), emit.and_(digit, 0xFF), 8)))
+    emit.enter(done)
+    return node.get()
+
+
 class _Directory:
     def __init__(self, id_bits: int, update: Update, root: int | None) -> None:
-        self._words = Block(8 << id_bits)
-        self._lists: dict[int, Block] = {}
+        self._shifts = _shifts(id_bits)
+        self._top = Block(8 * 256)
+        self._nodes: dict[tuple[int, int], Block] = {}  # by shift and the id's bits above it
         if root is not None:  # a program links only to what it uses
-            update.point(root, self._words.address)
+            update.point(root, self._top.address)
 
     def put(self, id_: int, contents: bytes | None, update: Update) -> None:
-        update.retire(self._lists.pop(id_, None))
-        if contents is not None:
-            self._lists[id_] = Block(contents)
-        update.point(self._words.address + 8 * id_, self._lists[id_].address if contents else 0)
+        node = self._top
+        for shift in self._shifts:
+            key, word = (shift, id_ >> shift), node.address + 8 * (id_ >> shift & 0xFF)
+            if shift == 0:
+                update.retire(self._nodes.pop(key, None))
+                if contents is None:
+                    update.point(word, 0)
+                    return
+            if key not in self._nodes:
+                self._nodes[key] = Block(contents if contents and shift == 0 else 8 * 256)
+                update.point(word, self._nodes[key].address)
+            node = self._nodes[key]
 
 
 class ReplicationImage:
@@ -43,15 +70,16 @@ class ReplicationImage:
         self,
         replication: Replication,
         ports: PortSettings,
+        default_sessions: Mapping[int, CloneSession],
         groups_root: int | None,
         sessions_root: int | None,
         update: Update,
     ) -> None:
         self.sources = (replication, ports)
-        self._replication = replication
+        self._replication, self._default_sessions = replication, default_sessions
         self._groups = _Directory(replication.group_bits, update, groups_root)
         self._sessions = _Directory(replication.session_bits, update, sessions_root)
-        self._write(replication.groups, replication.sessions, update)
+        self._write(replication.groups, {*replication.sessions, *default_sessions}, update)
 
     def follow(self, changes: Sequence[Change], update: Update) -> None:
         replication = self._replication
@@ -75,7 +103,7 @@ class ReplicationImage:
             replicas = replication.replicas(group_id)
             self._groups.put(group_id, _encode(replicas) if replicas else None, update)
         for session_id in sessions:
-            session = replication.sessions.get(session_id)
+            session = replication.sessions.get(session_id, self._default_sessions.get(session_id))
             contents = (
                 None if session is None else _encode(replication.session_replicas(session), session)
             )

@@ -12,6 +12,7 @@ from interpreter.jit.images.memory import Block
 from interpreter.jit.images.update import Update
 from interpreter.state import (
     ActionCall,
+    Change,
     Entry,
     GroupRef,
     MemberRef,
@@ -20,7 +21,6 @@ from interpreter.state import (
     Table,
     ValueSet,
 )
-from interpreter.state.ledger import Change
 from interpreter.state.schema import Match
 
 

@@ -1,152 +1,201 @@
-"""PSA's externs."""
+"""The externs that PSA defines, and that other portable architectures take over."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
 
 from interpreter import ir
-from interpreter.reference.interface import Invocation
-from interpreter.runtime.outcomes import DigestMessage
-from interpreter.runtime.values import Bits, Value, scalars, unpack
-from interpreter.state import GREEN, CounterArray, Digest, MeterArray
-from interpreter.targets import arrays, checks, layout
-from interpreter.targets.extern_host import Externs
-from interpreter.targets.hashes import fold, words
-from interpreter.targets.psa.layout import algorithm_of
-from interpreter.targets.psa.packet import PORT_RECIRCULATE
+from interpreter.runtime import flow as nodes
+from interpreter.runtime.externs import Externs
+from interpreter.runtime.flow import BIT32
+from interpreter.runtime.options import TargetOptions
+from interpreter.state import GREEN, CounterArray, Digest, MeterArray, RegisterArray, Table
+from interpreter.targets import externs, layout
+from interpreter.targets.architecture import Architecture
+from interpreter.targets.builder import Builder, Call
+from interpreter.targets.terms import Term, term
 
-if TYPE_CHECKING:
-    from interpreter.targets.psa.target import Psa
+# A `Checksum` collects its input until it is read.
+MAX_CHECKSUM_BYTES = 2048
+_COLOURS = ("GREEN", "YELLOW", "RED")  # as the state numbers them
 
-_COLOURS = ("GREEN", "YELLOW", "RED")
-
-EXTERNS: Externs[Psa] = Externs(
-    {
-        "assert": checks.check,
-        "assume": checks.check,
-        "Register.write": arrays.write_register,
-        "psa_normal": lambda _, call: not call[0]["drop"] and not call[0]["resubmit"],
-        "psa_resubmit": lambda _, call: not call[0]["drop"] and call[0]["resubmit"],
-        "psa_clone_i2e": lambda _, call: call[0]["clone"],
-        "psa_clone_e2e": lambda _, call: call[0]["clone"],
-        "psa_recirculate": lambda _, call: (
-            not call[0]["drop"] and call[1]["egress_port"] == PORT_RECIRCULATE
-        ),
-    }
+EXTERNS: Externs[Portable] = Externs(
+    {"Counter.count": externs.count, "Register.write": externs.write_register}
 )
-NUMBERS = {
-    "Hash.get_hash": ("return", "base", "max"),
-    "Checksum.get": ("return",),
-    "Random.read": ("return",),
-    "Counter.count": ("index",),
-    "Meter.execute": ("index",),
-    "Register.read": ("index",),
-    "Register.write": ("index",),
-}
+
+
+class Portable(Architecture):
+    """`describe` must call `declare_externs`, and each pipeline `reset_externs` as it starts."""
+
+    port_bits = 32
+    makes_copies = True
+    empty_group_property: str
+    numbers = {  # noqa: RUF012
+        "Hash.get_hash": ("return", "base", "max"),
+        "Checksum.get": ("return",),
+        "Random.read": ("return",),
+        **dict.fromkeys(("Counter.count", "Meter.execute"), ("index",)),
+        **dict.fromkeys(("Register.read", "Register.write"), ("index",)),
+    }
+    field_list_externs = frozenset(
+        {"Hash.get_hash", "Checksum.update", "InternetChecksum.add", "InternetChecksum.subtract"}
+    )
+
+    def __init__(self, program: ir.Program, options: TargetOptions | None = None) -> None:
+        super().__init__(program, options)
+        self.state.replication.group_bits, self.state.replication.session_bits = 32, 16
+        for instance in self.find_all(ir.ExternInstance):
+            if instance.type.name in ("Hash", "Checksum"):
+                layout.add_crc(self, instance, instance.name, self.algorithm_of(instance))
+
+    def algorithm_of(self, instance: ir.ExternInstance | None) -> str:
+        assert instance is not None
+        return self.vocabulary.algorithm(layout.enum_argument(instance, 0))
+
+    def declare_externs(self, flow: Builder) -> None:
+        """A checksum's variable is its input or its sum; a direct resource's, its entry + 1."""
+        types = {
+            "Checksum": ir.VarbitType(8 * MAX_CHECKSUM_BYTES),
+            "InternetChecksum": ir.BitsType(16),
+            **dict.fromkeys(("DirectCounter", "DirectMeter"), BIT32),
+        }
+        self.variables: dict[object, Term] = {
+            instance: flow.variable(instance.name, types[instance.type.name])
+            for instance in self.find_all(ir.ExternInstance)
+            if instance.type.name in types
+        }
+        for table in self.find_all(ir.Table):
+            if isinstance(action := table.properties.get(self.empty_group_property), ir.Call):
+                flow.result.empty_group_actions[table] = action
+
+    def reset_externs(self, flow: Builder) -> None:
+        flow.reset(*self.variables.values())
+
+    def priority_of(self, class_of_service: Term) -> Term:
+        """PSA 1.2, section 6.2: a class of service that the device lacks is taken as 0."""
+        return (class_of_service.bits(32) < self.options.priority_queues).choose(
+            class_of_service, 0
+        )
+
+    def after_lookup(self, flow: Builder, table: Table, handle: Term, keys: Sequence[Term]) -> None:
+        for cells in (*table.direct_counters, *table.direct_meters):
+            if cells.declaration in self.variables:
+                flow.set(self.variables[cells.declaration], handle + 1)
+        if not table.auto_delete:
+            externs.restart_idle_timer(flow, table, handle)
+
+    def before_block(self, flow: Builder, block: ir.Parser | ir.Control) -> None:
+        """PSA 1.2, section 7.6: a checksum starts afresh each time that its block runs."""
+        checksums = (each for each in block.instances if each.type.name.endswith("Checksum"))
+        flow.reset(*(self.variables[each] for each in checksums if each in self.variables))
 
 
 @EXTERNS.add("Hash.get_hash")
-def get_hash(target: Psa, call: Invocation) -> int:
+def get_hash(target: Portable, call: Call) -> Term:
     """As in bmv2's psa_switch, and unlike V1Model, the data is padded on the left."""
-    bits = call.bits(0 if len(call) == 1 else 1)
-    data = (Bits(0, -bits.width % 8) + bits).to_bytes()
-    value = target.hash(algorithm_of(call.instance), data, call.instance)
-    return value if len(call) == 1 else int(call[0] + (value % call[2] if call[2] > 0 else 0))
+    data, algorithm = call[0 if len(call) == 1 else 1], target.algorithm_of(call.instance)
+    value = call.flow.hash(algorithm, data, call.instance, pads_left=True)
+    return value if len(call) == 1 else externs.in_range(value, call[0], call[2], call.type)
 
 
 @EXTERNS.add("Checksum.clear", "InternetChecksum.clear")
-def clear_checksum(target: Psa, call: Invocation) -> None:
-    target.packet.clear_checksum(call.instance)
+def clear_checksum(target: Portable, call: Call) -> None:
+    call.flow.reset(target.variables[call.instance])
 
 
 @EXTERNS.add("Checksum.update")
-def update_checksum(target: Psa, call: Invocation) -> None:
-    inputs = target.packet.checksum_inputs
-    inputs[call.instance] = inputs.get(call.instance, Bits()) + call.bits(0)
+def update_checksum(target: Portable, call: Call) -> None:
+    buffer = target.variables[call.instance].variable
+    call.flow.add(nodes.Append(buffer, call[0].expression, span=call.span))
 
 
 @EXTERNS.add("Checksum.get")
-def get_checksum(target: Psa, call: Invocation) -> int:
-    data = target.packet.checksum_inputs.get(call.instance, Bits()).to_bytes()
-    return target.hash(algorithm_of(call.instance), data, call.instance)
+def get_checksum(target: Portable, call: Call) -> Term:
+    algorithm = target.algorithm_of(call.instance)
+    return call.flow.hash(algorithm, target.variables[call.instance], call.instance)
 
 
 @EXTERNS.add("InternetChecksum.add", "InternetChecksum.subtract")
-def add_to_checksum(target: Psa, call: Invocation) -> None:
-    complement = 0xFFFF if call.expression.name == "subtract" else 0
-    total = sum(word ^ complement for word in words(call.bits(0).to_bytes()))
-    target.packet.checksum_sums[call.instance] = fold(get_checksum_state(target, call) + total)
+def add_to_checksum(target: Portable, call: Call) -> None:
+    total, negated = target.variables[call.instance], call.flow.hash("csum16", call[0])
+    addend = negated if call.name == "subtract" else ~negated
+    call.flow.set(total, externs.fold(total.bits(32) + addend))
 
 
-@EXTERNS.add("InternetChecksum.get_state")
-def get_checksum_state(target: Psa, call: Invocation) -> int:
-    return target.packet.checksum_sums.get(call.instance, 0)
+@EXTERNS.add("InternetChecksum.get", "InternetChecksum.get_state")
+def get_internet_checksum(target: Portable, call: Call) -> Term:
+    total = target.variables[call.instance]
+    return ~total if call.name == "get" else total
 
 
 @EXTERNS.add("InternetChecksum.set_state")
-def set_checksum_state(target: Psa, call: Invocation) -> None:
-    target.packet.checksum_sums[call.instance] = call[0]
-
-
-@EXTERNS.add("InternetChecksum.get")
-def get_internet_checksum(target: Psa, call: Invocation) -> int:
-    return target.packet.checksum_sums.get(call.instance, 0) ^ 0xFFFF
+def set_checksum_state(target: Portable, call: Call) -> None:
+    call.flow.set(target.variables[call.instance], call[0])
 
 
 @EXTERNS.add("Random.read")
-def read_random(target: Psa, call: Invocation) -> int:
+def read_random(_: Portable, call: Call) -> Term:
     assert call.instance is not None
-    type_ = call.expression.type
-    low, high = (unpack(type_, layout.number_argument(call.instance, i)) for i in range(2))
-    return target.state.random.between(low, high, ir.bit_width(type_))
-
-
-@EXTERNS.add("Counter.count")
-def count(target: Psa, call: Invocation) -> None:
-    if counter := arrays.indexed(target, call, CounterArray, call[0]):
-        counter.count(call[0], len(target.packet.data))
+    low, high = (term(layout.number_argument(call.instance, i), call.type) for i in range(2))
+    return call.flow.random(low, high)
 
 
 @EXTERNS.add("DirectCounter.count")
-def count_entry(target: Psa, call: Invocation) -> None:
+def count_entry(target: Portable, call: Call) -> None:
     """Counts the entry that its table last chose, which may be the default one."""
-    if call.instance in target.packet.hits:
-        counter = target.state.resource(call.instance, CounterArray)
-        counter.count(target.packet.hits[call.instance], len(target.packet.data))
+    flow, entry = call.flow, target.variables[call.instance]
+    with flow.when(entry != 0):
+        if isinstance(counter := target.state.find_resource(call.instance), CounterArray):
+            flow.count(counter, entry - 1, flow.length)
+    with flow.otherwise():
+        _warn_of_no_entry(target, call)
 
 
 @EXTERNS.add("Meter.execute")
-def execute_meter(target: Psa, call: Invocation) -> int:
-    return _colour(
-        target, call, arrays.indexed(target, call, MeterArray, call[0]), call[0], len(call) > 1
-    )
+def execute_meter(target: Portable, call: Call) -> Term:
+    colour = call.flow.let(_colour_number(call[1]) if len(call) > 1 else GREEN)
+    with externs.indexed(target, call, MeterArray, call[0]) as (meter, index):
+        call.flow.set(colour, call.flow.meter(meter, index, colour))
+    return _colour_member(colour, call.type)
 
 
 @EXTERNS.add("DirectMeter.execute")
-def execute_direct_meter(target: Psa, call: Invocation) -> int:
-    if call.instance not in target.packet.hits:
-        return _colour(target, call, None, 0, len(call) > 0)
-    meter = target.state.resource(call.instance, MeterArray)
-    return _colour(target, call, meter, target.packet.hits[call.instance], len(call) > 0)
+def execute_direct_meter(target: Portable, call: Call) -> Term:
+    flow, entry = call.flow, target.variables[call.instance]
+    colour = flow.let(_colour_number(call[0]) if len(call) else GREEN)
+    with flow.when(entry != 0):
+        if isinstance(meter := target.state.find_resource(call.instance), MeterArray):
+            flow.set(colour, flow.meter(meter, entry - 1, colour))
+    with flow.otherwise():
+        _warn_of_no_entry(target, call)
+    return _colour_member(colour, call.type)
 
 
-def _colour(
-    target: Psa, call: Invocation, meter: MeterArray | None, index: int, aware: bool
-) -> int:
-    """A colour-`aware` call gives the packet's colour so far as its last argument."""
-    colour = _COLOURS.index(call.member_name(-1)) if aware else GREEN
-    if meter is not None:
-        colour = meter.execute(index, len(target.packet.data), target.state.clock.now(), colour)
-    assert isinstance(call.expression.type, ir.EnumType)
-    return call.expression.type.members[_COLOURS[colour]]
+def _warn_of_no_entry(target: Portable, call: Call) -> None:
+    assert call.instance is not None
+    message = (
+        f"{call.instance.name}.{call.name} does nothing: no table that owns it has been applied"
+    )
+    target.warn_at(call, lambda: message)
+
+
+def _colour_number(member: Term) -> Term:
+    return (member == "GREEN").choose(term(0, BIT32), (member == "RED").bits(32) + 1)
+
+
+def _colour_member(number: Term, type_: ir.Type) -> Term:
+    green, yellow, red = (term(name, type_) for name in _COLOURS)
+    return (number == 0).choose(green, (number == 1).choose(yellow, red))
 
 
 @EXTERNS.add("Register.read")
-def read_register(target: Psa, call: Invocation) -> Value:
-    return arrays.read_register(target, call, call[0])
+def read_register(target: Portable, call: Call) -> Term:
+    flow, value = call.flow, call.flow.let(Term(ir.Default(call.type)))
+    with externs.indexed(target, call, RegisterArray, call[0]) as (register, index):
+        flow.set(value, externs.from_cell(call, call.type, flow.load(register, index)))
+    return value
 
 
 @EXTERNS.add("Digest.pack")
-def pack_digest(target: Psa, call: Invocation) -> None:
-    digest = target.state.resource(call.instance, Digest)
-    target.outcome.digests.append(DigestMessage(digest, tuple(scalars(digest.type, call[0]))))
+def pack_digest(target: Portable, call: Call) -> None:
+    externs.send_digest(call.flow, target.state.resource(call.instance, Digest), call[0])

@@ -2,199 +2,191 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 
 from interpreter import ir
-from interpreter.reference.packets import PacketIn, PacketOut
-from interpreter.runtime.options import TargetOptions
-from interpreter.runtime.values import Composite, Value, copy, default_value
-from interpreter.state import CloneSession, Replica, Table
-from interpreter.targets import layout
-from interpreter.targets.psa.externs import EXTERNS, NUMBERS
-from interpreter.targets.psa.layout import declare_state
-from interpreter.targets.psa.packet import PORT_CPU, PORT_RECIRCULATE, SESSION_TO_CPU, Packet
-from interpreter.targets.traffic_manager import TrafficManager
+from interpreter.runtime.externs import Externs
+from interpreter.runtime.flow import BIT32
+from interpreter.state import CloneSession, Replica
+from interpreter.targets import externs
+from interpreter.targets.builder import Builder, Call
+from interpreter.targets.psa.externs import EXTERNS, Portable
+from interpreter.targets.psa.vocabulary import VOCABULARY
+from interpreter.targets.terms import Operand, Term
+
+PORT_RECIRCULATE = 0xFFFFFFFA
+PORT_CPU = 0xFFFFFFFD
+SESSION_TO_CPU = 0
 
 
-class Psa(TrafficManager[Packet]):
-    """With `--cpu-port`, that port is PSA_PORT_CPU to the program."""
+def _will_recirculate(_: Psa, call: Call) -> Term:
+    return ~call[0]["drop"] & (call[1]["egress_port"] == PORT_RECIRCULATE)
+
+
+_OWN_EXTERNS: Externs[Psa] = Externs(
+    {
+        "assert": externs.check,
+        "assume": externs.check,
+        "psa_normal": lambda _, call: ~call[0]["drop"] & ~call[0]["resubmit"],
+        "psa_resubmit": lambda _, call: ~call[0]["drop"] & call[0]["resubmit"],
+        "psa_clone_i2e": lambda _, call: call[0]["clone"],
+        "psa_clone_e2e": lambda _, call: call[0]["clone"],
+        "psa_recirculate": _will_recirculate,
+    }
+)
+
+
+class Psa(Portable):
+    """Between pipelines a packet is bytes, and the metadata that a deparser bridged to its path.
+
+    With `--cpu-port`, that port is PSA_PORT_CPU to the program.
+    """
 
     name = "psa"
     package = "PSA_Switch"
-    port_bits = 32
-    externs = EXTERNS
-    numbers = NUMBERS
-    field_list_externs = frozenset(
-        {"Hash.get_hash", "Checksum.update", "InternetChecksum.add", "InternetChecksum.subtract"}
-    )
+    vocabulary = VOCABULARY
+    empty_group_property = "psa_empty_group_action"
+    externs = {**EXTERNS, **_OWN_EXTERNS}  # noqa: RUF012
 
-    def __init__(self, program: ir.Program, options: TargetOptions | None = None) -> None:
-        super().__init__(program, options)
-        self.state.replication.group_bits, self.state.replication.session_bits = 32, 16
+    def describe(self, flow: Builder) -> None:
         self._ingress_blocks = self.blocks(6, 4, 7, package=self.main.arguments.get("ingress"))
         self._egress_blocks = self.blocks(7, 4, 7, package=self.main.arguments.get("egress"))
-        declare_state(self)
-
-    def prepare(self) -> None:
-        super().prepare()
-        for register in self.state.registers.values():
-            instance = register.declaration
-            if isinstance(instance, ir.ExternInstance) and len(instance.arguments) > 1:
-                register.write(None, layout.number_argument(instance, 1))
-
-    def new_packet(self, port: int, data: bytes) -> Packet:
-        return Packet(data=data, path="NORMAL", ingress_port=self._port_id(port))
-
-    def clone_session(self, session_id: int) -> CloneSession | None:
-        """Section 6.8: a device starts with PSA_CLONE_SESSION_TO_CPU."""
-        session = super().clone_session(session_id)
-        if session is None and session_id == SESSION_TO_CPU and self.options.cpu_port is not None:
-            return CloneSession((Replica(PORT_CPU, 0),))
-        return session
-
-    def ingress(self, packet: Packet) -> None:
-        parser, control, deparser = self._ingress_blocks
-        known = {"ingress_port": packet.ingress_port, "ingress_timestamp": self.state.clock.now()}
-        headers, meta, payload, error = self._parse(parser, known, ("RESUBMIT", "RECIRCULATE"))
-        inputs = self._inputs(control.parameters[2], known | {"parser_error": error})
-        arguments = [headers, meta, inputs, default_value(control.parameters[3].type)]
-        arguments[3]["drop"] = True
-        self.run_block(control, arguments)
-        headers, meta, _, decided = arguments
-
-        writer = PacketOut()
-        arguments = [writer, None, None, None, headers, meta, copy(decided)]
-        self.run_block(deparser, arguments)
-        clone_meta, resubmit_meta, normal_meta = arguments[1:4]
-        if decided["clone"]:
-            self._clone(decided["clone_session_id"], packet.data, "CLONE_I2E", clone_meta)
-        if decided["drop"]:
-            self.drop_as_asked(
-                (decided.type, "drop"), "because drop starts true and nothing cleared it"
-            )
-        elif decided["resubmit"]:
-            again = Packet(
-                data=packet.data,
-                path="RESUBMIT",
-                bridged=resubmit_meta,
-                ingress_port=packet.ingress_port,
-            )
-            self.go_round(again, "resubmitted")
-        else:
-            onward = Packet(
-                data=writer.followed_by(payload),
-                path="NORMAL_UNICAST",
-                bridged=normal_meta,
-                leftover=meta if self.options.undefined == "stale" else None,
-                trace=packet.trace,
-                generation=packet.generation,
-            )
-            self._forward(onward, decided)
-
-    def egress(self, packet: Packet, queue_depth: int) -> None:
-        parser, control, deparser = self._egress_blocks
-        known = {
-            "egress_port": packet.egress_port,
-            "class_of_service": packet.class_of_service,
-            "instance": packet.instance,
-            "egress_timestamp": self.state.clock.now(),
+        self.declare_externs(flow)
+        outputs = (
+            *self._ingress_blocks[2].parameters[1:4],
+            *self._egress_blocks[2].parameters[1:3],
+        )
+        paths = ("CLONE_I2E", "RESUBMIT", "NORMAL", "CLONE_E2E", "RECIRCULATE")
+        self._bridged = {
+            p: flow.variable(p, out.type) for p, out in zip(paths, outputs, strict=True)
         }
-        paths = ("NORMAL_", "CLONE_I2E", "CLONE_E2E")
-        headers, meta, payload, error = self._parse(parser, known, paths)
-        inputs = self._inputs(control.parameters[2], known | {"parser_error": error})
-        arguments = [headers, meta, inputs, default_value(control.parameters[3].type)]
-        self.run_block(control, arguments)
-        headers, meta, _, decided = arguments
+        self._meta = flow.variable("meta", self._ingress_blocks[1].parameters[1].type)
+        inputs = self._ingress_blocks[1].parameters[2].type
+        self.require_fields(inputs, "packet_path")
+        assert isinstance(inputs, ir.RecordType)
+        self._path = flow.variable("packet_path", inputs.field_types["packet_path"])
+        self._port, self._instance, self._class_of_service = (
+            flow.variable(name, BIT32) for name in ("port", "instance", "class_of_service")
+        )
+        if (cpu_port := self.options.cpu_port) is not None:  # section 6.8
+            flow.result.default_sessions[SESSION_TO_CPU] = CloneSession((Replica(cpu_port),))
 
-        writer, inputs = PacketOut(), self._inputs(deparser.parameters[6], known)
-        arguments = [writer, None, None, headers, meta, copy(decided), inputs]
-        self.run_block(deparser, arguments)
-        clone_meta, recirculate_meta = arguments[1:3]
-        data = writer.followed_by(payload)
-        if decided["clone"]:
-            self._clone(decided["clone_session_id"], data, "CLONE_E2E", clone_meta)
-        if decided["drop"]:
-            self.drop_as_asked((decided.type, "drop"), "by egress")
-        elif packet.egress_port == PORT_RECIRCULATE:
-            again = Packet(
-                data=data,
-                path="RECIRCULATE",
-                bridged=recirculate_meta,
-                ingress_port=PORT_RECIRCULATE,
-            )
-            self.go_round(again, "recirculated")
-        elif packet.egress_port == PORT_CPU and self.options.cpu_port is not None:
-            self.send(self.options.cpu_port, data)
-        else:
-            self.send(packet.egress_port, data)
+        flow.set(self._port, self._port_id(flow.port))
+        flow.set(self._path, "NORMAL")
+        self._ingress(flow)
 
-    def table_applied(self, table: Table, handle: int) -> Sequence[tuple[ir.Expression, Value]]:
-        for cells in (*table.direct_counters, *table.direct_meters):
-            self.packet.hits[cells.declaration] = handle
-        return ()
+    def _ingress(self, flow: Builder) -> None:
+        known = {"ingress_port": self._port, "ingress_timestamp": flow.now}
+        parser, control, deparser = self._ingress_blocks
+        headers, decided = self._run_pipeline(
+            flow, parser, control, self._meta, known, "RESUBMIT", "RECIRCULATE"
+        )
+        bridged = (self._bridged[path] for path in ("CLONE_I2E", "RESUBMIT", "NORMAL"))
+        flow.apply(deparser, *bridged, headers, self._meta, decided)
 
-    def block_applied(self, block: ir.Parser | ir.Control) -> None:
-        """Section 7.6: a checksum starts afresh each time that its parser or control runs."""
-        for instance in block.instances:
-            self.packet.clear_checksum(instance)
+        self._clone(flow, decided, "CLONE_I2E")
+        with flow.when(decided["drop"]):
+            why = "because drop starts true and nothing cleared it"
+            flow.drop(lambda: self.why_set((decided.type, "drop"), why))
+        with flow.when(decided["resubmit"]):
+            self._take_path(flow, "RESUBMIT")
+            flow.restart(self._ingress, lambda: "resubmitted")
+        flow.reassemble()
+        group, service = decided["multicast_group"], decided["class_of_service"]
+        if self.reads(decided, "multicast_group"):
+            chosen_by = self.chosen_by(decided, "multicast_group")
+            with flow.when(group != 0), flow.multicast(group, "instance", chosen_by) as replica:
+                self._take_path(flow, "NORMAL_MULTICAST")
+                self._enqueue(flow, self._port_id(replica["port"]), replica["instance"], service)
+        self._take_path(flow, "NORMAL_UNICAST")
+        self._enqueue(flow, decided["egress_port"], 0, service)
 
-    def empty_group_action(self, table: ir.Table) -> ir.Call | None:
-        action = table.properties.get("psa_empty_group_action")
-        return action if isinstance(action, ir.Call) else None
+    def _egress(self, flow: Builder) -> None:
+        known = {
+            "egress_port": self._port,
+            "class_of_service": self._class_of_service,
+            "instance": self._instance,
+            "egress_timestamp": flow.now,
+        }
+        parser, control, deparser = self._egress_blocks
+        # As in bmv2's psa_switch, egress's user metadata starts as ingress left it.
+        is_shared = (
+            self.options.undefined == "stale" and control.parameters[1].type is self._meta.type
+        )
+        meta = self._meta if is_shared else flow.let(Term(ir.Default(control.parameters[1].type)))
+        paths = ("NORMAL", "CLONE_I2E", "CLONE_E2E")
+        headers, decided = self._run_pipeline(flow, parser, control, meta, known, *paths)
+        inputs = self._inputs(flow, deparser.parameters[6], known)
+        bridged = self._bridged["CLONE_E2E"], self._bridged["RECIRCULATE"]
+        flow.apply(deparser, *bridged, headers, meta, decided, inputs)
+        flow.reassemble()
 
-    def _parse(
-        self, parser: ir.Routine, known: dict[str, int], paths: Sequence[str]
-    ) -> tuple[Value, Value, bytes, int]:
-        """The headers, user metadata, payload and error. `paths` name the bridged parameters."""
-        packet, reader = self.packet, PacketIn(self.packet.data)
-        bridged = [
-            packet.bridged if packet.path.startswith(path) else default_value(parameter.type)
-            for path, parameter in zip(paths, parser.parameters[4:], strict=True)
-        ]
-        meta, meta_type = packet.leftover, parser.parameters[2].type
-        if not (isinstance(meta, Composite) and meta.type is meta_type):
-            meta = default_value(meta_type)
-        arguments = [reader, None, meta, self._inputs(parser.parameters[3], known), *bridged]
-        rejection = self.run_block(parser, arguments)
-        error = rejection.error if rejection else self.program.errors.members["NoError"]
-        return arguments[1], arguments[2], reader.payload, error
+        self._clone(flow, decided, "CLONE_E2E")
+        with flow.when(decided["drop"]):
+            flow.drop(lambda: self.why_set((decided.type, "drop"), "by egress"))
+        with flow.when(self._port == PORT_RECIRCULATE):
+            self._take_path(flow, "RECIRCULATE")
+            flow.restart(self._ingress, lambda: "recirculated")
+        flow.transmit()
 
-    def _inputs(self, parameter: ir.Variable, known: dict[str, int]) -> Composite:
+    def _run_pipeline(
+        self,
+        flow: Builder,
+        parser: ir.Routine,
+        control: ir.Routine,
+        meta: Term,
+        known: Mapping[str, Term],
+        *paths: str,
+    ) -> tuple[Term, Term]:
+        """A pipeline's parser and control. Gives the headers, and what the control decided."""
+        self.reset_externs(flow)
+        headers, decided = (flow.let(Term(ir.Default(control.parameters[i].type))) for i in (0, 3))
+        inputs = self._inputs(flow, parser.parameters[3], known)
+        error = flow.parse(
+            parser, headers, meta, inputs, *map(self._bridged.__getitem__, paths)
+        ).error
+        inputs = self._inputs(flow, control.parameters[2], {**known, "parser_error": error})
+        flow.set(decided["drop"], "ingress_port" in known)
+        flow.apply(control, headers, meta, inputs, decided)
+        return headers, decided
+
+    def _inputs(self, flow: Builder, parameter: ir.Variable, known: Mapping[str, Term]) -> Term:
         """An input metadata struct, with those of its fields that are `known`."""
-        inputs: Composite = default_value(parameter.type)
-        for name in known.keys() & inputs.parts.keys():
-            inputs.set_number(name, known[name])
-        if "packet_path" in inputs.parts:
-            inputs.set_member("packet_path", self.packet.path)
+        inputs = flow.let(Term(ir.Default(parameter.type)))
+        for name, value in {**known, "packet_path": self._path}.items():
+            if name in inputs and self.reads(inputs, name):
+                flow.set(inputs[name], value)
         return inputs
 
-    def _forward(self, packet: Packet, decided: Composite) -> None:
-        if not decided["multicast_group"]:
-            self._enqueue(packet, decided["egress_port"], decided["class_of_service"])
+    def _take_path(self, flow: Builder, path: str) -> None:
+        flow.set(self._path, path)
+        flow.reset(*(each for name, each in self._bridged.items() if not path.startswith(name)))
+        if not path.startswith("NORMAL"):
+            flow.reset(self._meta)
+
+    def _clone(self, flow: Builder, decided: Term, path: str) -> None:
+        if not self.reads(decided, "clone"):
             return
-        origin = self.origin((decided.type, "multicast_group"))
-        for port, instance in self.group_replicas(decided["multicast_group"], origin):
-            replica = Packet(
-                data=packet.data,
-                path="NORMAL_MULTICAST",
-                bridged=copy(packet.bridged),
-                leftover=copy(packet.leftover),
-                instance=instance,
-            )
-            self.replicate(replica, f"multicast to port {port}, instance {instance}")
-            self._enqueue(replica, self._port_id(port), decided["class_of_service"])
+        with flow.when(decided["clone"]), flow.clone(decided["clone_session_id"], path) as replica:
+            with flow.when(replica["truncate"] != 0):
+                flow.truncate(replica["truncate"])
+            self._take_path(flow, path)
+            port = self._port_id(replica["port"])
+            self._enqueue(flow, port, replica["instance"], replica["class_of_service"])
 
-    def _clone(self, session_id: int, data: bytes, path: str, bridged: Value) -> None:
-        for session, (port, instance) in self.clones(session_id):
-            kept = data[: session.truncate or None]
-            clone = Packet(data=kept, path=path, bridged=copy(bridged), instance=instance)
-            self.descend(clone, f"{path} by session {session_id} to port {port}")
-            self._enqueue(clone, self._port_id(port), session.class_of_service)
-
-    def _port_id(self, port: int) -> int:
+    def _port_id(self, port: Term) -> Term:
         """What the program calls one of the switch's ports."""
-        return PORT_CPU if port == self.options.cpu_port else port
+        cpu_port = self.options.cpu_port
+        return port if cpu_port is None else (port != cpu_port).choose(port, PORT_CPU)
 
-    def _enqueue(self, packet: Packet, port: int, class_of_service: int) -> None:
-        packet.class_of_service = class_of_service
-        self.enqueue(packet, port, min(class_of_service, self.options.priority_queues - 1))
+    def _enqueue(self, flow: Builder, port: Term, instance: Operand, service: Term) -> None:
+        flow.set(self._port, port)
+        flow.set(self._instance, instance)
+        flow.set(self._class_of_service, service)
+        cpu_port = self.options.cpu_port
+        queue = (
+            self._port
+            if cpu_port is None
+            else (self._port != PORT_CPU).choose(self._port, cpu_port)
+        )
+        flow.enqueue(queue, self.priority_of(self._class_of_service), self._egress)

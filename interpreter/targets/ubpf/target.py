@@ -6,123 +6,115 @@ A packet leaves by `output_port`, which starts as 0. One that the parser rejects
 from __future__ import annotations
 
 from interpreter import ir
-from interpreter.reference.causes import Origin
-from interpreter.reference.interface import Invocation
-from interpreter.reference.packets import PacketIn, PacketOut
-from interpreter.runtime.options import TargetOptions
-from interpreter.runtime.values import Composite, Value, default_value, pack, unpack
-from interpreter.state import RegisterArray
-from interpreter.targets import arrays, layout
-from interpreter.targets.extern_host import Externs
-from interpreter.targets.hashes import fold
-from interpreter.targets.target import Target
-from interpreter.targets.ubpf.lookup3 import lookup3
+from interpreter.runtime.externs import Externs
+from interpreter.runtime.flow import BIT32
+from interpreter.state import RegisterArray, header_count
+from interpreter.targets.architecture import Architecture
+from interpreter.targets.builder import Builder, Call
+from interpreter.targets.externs import fold, from_cell, to_cell
+from interpreter.targets.sparse import SparseIndex
+from interpreter.targets.terms import Term, term
+from interpreter.targets.ubpf.vocabulary import VOCABULARY
 
-EXTERNS: Externs[Ubpf] = Externs()
+_SHORTEST_TRUNCATION = 14  # an Ethernet header
+
+EXTERNS: Externs[Ubpf] = Externs({"ubpf_time_get_ns": lambda _, call: call.flow.now})
 
 
 @EXTERNS.add("mark_to_drop", "mark_to_pass")
-def mark(target: Ubpf, call: Invocation) -> None:
-    target.dropped_by = target.blame(call) if call.expression.name == "mark_to_drop" else None
+def mark(target: Ubpf, call: Call) -> None:
+    call.flow.set(target.is_dropped, call.name == "mark_to_drop")
+    why = f": {call.name} replaces it"
+    call.flow.explain(lambda: target.note_ignored("mark", why))
+    target.remember(call, "mark")
 
 
 @EXTERNS.add("truncate")
-def truncate(target: Ubpf, call: Invocation) -> None:
-    target.max_length = call[0] or None
-
-
-@EXTERNS.add("ubpf_time_get_ns")
-def time_now(target: Ubpf, call: Invocation) -> int:
-    return target.state.clock.now()
+def truncate(target: Ubpf, call: Call) -> None:
+    call.flow.set(target.max_length, call[0])
 
 
 @EXTERNS.add("hash")
-def hash_(target: Ubpf, call: Invocation) -> None:
-    call[0] = lookup3(call.bits(2).to_bytes())
+def hash_(_: Ubpf, call: Call) -> None:
+    call[0] = call.flow.hash("lookup3", call[2])
 
 
 @EXTERNS.add("csum_replace2", "csum_replace4")
-def replace_in_checksum(target: Ubpf, call: Invocation) -> int:
+def replace_in_checksum(_: Ubpf, call: Call) -> Term:
     """RFC 1624, equation 3."""
-    checksum, old, new = call.values
-    ones = (1 << ir.bit_width(call.type_of(1))) - 1
-    return fold((checksum ^ 0xFFFF) + (old ^ ones) + new) ^ 0xFFFF
+    return ~fold((~call[0]).bits(64) + ~call[1] + call[2])
 
 
 @EXTERNS.add("Register.read")
-def read_register(target: Ubpf, call: Invocation) -> Value:
-    register = target.state.resource(call.instance, RegisterArray)
-    index = target.sparse[call.instance].find(pack(call.type_of(0), call[0]))
-    return None if index is None else unpack(register.element, register.load(index))
+def read_register(target: Ubpf, call: Call) -> Term:
+    flow, register = call.flow, target.state.resource(call.instance, RegisterArray)
+    cell = flow.let(0, ir.BitsType(8 * register.stride))
+    with target.sparse[register].find(to_cell(call, call[0])) as index:
+        flow.set(cell, flow.load(register, index))
+    return from_cell(call, register.element, cell)
 
 
 @EXTERNS.add("Register.write")
-def write_register(target: Ubpf, call: Invocation) -> None:
+def write_register(target: Ubpf, call: Call) -> None:
     register = target.state.resource(call.instance, RegisterArray)
-    index = target.sparse[call.instance].claim(target, call, pack(call.type_of(0), call[0]))
-    if index is not None:
-        register.store(index, pack(register.element, call[1]))
+    with target.sparse[register].claim(target, call, to_cell(call, call[0])) as index:
+        call.flow.store(register, index, to_cell(call, call[1]))
 
 
-class Ubpf(Target):
+class Ubpf(Architecture):
     name = "ubpf"
     package = "ubpf"
+    vocabulary = VOCABULARY
     port_bits = 32
     externs = EXTERNS
     field_list_externs = frozenset({"hash"})
 
-    def __init__(self, program: ir.Program, options: TargetOptions | None = None) -> None:
-        super().__init__(program, options)
+    def describe(self, flow: Builder) -> None:
         # The model's first version has no standard metadata.
         is_first = len(self.blocks(None, None, 2)[0].parameters) == 3
-        self._blocks = self.blocks(3, 2, 2) if is_first else self.blocks(4, 3, 2)
-        for standard in self._blocks[0].parameters[3:]:
+        parser, pipeline, deparser = self.blocks(3, 2, 2) if is_first else self.blocks(4, 3, 2)
+        arguments = [flow.variable(each.name, each.type) for each in pipeline.parameters]
+        self.is_dropped = flow.variable("is_dropped", ir.BOOL)
+        self.max_length = flow.variable("max_length", BIT32)  # 0 for no limit
+        self.sparse = {each: _index_of(flow, each) for each in self.state.registers.values()}
+        flow.result.advances_by_bits = True
+
+        for standard in arguments[2:]:
             self.require_fields(standard.type, "input_port", "output_action", "output_port")
-        self.dropped_by: Origin | None = None
-        self.max_length: int | None = None
-        self.sparse: dict[ir.ExternInstance | None, arrays.SparseIndex] = {
-            instance: arrays.SparseIndex(layout.add_register(self.state, instance))
-            for instance in ir.find_all(program, ir.ExternInstance)
-            if instance.type.name == "Register"
-        }
+            flow.set(standard["input_port"], flow.port)
+            flow.set(standard["packet_length"], flow.length)
+            flow.set(standard["output_action"], "PASS")
+        port = term(0, BIT32) if is_first else arguments[2]["output_port"]
+        with flow.when(flow.parse(parser, *arguments).rejected):
+            flow.send(port, remark=lambda: ", unchanged")
+        flow.apply(pipeline, *arguments)
+        with flow.when(self.is_dropped):
+            flow.drop(self.dropped_by("mark"))
 
-    def receive(self, port: int, data: bytes) -> None:
-        parser, pipeline, deparser = self._blocks
-        self.dropped_by = self.max_length = None
-        metadata = [default_value(parameter.type) for parameter in parser.parameters[2:]]
-        for standard in metadata[1:]:
-            standard.set_number("input_port", port)
-            standard.set_number("packet_length", len(data))
-            standard.set_member("output_action", "PASS")
+        flow.apply(deparser, arguments[0])
+        flow.reassemble()
+        with flow.when(self.max_length > _SHORTEST_TRUNCATION):
+            flow.truncate(self.max_length)
+        with flow.otherwise(), flow.when(self.max_length != 0):
+            flow.truncate(_SHORTEST_TRUNCATION)
+        for standard in arguments[2:]:
+            self._follow_metadata(flow, standard)
+        flow.send(port)
 
-        reader = PacketIn(data, whole_bytes=False)
-        arguments = [reader, None, *metadata]
-        if self.run_block(parser, arguments):
-            port = arguments[3]["output_port"] if len(arguments) > 3 else 0
-            self.send(port, data, ", unchanged")
-            return
-        arguments = arguments[1:]
-        self.run_block(pipeline, arguments)
-        if self.dropped_by:
-            self.drop_by(self.dropped_by)
-            return
+    def _follow_metadata(self, flow: Builder, standard: Term) -> None:
+        with (
+            flow.when(standard["clone"]),
+            flow.clone_to(standard["clone_port"], "clone") as replica,
+        ):
+            flow.send(replica["port"])
+        action = standard["output_action"]
+        with flow.when((action != "PASS") & (action != "REDIRECT")):
+            flow.drop(
+                lambda: self.why_set((standard.type, "output_action"), "by its output_action")
+            )
 
-        writer = PacketOut()
-        self.run_block(deparser, [writer, arguments[0]])
-        data = writer.followed_by(reader.payload)[: self.max_length]
-        self._dispose(data, arguments[2] if len(arguments) > 2 else None)
 
-    def _dispose(self, data: bytes, standard: Composite | None) -> None:
-        if standard is None:
-            self.send(0, data)
-            return
-        if standard["clone"]:
-            original = self.trace
-            self.trace = original.fork("clone", data) if original else None
-            self.count_copies(1)
-            self.send(standard["clone_port"], data)
-            self.trace = original
-        if standard.member("output_action") in ("PASS", "REDIRECT"):
-            self.send(standard["output_port"], data)
-        else:
-            self.drop_as_asked((standard.type, "output_action"), "by its output_action")
+def _index_of(flow: Builder, register: RegisterArray) -> SparseIndex:
+    assert isinstance(register.declaration, ir.ExternInstance)
+    key = register.declaration.type.arguments[1]
+    return SparseIndex(flow, register, ir.bit_width(key) + header_count(key))

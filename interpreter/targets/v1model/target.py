@@ -1,215 +1,272 @@
-"""V1Model's packet flow, as bmv2's simple_switch executes it."""
+"""V1Model's packet flow, as bmv2's simple_switch executes it.
+
+A program pays only for what it uses: code for a request that it never makes, or for a field that
+it never reads, is left out.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import replace
-from functools import reduce
+from collections.abc import Iterable, Iterator, Sequence
+from enum import IntEnum
+from functools import partial, reduce
 from operator import getitem
 
 from interpreter import ir
-from interpreter.reference.packets import PacketIn, PacketOut
-from interpreter.runtime.display import at
+from interpreter.runtime.flow import BIT32, BIT64, AssignInProgram
+from interpreter.runtime.invocation import extern_name
 from interpreter.runtime.options import TargetOptions
-from interpreter.runtime.outcomes import Engine
-from interpreter.runtime.signals import DropCause
-from interpreter.runtime.values import Value, copy, default_value, wrap
-from interpreter.state import Table
-from interpreter.targets.traffic_manager import TrafficManager
-from interpreter.targets.v1model import layout, verdicts
-from interpreter.targets.v1model.externs import EXTERNS, NUMBERS
-from interpreter.targets.v1model.packet import InstanceType, Packet
+from interpreter.state import Digest, Table
+from interpreter.targets import externs
+from interpreter.targets.architecture import Architecture
+from interpreter.targets.builder import Builder
+from interpreter.targets.layout import add_crc
+from interpreter.targets.terms import Operand, Term, minimum
+from interpreter.targets.v1model import calculations, layout
+from interpreter.targets.v1model.externs import EXTERNS, NUMBERS, REQUESTS
+from interpreter.targets.v1model.verdicts import Verdicts
+from interpreter.targets.v1model.vocabulary import VOCABULARY
+
+_WHOLE_LENGTH = 2**32 - 1
+_COSTLY = ("ingress_global_timestamp", "enq_qdepth", "deq_qdepth")
 
 
-class V1Model(TrafficManager[Packet]):
+class InstanceType(IntEnum):
+    NORMAL = 0
+    INGRESS_CLONE = 1
+    EGRESS_CLONE = 2
+    RECIRCULATED = 4
+    REPLICATED = 5
+    RESUBMITTED = 6
+
+
+class V1Model(Architecture):
     name = "v1model"
     package = "V1Switch"
+    vocabulary = VOCABULARY
+    makes_copies = True
     externs = EXTERNS
     numbers = NUMBERS
     field_list_externs = layout.CHECKSUM_EXTERNS | {"hash"}
+    metadata_externs = frozenset({"mark_to_drop"})
 
     def __init__(self, program: ir.Program, options: TargetOptions | None = None) -> None:
+        calculations.name_calculations(program)
         super().__init__(program, options)
         blocks = self.blocks(4, 2, 3, 3, 2, 2)
-        self.parser, self.verify, self.ingress_control = blocks[:3]
-        self.egress_control, self.update, self.deparser = blocks[3:]
-        _, self.headers_type, self.meta_type, self.standard_type = (
-            parameter.type for parameter in self.parser.parameters
+        self.parser, self.verify, self.ingress, self.egress, self.update, self.deparser = blocks
+        self.require_fields(self.parser.parameters[3].type, "ingress_port", "egress_spec")
+        for call in self.find_all(ir.ExternCall):
+            if name := calculations.name_of(call):
+                add_crc(self, call, name, calculations.algorithm_of(call))
+
+    def describe(self, flow: Builder) -> None:
+        self.headers, self.meta, self.standard = (
+            flow.variable(each.name, each.type) for each in self.parser.parameters[1:]
         )
-        self.require_fields(self.standard_type, "egress_spec", "parser_error", "priority")
-        layout.declare_state(self)
-        self.meter_destinations = {
-            meter: layout.meter_destination(table, meter.declaration)
-            for table in self.state.tables.values()
-            for meter in table.direct_meters
+        self.verdicts = Verdicts(self, self.standard)
+        # A request's variable holds the position, from 1, of the call that made it.
+        self.requests: dict[str, list[ir.ExternCall]] = {kind: [] for kind in REQUESTS.values()}
+        for call in self.own_extern_calls():
+            if kind := REQUESTS.get(extern_name(call)):
+                self.requests[kind].append(call)
+        self.requested = {kind: flow.variable(kind, BIT32) for kind in self.requests}
+        self.clone_session = flow.variable(
+            "session", ir.BitsType(self.state.replication.session_bits)
+        )
+        self.digests = {
+            each: flow.variable(name, each.type) for name, each in self.state.digests.items()
         }
+        self.max_length = flow.variable("max_length", BIT32)
+        # What each direct meter last gave in this control, plus 1.
+        self.colours: dict[object, Term] = {
+            meter.declaration: flow.variable(meter.name, BIT32)
+            for meter in self.state.meters.values()
+            if meter.table
+        }
+        self._egress_port = flow.variable("egress_port", BIT32)
+        self._enqueued_at = flow.variable("enqueued_at", BIT64)
+        self._length = flow.variable("length", BIT32)  # which follows setValid and setInvalid
+        if self.reads(self.standard, "packet_length"):
+            resize = partial(self._resize, flow)
+            flow.result.on_resize = flow.write_hook(resize, BIT32)
 
-    def native_engine(self) -> Engine:
-        from interpreter.targets.v1model.native import JitEngine  # loads LLVM
+        self._start_afresh(flow, InstanceType.NORMAL)
+        self._fill(flow, "ingress_port", flow.port)
+        self._fill(flow, "ingress_global_timestamp", flow.now // 1000)
+        self._run_ingress(flow)
 
-        return JitEngine(self)
+    def _run_ingress(self, flow: Builder) -> None:
+        standard, verdicts = self.standard, self.verdicts
+        self._parse(flow)
+        flow.apply(self.verify, self.headers, self.meta)
+        flow.apply(self.ingress, self.headers, self.meta, standard)
 
-    def new_packet(self, port: int, data: bytes) -> Packet:
-        packet = self._blank(data, InstanceType.NORMAL)
-        packet.standard.set_number("ingress_port", port)
-        packet.standard.set_number("ingress_global_timestamp", self.state.clock.now() // 1000)
-        return packet
+        self._clone(flow, InstanceType.INGRESS_CLONE)
+        for call in self._if_requested(flow, "digest"):
+            digest = self.state.resource(call, Digest)
+            externs.send_digest(flow, digest, self.digests[digest])
+        if self.requests["resubmit"]:
+            with flow.when(self.requested["resubmit"] != 0):
+                flow.explain(verdicts.note_resubmit)
+                self._restart(flow, "resubmit", InstanceType.RESUBMITTED)
+        if "mcast_grp" in standard and self.reads(standard, "mcast_grp"):
+            self._multicast(flow)
+        self._drop_if_marked(flow)
+        self._fill(flow, "instance_type", InstanceType.NORMAL)
+        self._enqueue(flow, standard["egress_spec"])
 
-    def ingress(self, packet: Packet) -> None:
-        ingress_port = packet.standard["ingress_port"]
-        self._parse(packet)
-        self._run_control(self.verify, packet)
-        if packet.checksum_failed:
-            packet.standard["checksum_error"] = 1
-        self._run_control(self.ingress_control, packet)
+    def _run_egress(self, flow: Builder) -> None:
+        standard, verdicts = self.standard, self.verdicts
+        self._fill(flow, "egress_port", self._egress_port)
+        self._fill(flow, "egress_spec", self.options.drop_port + 1)
+        self._fill(flow, "packet_length", self._length)
+        self._fill(flow, "deq_qdepth", flow.queue_depth(self._egress_port, self._priority()))
+        self._fill(flow, "qid", self._priority())
+        if self.reads(standard, "egress_global_timestamp", "deq_timedelta"):
+            now = flow.let(flow.now // 1000)
+            self._fill(flow, "egress_global_timestamp", now)
+            self._fill(flow, "deq_timedelta", now - self._enqueued_at)
+        flow.reset(self.requested["clone"], *self.colours.values())
+        flow.explain(verdicts.start_egress)
+        flow.apply(self.egress, self.headers, self.meta, standard)
 
-        if packet.clone:
-            self._clone_original(packet, ingress_port)
-        if packet.digest:
-            self.outcome.digests.append(packet.digest)
-        standard = packet.standard
-        if packet.resubmit:
-            again = self._blank(packet.data, InstanceType.RESUBMITTED, packet.resubmit)
-            self.go_round(again, f"resubmitted{at(packet.resubmit.span)}")
-        elif standard["mcast_grp"]:
-            self._multicast(packet)
-        elif standard["egress_spec"] == self.options.drop_port:
-            self.drop(DropCause.PROGRAM, *verdicts.marked_drop(self))
-        else:
-            standard["instance_type"] = int(InstanceType.NORMAL)
-            self._enqueue(packet, standard["egress_spec"])
+        flow.explain(verdicts.end_egress)
+        self._clone(flow, InstanceType.EGRESS_CLONE)
+        self._drop_if_marked(flow)
+        flow.apply(self.update, self.headers, self.meta)
+        flow.apply(self.deparser, self.headers)
+        flow.reassemble()
+        flow.explain(verdicts.end_deparser)
+        if self.requests["recirculate"]:
+            with flow.when(self.requested["recirculate"] != 0):
+                self._restart(flow, "recirculate", InstanceType.RECIRCULATED)
+        length = flow.let(flow.length)
+        flow.truncate(self.max_length)
+        flow.transmit(lambda: verdicts.surprises(self.value_of(length)))
 
-    def egress(self, packet: Packet, queue_depth: int) -> None:
-        standard, now = packet.standard, self.state.clock.now()
-        standard.set_number("egress_port", packet.egress_port)
-        standard.set_number("egress_spec", self.options.drop_port + 1)
-        standard.set_number("egress_global_timestamp", now // 1000)
-        standard.set_number("enq_timestamp", packet.enqueued_at // 1000)
-        standard.set_number("enq_qdepth", packet.enqueue_depth)
-        standard.set_number("deq_timedelta", now // 1000 - packet.enqueued_at // 1000)
-        standard.set_number("deq_qdepth", queue_depth)
-        if "qid" in standard.parts:  # labs add it to their own copy of v1model.p4
-            standard.set_number("qid", packet.priority)
-        packet.clone = packet.resubmit = packet.digest = None
-        steered = self.origin((self.standard_type, "egress_spec"))
-        self._run_control(self.egress_control, packet)
-        if self.trace and (packet.resubmit or packet.digest):
-            ignored = "resubmit" if packet.resubmit else "digest"
-            self.trace.note("warning", f"{ignored} does nothing in egress")
-
-        if packet.clone:
-            self._clone_current(packet)
-        if packet.standard["egress_spec"] == self.options.drop_port:
-            self.drop(DropCause.PROGRAM, *verdicts.marked_drop(self))
-            return
-        self._run_control(self.update, packet)
-        data = self._deparse(packet)
-        if packet.recirculate:
-            again = self._blank(data, InstanceType.RECIRCULATED, packet.recirculate)
-            self.go_round(again, f"recirculated{at(packet.recirculate.span)}")
-        else:
-            remarks = verdicts.surprises(self, packet, len(data), steered)
-            self.send(packet.egress_port, data[: packet.max_length], remarks)
-
-    def table_applied(self, table: Table, handle: int) -> Sequence[tuple[ir.Expression, Value]]:
-        length, assignments = len(self.packet.data), []
+    def after_lookup(self, flow: Builder, table: Table, handle: Term, keys: Sequence[Term]) -> None:
+        externs.restart_idle_timer(flow, table, handle)
         for counter in table.direct_counters:
-            counter.count(handle, length)
+            flow.count(counter, handle, flow.length)
         for meter in table.direct_meters:
             # In bmv2 a miss runs no meter; only P4Runtime can give the default entry one.
-            if handle == table.default_handle and not meter.is_configured(handle):
-                continue
-            colour = meter.execute(handle, length, self.state.clock.now())
-            self.packet.colours[meter.declaration] = colour
-            if destination := self.meter_destinations[meter]:
-                assignments.append((destination, wrap(destination.type, colour)))
-        return assignments
+            is_configured = flow.load(meter, handle, 64) != 0
+            with flow.when((handle != table.default_handle) | is_configured):
+                colour = flow.meter(meter, handle)
+                flow.set(self.colours[meter.declaration], colour + 1)
+                if destination := layout.meter_destination(table, meter.declaration):
+                    flow.add(AssignInProgram(destination, colour.cast(destination.type).expression))
 
-    def _blank(
-        self, data: bytes, kind: InstanceType, request: ir.ExternCall | None = None
-    ) -> Packet:
-        """A packet with zeroed metadata, but for what `request` preserves of the current one's."""
-        packet = Packet(
-            data=data,
-            meta=default_value(self.meta_type),
-            standard=default_value(self.standard_type),
-        )
-        packet.standard["parser_error"] = self.program.errors.members["NoError"]
-        for root, (*path, last) in layout.preserved_fields(self, request) if request else ():
-            source, destination = (
-                reduce(getitem, path, getattr(p, root)) for p in (self.packet, packet)
-            )
-            destination[last] = copy(source[last])
-        packet.standard["instance_type"] = int(kind)
-        packet.standard["packet_length"] = len(data)
-        return packet
-
-    def _parse(self, packet: Packet) -> None:
+    def _parse(self, flow: Builder) -> None:
         """A parser error drops nothing: ingress runs, and what was not consumed is payload."""
-        reader = PacketIn(packet.data)
-        arguments = [reader, None, packet.meta, packet.standard]
-        rejection = self.run_block(self.parser, arguments)
-        _, packet.headers, packet.meta, packet.standard = arguments
-        packet.payload = reader.payload
-        if rejection is not None:
-            packet.standard["parser_error"] = rejection.error
+        result = flow.parse(self.parser, self.headers, self.meta, self.standard)
+        with flow.when(result.rejected):
+            self._fill(flow, "parser_error", result.error)
 
-    def _run_control(self, control: ir.Routine, packet: Packet) -> None:
-        arguments = [packet.headers, packet.meta, packet.standard][: len(control.parameters)]
-        packet.colours.clear()
-        self.run_block(control, arguments)
-        packet.headers, packet.meta, packet.standard = [*arguments, packet.standard][:3]
+    def _multicast(self, flow: Builder) -> None:
+        standard = self.standard
+        with flow.when(standard["mcast_grp"] != 0):
+            flow.explain(self.verdicts.note_multicast)
+            chosen_by = self.chosen_by(standard, "mcast_grp")
+            with flow.multicast(standard["mcast_grp"], "egress_rid", chosen_by) as replica:
+                self._clear_requests(flow)
+                self._fill(flow, "instance_type", InstanceType.REPLICATED)
+                self._fill(flow, "egress_rid", replica["instance"])
+                self._enqueue(flow, replica["port"])
 
-    def _deparse(self, packet: Packet) -> bytes:
-        writer = PacketOut()
-        self.run_block(self.deparser, [writer, copy(packet.headers)])
-        return writer.followed_by(packet.payload)
-
-    def _multicast(self, packet: Packet) -> None:
-        origin = self.origin((self.standard_type, "mcast_grp"))
-        for port, instance in self.group_replicas(packet.standard["mcast_grp"], origin):
-            replica = Packet(
-                data=packet.data,
-                meta=copy(packet.meta),
-                standard=copy(packet.standard),
-                headers=copy(packet.headers),
-                payload=packet.payload,
-            )
-            replica.standard["instance_type"] = int(InstanceType.REPLICATED)
-            replica.standard["egress_rid"] = instance
-            self.replicate(replica, f"multicast to port {port}, egress_rid {instance}")
-            self._enqueue(replica, port)
-
-    def _clone_original(self, packet: Packet, ingress_port: int) -> None:
-        """The bytes that ingress got are parsed again, and the parser's metadata thrown away."""
-        if self.clone_session(packet.clone_session):
-            original = self._blank(packet.data, InstanceType.NORMAL)
-            original.standard["ingress_port"] = ingress_port
-            with self.untraced():
-                self._parse(original)
-            packet = replace(packet, headers=original.headers, payload=original.payload)
-        self._clone(packet, packet.data, InstanceType.INGRESS_CLONE)
-
-    def _clone_current(self, packet: Packet) -> None:
-        """The clone's length is what its headers, as egress left them, would deparse to."""
-        data = packet.data
-        if self.clone_session(packet.clone_session):
-            with self.untraced():
-                data = self._deparse(packet)
-        self._clone(packet, data, InstanceType.EGRESS_CLONE)
-
-    def _clone(self, packet: Packet, data: bytes, kind: InstanceType) -> None:
-        for session, (port, instance) in self.clones(packet.clone_session):
-            clone = self._blank(data, kind, packet.clone)
-            clone.headers, clone.payload = copy(packet.headers), packet.payload
-            clone.max_length = session.truncate or None
-            clone.standard["egress_rid"] = instance
-            if session.class_of_service:
+    def _clone(self, flow: Builder, kind: InstanceType) -> None:
+        if not self.requests["clone"]:
+            return
+        title, prepare = kind.name.lower().replace("_", " "), partial(self._prepare_clone, kind)
+        with (
+            flow.when(self.requested["clone"] != 0),
+            flow.clone(self.clone_session, title, prepare) as replica,
+        ):
+            self._fill(flow, "egress_rid", replica["instance"])
+            with flow.when(replica["truncate"] != 0):
+                flow.set(self.max_length, replica["truncate"])
+            with flow.when(replica["class_of_service"] != 0):
                 highest = self.options.priority_queues - 1
-                clone.standard.set_number("priority", min(session.class_of_service, highest))
-            title = kind.name.lower().replace("_", " ")
-            self.descend(clone, f"{title} by session {packet.clone_session} to port {port}")
-            self._enqueue(clone, port)
+                self._fill(flow, "priority", minimum(replica["class_of_service"], highest))
+            self._enqueue(flow, replica["port"])
+        flow.explain(self.verdicts.forget_clone)
 
-    def _enqueue(self, packet: Packet, port: int) -> None:
-        self.enqueue(packet, port, packet.standard["priority"])
+    def _prepare_clone(self, kind: InstanceType, flow: Builder) -> None:
+        """A header within the user metadata is a header to bmv2, so a clone has it too."""
+        old = flow.let(self.meta), flow.let(self.standard)
+        request = flow.let(self.requested["clone"])
+        if kind is InstanceType.INGRESS_CLONE:  # the original bytes are parsed again
+            flow.reset(self.meta, self.standard)
+            self._start_afresh(flow, InstanceType.NORMAL)
+            self._fill(flow, "ingress_port", flow.port)
+            self._parse(flow)
+        with_headers, length = flow.let(self.meta), flow.let(self._length)
+        flow.reset(self.meta, self.standard)
+        _copy_fields(flow, self.meta, with_headers, layout.header_paths(self.meta.type))
+        self._descend(flow, "clone", request, old, kind)
+        flow.set(self._length, length)
+
+    def _restart(self, flow: Builder, request: str, kind: InstanceType) -> None:
+        old = flow.let(self.meta), flow.let(self.standard)
+        flow.reset(self.meta, self.standard)
+        self._descend(flow, request, self.requested[request], old, kind)
+        flow.restart(self._run_ingress, lambda: self.verdicts.restarted(request, kind.name.lower()))
+
+    def _descend(
+        self, flow: Builder, request: str, made_by: Term, old: tuple[Term, Term], kind: InstanceType
+    ) -> None:
+        """Onto zeroed metadata, put back what the request preserves of the `old`."""
+        self._fill(flow, "parser_error", "NoError")
+        for call in self._if_requested(flow, request, made_by):
+            for new, source in zip((self.meta, self.standard), old, strict=True):
+                _copy_fields(flow, new, source, layout.preserved_fields(call, new.type))
+        self._start_afresh(flow, kind)
+
+    def _start_afresh(self, flow: Builder, kind: InstanceType) -> None:
+        if kind is InstanceType.NORMAL:
+            self._fill(flow, "parser_error", "NoError")
+        self._fill(flow, "instance_type", kind)
+        self._fill(flow, "packet_length", flow.length)
+        flow.set(self._length, flow.length)
+        self._clear_requests(flow)
+
+    def _clear_requests(self, flow: Builder) -> None:
+        flow.reset(*self.requested.values(), *self.colours.values())
+        flow.set(self.max_length, _WHOLE_LENGTH)
+
+    def _if_requested(
+        self, flow: Builder, request: str, made_by: Term | None = None
+    ) -> Iterator[ir.ExternCall]:
+        """Each call that can make a request. The loop's body runs if that call was the last."""
+        for position, call in enumerate(self.requests[request], start=1):
+            with flow.when((self.requested[request] if made_by is None else made_by) == position):
+                yield call
+
+    def _drop_if_marked(self, flow: Builder) -> None:
+        with flow.when(self.standard["egress_spec"] == self.options.drop_port):
+            flow.drop(self.verdicts.marked_drop)
+
+    def _enqueue(self, flow: Builder, port: Term) -> None:
+        priority = self._priority()
+        flow.set(self._egress_port, port)
+        self._fill(flow, "enq_qdepth", flow.queue_depth(port, priority))
+        if self.reads(self.standard, "enq_timestamp", "deq_timedelta"):
+            flow.set(self._enqueued_at, flow.now // 1000)
+            self._fill(flow, "enq_timestamp", self._enqueued_at)
+        flow.enqueue(port, priority, self._run_egress)
+
+    def _priority(self) -> Operand:
+        return self.standard["priority"] if "priority" in self.standard else 0  # noqa: SIM401
+
+    def _fill(self, flow: Builder, name: str, value: Operand) -> None:
+        """A lab's own v1model.p4 may lack a field. A costly one is set only if it is read."""
+        if name in self.standard and (name not in _COSTLY or self.reads(self.standard, name)):
+            flow.set(self.standard[name], value)
+
+    def _resize(self, flow: Builder, change: Term) -> None:
+        flow.set(self._length, self._length + change)
+
+
+def _copy_fields(flow: Builder, new: Term, old: Term, paths: Iterable[layout.Path]) -> None:
+    for path in paths:
+        flow.set(reduce(getitem, path, new), reduce(getitem, path, old))

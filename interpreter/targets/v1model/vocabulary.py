@@ -18,4 +18,5 @@ VOCABULARY = Vocabulary(
     meter_property="meters",
     idle_property="support_timeout",
     digest_function="digest",
+    runs_direct_resources_on_hit=True,
 )

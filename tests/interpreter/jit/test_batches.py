@@ -6,10 +6,9 @@ import time
 
 from interpreter.jit.batch import ARENA_TARGET, NEVER, Frame, OwnedBatch
 from interpreter.load import load_text
-from interpreter.pipeline import Pipeline
+from interpreter.pipeline import Pipeline, emit_llvm
 from interpreter.runtime.signals import DropCause
 from interpreter.state import ActionCall, Entry, QueueRate, Replica
-from interpreter.targets.v1model.native import emit_llvm
 from tests.support.programs import source
 
 
@@ -21,6 +20,7 @@ class Caller:
     def __init__(self, pipeline):
         self.batch = OwnedBatch()
         self.fields = self.batch.fields
+        self.fields.engine = pipeline.engine.instance_address
         self._process = ctypes.CFUNCTYPE(None, ctypes.c_void_p)(pipeline.engine.process_address)
 
     def __call__(self, *frames):
@@ -52,13 +52,41 @@ def test_a_full_arena_ends_the_batch_and_loses_nothing():
     assert call.fields.consumed == 1
 
 
+def test_a_payload_is_shared_if_the_caller_allows_and_it_is_still_in_the_input():
+    pipeline = load()
+    call, frame = Caller(pipeline), ctypes.create_string_buffer(b"\1\2payload", 9)
+    given = Frame(ctypes.addressof(frame), 9, tag=77)
+    call.fields.inputs, call.fields.input_count = ctypes.addressof(given), 1
+    for shortest, tail_length in ((0, 0), (7, 7), (8, 0)):
+        call.fields.share_payloads = shortest
+        call._process(call.batch.address)
+        [sent] = call.batch.frames()
+        assert (sent.tail_length, sent.tag, sent.was_queued) == (tail_length, 77, 0)
+        assert call.batch.outputs() == [(1, frame.raw)]
+
+
+def test_switches_share_machine_code_and_nothing_else():
+    locals_ = "register<bit<8>>(1) seen;"
+    text = source(
+        "seen.read(h.d.b, 0); seen.write(0, h.d.a); digest(1, h.d.a);", ingress_locals=locals_
+    )
+    loaded = load_text(text, "batches.p4")
+    first, second = Pipeline(loaded, "jit"), Pipeline(loaded, "jit")
+    assert first.engine.process_address == second.engine.process_address
+    assert first.process(0, b"\7\0").packets == [(1, b"\7\0")]
+    outcome = second.process(0, b"\5\0")
+    assert outcome.packets == [(1, b"\5\0")]
+    assert outcome.digests[0].digest is second.state.digests["digest_0"]
+    assert first.process(0, b"\0\0").packets == [(1, b"\0\7")]
+
+
 def test_digests_pile_up_until_they_are_collected():
     pipeline = load("digest(1, h.d);")
     call = Caller(pipeline)
     call(b"\1\2", b"\3\4")
     call(b"\5\6")
     digests = pipeline.engine.collect(call.batch).digests
-    assert [digest.values for digest in digests] == [(1, 2), (3, 4), (5, 6)]
+    assert [digest.values for digest in digests] == [(1, 2, True), (3, 4, True), (5, 6, True)]
     assert call.fields.events.used == 0
 
 
@@ -113,7 +141,7 @@ def test_a_transaction_lands_between_two_batches():
 def test_two_engines_of_one_program_share_code_and_nothing_else():
     parts = {"ingress_locals": "register<bit<8>>(1) r;"}
     first, second = (load("r.read(h.d.a, 0); r.write(0, h.d.a + 1);", **parts) for _ in range(2))
-    assert second.engine.was_cached
+    assert second.engine.compiled.code.was_cached
     seen = [each.process(0, b"\0\0").packets[0].data[0] for each in (first, first, second)]
     assert seen == [0, 1, 0]
 

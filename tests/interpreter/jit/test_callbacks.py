@@ -5,14 +5,14 @@ import logging
 import pytest
 
 from interpreter.load import load_text
-from interpreter.targets import registry
+from interpreter.runtime.plugins import PLUGIN_EXTERNS
 from tests.support.differential import Twins
 from tests.support.programs import source
 
 
 @pytest.fixture
 def externs(monkeypatch):
-    return lambda name, function: monkeypatch.setitem(registry.PLUGIN_EXTERNS, name, function)
+    return lambda name, function: monkeypatch.setitem(PLUGIN_EXTERNS, name, function)
 
 
 def twins(ingress, **parts):

@@ -121,11 +121,11 @@ def test_a_commit_that_another_observer_refuses_leaves_the_images_as_they_were()
 
     rng, (pipeline, table) = Random(2), load(KEYS[3])
     churn(rng, table, 30, 0)
-    pipeline.state.ledger.observers.append(refuse)
+    pipeline.state.transactions.observers.append(refuse)
     for _ in range(2):
         with pytest.raises(OSError, match="disk"), pipeline.state.transaction():
             churn(rng, table, 300, 20)
         assert_same_lookups(rng, pipeline, table, 60)
-    pipeline.state.ledger.observers.remove(refuse)
+    pipeline.state.transactions.observers.remove(refuse)
     churn(rng, table, 10, 10)
     assert_same_lookups(rng, pipeline, table, 60)

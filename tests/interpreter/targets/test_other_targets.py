@@ -5,11 +5,12 @@ import pytest
 import petrel
 from interpreter.load import load_text
 from interpreter.pipeline import Pipeline
+from interpreter.runtime.lookup3 import lookup3
 from interpreter.runtime.options import TargetOptions
 from interpreter.state import Entry, Group, GroupRef
-from interpreter.targets.ubpf.lookup3 import lookup3
 from switch.inputs.examples import examples_directory
-from tests.support.programs import send
+from tests.support.differential import Twins
+from tests.support.programs import outputs, send
 
 HEADERS = "header data_t { bit<8> a; bit<8> b; } struct headers_t { data_t d; } struct none_t {}"
 KEY = "(bit<32>) h.d.a"
@@ -104,24 +105,28 @@ PSA_Switch(IngressPipeline(IP(), I(), ID()), PacketReplicationEngine(),
 """
 
 
-def test_the_ebpf_filter_passes_packets_unchanged_or_not_at_all():
-    switch = petrel.load_source(EBPF)
+def load(engine, text, **options):
+    return petrel.load_source(text, engine=engine, **options)
+
+
+def test_the_ebpf_filter_passes_packets_unchanged_or_not_at_all(engine):
+    switch = load(engine, EBPF)
     switch.add_entry("t", [5], "allow")
     assert send(switch, "0577ff", port=3) == [(3, "0577ff")]
     assert send(switch, "0677") == send(switch, "05") == []
     assert switch.counter("seen", 1).packets == 11
 
 
-def test_ubpf():
-    switch = petrel.load_source(UBPF)
+def test_ubpf(engine):
+    switch = load(engine, UBPF)
     results = [send(switch, f"0{a}ff", port=5) for a in range(5)]
     # The last is the worked example of RFC 1624, whose new checksum is 0.
-    assert results == [[(0, "0000")], [], [(7, "0201")], [(0, "03")], [(0, "0400")]]
+    assert results == [[(0, "0000")], [], [(7, "0201")], [(0, "0302")], [(0, "0400")]]
     assert send(switch, "01", port=5) == [(0, "01")]
 
 
-def test_a_sparse_counter_array_takes_any_index_until_it_is_full(caplog):
-    switch = petrel.load_source(EBPF.replace("seen.add(1, (bit<32>) h.d.a)", f"seen.add({KEY}, 1)"))
+def test_a_sparse_counter_array_takes_any_index_until_it_is_full(engine, caplog):
+    switch = load(engine, EBPF.replace("seen.add(1, (bit<32>) h.d.a)", f"seen.add({KEY}, 1)"))
     for key in ("f0", "01", "f0", "03", "f1", "f2", "f0"):
         send(switch, f"{key}00")
     # f0 took the last cell, so 03 had to take the one before.
@@ -130,19 +135,38 @@ def test_a_sparse_counter_array_takes_any_index_until_it_is_full(caplog):
 
 
 @pytest.mark.parametrize(("index_type", "index"), [("bit<32>", KEY), ("data_t", "{ h.d.a, 0 }")])
-def test_a_ubpf_register_is_a_map(index_type, index):
-    switch = petrel.load_source(
+def test_a_ubpf_register_is_a_map(engine, index_type, index):
+    switch = load(
+        engine,
         UBPF.replace("bit<32>>(2)", f"{index_type}>(2)")
         .replace("read(0)", f"read({index})")
-        .replace("write(0,", f"write({index},")
+        .replace("write(0,", f"write({index},"),
     )
     seen = [send(switch, f"{key}ff")[0][1] for key in ("80", "90", "80", "a0", "a0", "90")]
     assert seen == ["8000", "9000", "8080", "a000", "a000", "9090"]
 
 
-def test_ubpf_needs_no_redirect_to_use_the_output_port_and_never_truncates_to_nothing():
+def test_ubpf_needs_no_redirect_to_use_the_output_port_and_never_truncates_to_nothing(engine):
     text = UBPF.replace("truncate(1);", "truncate(0); sm.output_port = 4;")
-    assert send(petrel.load_source(text), "03ff") == [(4, "0300")]
+    assert send(load(engine, text), "03ff") == [(4, "0300")]
+
+
+@pytest.mark.parametrize(("asked", "kept"), [(1, 14), (14, 14), (15, 15), (99, 20)])
+def test_ubpf_truncates_to_no_less_than_an_ethernet_header(engine, asked, kept):
+    switch = load(engine, UBPF.replace("truncate(1)", f"truncate({asked})"))
+    assert len(switch.process(0, b"\3" * 20).packets[0].data) == kept
+
+
+def test_ubpf_hashes_with_lookup3(engine):
+    text = b"Four score and seven years ago"
+    call = f"bit<32> sum; hash(sum, HashAlgorithm.lookup3, 240w0x{text.hex()}); h.d.b = sum[15:8];"
+    assert send(load(engine, UBPF.replace("truncate(1);", call)), "0300") == [(0, "0305")]
+
+
+def test_the_ebpf_filter_advances_by_bits(engine):
+    switch = load(engine, EBPF.replace("packet.extract", "packet.advance(4); packet.extract"))
+    switch.add_entry("t", [0x12], "allow")
+    assert send(switch, "012345") == [(0, "012345")]
 
 
 def test_lookup3_gives_its_author_s_check_values():
@@ -162,34 +186,37 @@ def test_lookup3_gives_its_author_s_check_values():
         ("0600", [(1, "063d")]),
     ],
 )
-def test_psa_paths_and_externs(packet, expected):
-    switch = petrel.load_source(PSA)
+def test_psa_paths_and_externs(engine, packet, expected):
+    switch = load(engine, PSA)
     switch.command("mirroring_add 0 9")
     assert send(switch, packet) == expected
 
 
-def test_psa_digests_and_direct_counters():
-    switch = petrel.load_source(PSA)
+def test_psa_digests_and_direct_counters(engine):
+    switch = load(engine, PSA)
     switch.add_entry("t", [3], "counted")
     assert switch.process(0, b"\x03\x00").digests == [("ID.told", {"v": 3})]
     send(switch, "0100")
     assert switch.counter("hits", 0).packets == 2
 
 
-def psa_with(statements, declarations="", top=""):
+def psa_with(engine, statements, declarations="", top=""):
     text = PSA.replace("apply {\n        t.apply();", f"{declarations} apply {{ {statements}")
-    return petrel.load_source(text.replace("parser IP", f"{top} parser IP"))
+    return load(engine, text.replace("parser IP", f"{top} parser IP"))
 
 
-def test_psa_pads_a_hash_s_input_on_the_left():
+def test_psa_pads_a_hash_s_input_on_the_left(engine):
     switch = psa_with(
-        "h.d.b = same.get_hash({ 4w5 });", "Hash<bit<8>>(PSA_HashAlgorithm_t.IDENTITY) same;"
+        engine,
+        "h.d.b = same.get_hash({ 4w5 });",
+        "Hash<bit<8>>(PSA_HashAlgorithm_t.IDENTITY) same;",
     )
     assert send(switch, "0100") == [(1, "0105")]
 
 
-def test_a_psa_checksum_starts_afresh_each_time_that_its_control_runs():
+def test_a_psa_checksum_starts_afresh_each_time_that_its_control_runs(engine):
     switch = psa_with(
+        engine,
         "sum.apply(h.d.b); sum.apply(h.d.b);",
         "Sum() sum;",
         """control Sum(out bit<8> total) {
@@ -200,10 +227,10 @@ def test_a_psa_checksum_starts_afresh_each_time_that_its_control_runs():
     assert send(switch, "0100") == [(1, "0103")]
 
 
-def test_psa_starts_with_a_clone_session_to_the_cpu():
-    pipeline = Pipeline(load_text(PSA, "program.p4"), options=TargetOptions(cpu_port=255))
+def test_psa_starts_with_a_clone_session_to_the_cpu(engine):
+    pipeline = Pipeline(load_text(PSA, "program.p4"), engine, TargetOptions(cpu_port=255))
     assert pipeline.process(0, b"\2\0").packets == [(255, b"\2\1"), (1, b"\2\0")]
-    assert send(psa_with(""), "0200") == [(1, "0200")]
+    assert send(psa_with(engine, ""), "0200") == [(1, "0200")]
 
 
 @pytest.mark.parametrize(("undefined", "seen"), [("stale", "0107"), ("zero", "0100")])
@@ -213,7 +240,7 @@ def test_psa_egress_sees_ingress_s_metadata_as_in_bmv2(undefined, seen):
     assert send(petrel.load_source(text, undefined=undefined), "0100") == [(1, seen)]
 
 
-def test_psa_runs_the_empty_group_action():
+def test_psa_runs_the_empty_group_action(engine):
     text = PSA.replace(
         "apply {\n        t.apply();",
         """action mark(bit<8> v) { h.d.b = v; }
@@ -224,29 +251,61 @@ def test_psa_runs_the_empty_group_action():
         }
         apply { switch (spread.apply().action_run) { mark: { h.d.b += 1; } }""",
     )
-    pipeline = Pipeline(load_text(text, "program.p4"))
+    pipeline = Pipeline(load_text(text, "program.p4"), engine)
     table = pipeline.state.tables["I.spread"]
     table.profile.insert_group(1, Group(()))
     table.insert(Entry(((1, 0xFF),), GroupRef(1)))
     assert pipeline.process(0, b"\1\0").packets == [(1, b"\1\x0a")]
 
 
+def test_psa_queues_a_class_of_service_that_it_lacks_as_class_0(engine):
+    text = PSA.replace("t.apply();", "ostd.class_of_service = (ClassOfService_t) h.d.b;")
+    switch = load(engine, text, priority_queues=2)
+    switch.command("set_queue_rate 1")
+    for packet in ("0100", "0101", "0107", "0101"):
+        send(switch, packet)
+    assert outputs(switch.advance(1)) == [(1, "0101"), (1, "0107")]
+
+
+def test_a_psa_checksum_joins_its_updates_bit_to_bit(engine):
+    updates = "sum.update({ 12w0x313 }); sum.update({ 60w0x233343536373839 }); h.d.b = sum.get();"
+    switch = psa_with(engine, updates, "Checksum<bit<8>>(PSA_HashAlgorithm_t.CRC16) sum;")
+    assert send(switch, "0100") == [(1, "013d")]
+
+
+def test_a_psa_meter_keeps_the_colour_that_a_packet_came_with(engine):
+    red = "meter.execute(0, PSA_MeterColor_t.RED) == PSA_MeterColor_t.RED"
+    yellow = "meter.execute(0, PSA_MeterColor_t.YELLOW) == PSA_MeterColor_t.YELLOW"
+    green = "meter.execute(0) == PSA_MeterColor_t.GREEN"
+    switch = psa_with(
+        engine,
+        f"h.d.b = {red} && {yellow} && {green} ? 8w1 : 8w0;",
+        "Meter<bit<8>>(1, PSA_MeterType_t.PACKETS) meter;",
+    )
+    switch.command("meter_set_rates meter 0 0.001:1 0.001:2")
+    assert send(switch, "0100") + send(switch, "0100") == [(1, "0101"), (1, "0100")]
+
+
 def test_psa_refuses_a_struct_for_a_number():
     with pytest.raises(petrel.InputError, match=r"result of Random\.read must be a number"):
-        psa_with("h.d.b = any.read().v;", "Random<mark_t>({ 1 }, { 2 }) any;")
+        psa_with("reference", "h.d.b = any.read().v;", "Random<mark_t>({ 1 }, { 2 }) any;")
 
 
-def test_source_routing_on_the_three_stage_switch():
-    switch = petrel.load(examples_directory() / "source_routing" / "source_routing.p4")
+def test_source_routing_on_the_three_stage_switch(engine):
+    switch = petrel.load(
+        examples_directory() / "source_routing" / "source_routing.p4", engine=engine
+    )
     assert send(switch, "03ff") == []
     switch.add_entry("acl", [0, 1], "allow")
     assert send(switch, "03ff") == [(1, "ff")]
 
 
-def test_a_target_without_a_jit_says_so(caplog):
-    caplog.set_level("INFO")
-    assert send(petrel.load_source(EBPF, engine="jit"), "0000") == []
-    assert caplog.messages == ["the ebpf target has no JIT, so the reference engine runs"]
+@pytest.mark.parametrize("text", [EBPF, UBPF, PSA], ids=["ebpf", "ubpf", "psa"])
+def test_the_engines_agree(text):
+    twins = Twins(load_text(text, "program.p4"), priority_queues=2, cpu_port=3)
+    known = [bytes([first, 0]) + bytes(20) for first in range(7)]
+    outcomes = twins.exercise(seed=0, rounds=8, packets=4, known_packets=known)
+    assert any(outcome.packets for outcome in outcomes)
 
 
 @pytest.mark.parametrize(

@@ -23,7 +23,7 @@ def swap(call):
 @pytest.fixture(autouse=True)
 def forget_plugins():
     yield
-    for known in (registry.PLUGIN_EXTERNS, registry.PLUGIN_HASHES, registry.PLUGIN_TARGETS):
+    for known in (plugins.PLUGIN_EXTERNS, plugins.PLUGIN_HASHES, registry.PLUGIN_TARGETS):
         known.clear()
 
 
@@ -84,7 +84,9 @@ def test_a_faulty_hash_drops_only_that_packet(engine, faulty):
     assert switch.process(0, b"ab").drops == ["extern_failed"]
 
 
-def test_a_plugin_adds_a_target(tmp_path):
+@pytest.mark.falls_back
+def test_a_target_in_plain_python_runs_on_the_reference_engine_and_says_so(tmp_path, caplog):
+    caplog.set_level("INFO")
     (tmp_path / "echo.p4").write_text("control Pick(inout bit<9> port); package Echo(Pick pick);")
 
     @petrel.register_target
@@ -97,9 +99,38 @@ def test_a_plugin_adds_a_target(tmp_path):
             self.send(arguments[0], data)
 
     switch = petrel.load_source(
-        "#include <echo.p4>\ncontrol C(inout bit<9> p) { apply { p = p + 1; } } Echo(C()) main;"
+        "#include <echo.p4>\ncontrol C(inout bit<9> p) { apply { p = p + 1; } } Echo(C()) main;",
+        engine="jit",
     )
     assert send(switch, "ff", port=4) == [(5, "ff")]
+    assert caplog.messages == ["the echo target has no JIT, so the reference engine runs"]
+
+
+def test_a_described_target_runs_on_both_engines(engine, tmp_path):
+    header = "extern void again(); control Pick(inout bit<9> port); package Echo(Pick pick);"
+    (tmp_path / "echo.p4").write_text(f"#include <core.p4>\n{header}")
+
+    @petrel.register_target
+    class Echo(petrel.Architecture):
+        name, package, include_dir = "echo", "Echo", tmp_path
+        externs = petrel.Externs({"again": lambda target, call: call.flow.set(target.again, 1)})
+
+        def describe(self, flow):
+            [self.pick] = self.blocks(1)
+            self.port, self.again = (flow.variable(n, self.pick.parameters[0].type) for n in "pa")
+            flow.set(self.port, flow.port)
+            self.choose(flow)
+
+        def choose(self, flow):
+            flow.reset(self.again)
+            flow.apply(self.pick, self.port)
+            with flow.when(self.again == 1):
+                flow.restart(self.choose, lambda: "sent round again")
+            flow.send(self.port)
+
+    body = "p = p + 1; if (p < 7) { again(); }"
+    text = f"#include <echo.p4>\ncontrol C(inout bit<9> p) {{ apply {{ {body} }} }} Echo(C()) main;"
+    assert send(petrel.load_source(text, engine=engine), "ff", port=4) == [(7, "ff")]
 
 
 def test_an_installed_package_is_found_by_its_entry_point(plugin, tmp_path, monkeypatch):

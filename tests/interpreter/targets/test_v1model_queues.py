@@ -58,6 +58,32 @@ def test_a_rate_in_bits_depends_on_length(engine):
     assert clock.now() == 110_000_000
 
 
+def test_a_link_s_rate_drains_all_of_its_port_s_queues_highest_priority_first(engine):
+    text = source("sm.priority = (bit<3>) h.d.id;", **TELEMETRY)
+    clock = ManualClock()
+    options = TargetOptions(clock=clock, priority_queues=2)
+    pipeline = Pipeline(load_text(text, "test.p4"), engine, options)
+    pipeline.state.ports.set_link_rate(1, 8000)  # a byte each millisecond
+    sent = [
+        pipeline.process(0, bytes([priority, 0, 0, 0]), tag=tag)
+        for tag, priority in enumerate((0, 0, 0, 1))
+    ]
+    assert [outcome.tags for outcome in sent] == [[0], [], [], []]
+    assert (pipeline.queue_depth(1), pipeline.next_release()) == (3, 4_000_000)
+    outcome = pipeline.advance(clock)
+    assert outputs(outcome) == [(1, "01000004"), (1, "00000108"), (1, "0001000c")]
+    assert outcome.tags == [3, 1, 2]
+
+
+def test_a_link_that_is_served_late_catches_up(engine):
+    pipeline, clock = pipeline_of(engine, source())
+    pipeline.state.ports.set_link_rate(1, 8000)
+    for _ in range(5):
+        pipeline.process(0, bytes(10))
+    clock.time = 25_000_000
+    assert (len(pipeline.release().packets), pipeline.next_release()) == (2, 30_000_000)
+
+
 def test_a_blocked_port_builds_a_queue(engine):
     pipeline, _ = pipeline_of(engine, source(**TELEMETRY))
     pipeline.state.ports.blocked[1] = True

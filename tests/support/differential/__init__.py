@@ -2,6 +2,7 @@
 
 from random import Random
 
+from interpreter import ir
 from interpreter.pipeline import Pipeline
 from interpreter.runtime.clock import ManualClock
 from interpreter.runtime.options import TargetOptions
@@ -28,7 +29,9 @@ class Twins:
                 change(state)
 
     def process(self, port, data):
-        outcomes = [each.process(port, data) for each in (self.reference, self.jit)]
+        outcomes = [
+            each.process(port, data, tag=self.clock.time) for each in (self.reference, self.jit)
+        ]
         return self._agreed(*outcomes, f"packet {port} {data.hex()}")
 
     def release(self):
@@ -37,8 +40,9 @@ class Twins:
     def exercise(self, seed, rounds, packets, known_packets=()):
         """Random entries and packets, in turns. Gives every outcome."""
         rng, outcomes = Random(seed), []
+        parser = ir.find_all(self.reference.program.main, ir.Parser)[0]
         for round_ in range(rounds):
-            frames = [random_packet(rng, self.reference.target.parser) for _ in range(packets)]
+            frames = [random_packet(rng, parser) for _ in range(packets)]
             for frame in [*known_packets, *frames]:
                 self.clock.advance(rng.choice((0, 700, 40_000, 3_000_000)))
                 outcomes.append(self.process(rng.randrange(4), frame))
@@ -49,9 +53,12 @@ class Twins:
 
     def _agreed(self, expected, actual, step):
         assert _summary(actual) == _summary(expected), step
-        assert self.jit.tally() == self.reference.tally(), step
+        assert self.jit.native.tally() == self.reference.tally(), step
         assert self.jit.next_release() == self.reference.next_release(), step
-        for (name, wanted), (_, found) in zip(*map(_buffers, self.states), strict=True):
+        assert self.jit.queue_depth(1) == self.reference.queue_depth(1), step
+        for (name, wanted), (_, found) in zip(
+            *map(_buffers, (self.reference, self.jit)), strict=True
+        ):
             assert found == wanted, f"{name} after {step}"
         return actual
 
@@ -60,16 +67,18 @@ def _summary(outcome):
     return {
         "packets": [(port, data.hex()) for port, data in outcome.packets],
         "digests": [(digest.name, values) for digest, values in outcome.digests],
+        "tags": outcome.tags,
         "drops": outcome.drops,
         "failures": outcome.failures,
     }
 
 
-def _buffers(state):
+def _buffers(pipeline):
+    state = pipeline.state
     yield "the random source", bytes(state.random.buffer)
     timers = [table.hit_times for table in state.tables.values() if table.hit_times]
     arrays = [*state.counters.values(), *state.meters.values(), *state.registers.values()]
-    for cells in (*arrays, *timers):
+    for cells in (*arrays, *timers, *pipeline.target.flow.private_cells):
         used = cells.size if cells.table is None else cells.table.handle_limit + 1
         yield f"{cells.kind} {cells.name}", bytes(cells.buffer[: used * cells.stride])
         yield f"the last cell of {cells.name}", bytes(cells.buffer[-cells.stride :])

@@ -151,3 +151,4 @@ def _change_ports(rng, ports):
     ports.set_depth(rng.choice((2, 64)), port)
     rate = rng.choice((QueueRate(), QueueRate(), QueueRate(500), QueueRate(400_000, in_bits=True)))
     ports.set_rate(rate, port, rng.choice((None, 0, 1)))
+    ports.set_link_rate(rng.randrange(4), rng.choice((0, 0, 300_000)))

@@ -1,9 +1,11 @@
-"""Hash algorithms, by the names that V1Model gives them."""
+"""Hash algorithms, by name."""
 
 from collections.abc import Callable
 from functools import lru_cache, partial, reduce
 from operator import xor
 
+from interpreter.runtime.lookup3 import lookup3
+from interpreter.runtime.plugins import PLUGIN_HASHES
 from interpreter.state import CRC16, CRC32, CrcParameters
 
 CUSTOM_CRCS = {"crc16_custom": CRC16, "crc32_custom": CRC32}
@@ -57,4 +59,11 @@ HASHES: dict[str, Callable[[bytes], int]] = {
     "csum16": lambda data: fold(sum(words(data))) ^ 0xFFFF,
     "xor16": lambda data: reduce(xor, words(data), 0),
     "identity": lambda data: int.from_bytes(data[:8], "big"),
+    "lookup3": lookup3,
 }
+
+
+def hash_width(algorithm: str) -> int:
+    if algorithm in PLUGIN_HASHES or algorithm == "identity":
+        return 64
+    return 16 if "16" in algorithm else 32

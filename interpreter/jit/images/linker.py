@@ -2,40 +2,35 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import groupby
-from typing import NamedTuple
 
 from interpreter.jit.images.crcs import CrcImage
 from interpreter.jit.images.image import Image
-from interpreter.jit.images.memory import address_of
+from interpreter.jit.images.memory import Block, address_of
 from interpreter.jit.images.queues import QueueSettingsImage
 from interpreter.jit.images.replication import ReplicationImage
 from interpreter.jit.images.tables import TableImage, ValueSetImage
 from interpreter.jit.images.update import Update
-from interpreter.jit.machine import MachineCode
-from interpreter.state import Cells, CustomCrc, State, Table, ValueSet
-from interpreter.state.calculations import RandomSource
-from interpreter.state.ledger import Change
+from interpreter.runtime.flow import Flow
+from interpreter.state import Cells, Change, CustomCrc, State, Table, ValueSet
 
-# The keys of links that no state object stands for.
-GROUPS, SESSIONS, BLOCKED = "multicast groups", "clone sessions", "blocked ports"
-
-
-class QueuesKey(NamedTuple):
-    priorities: int
+# A kind and a name: a resource's own or, with no name, one of these.
+Link = tuple[str, str]
+GROUPS, SESSIONS, QUEUES, BLOCKED, RANDOM = "groups", "sessions", "queues", "blocked", "random"
+DEFAULT_ACTION = "default action"  # with a table's name
 
 
-class Mirror:
-    """`links` names each word through which the code finds a part of the state.
+class Linker:
+    """`links` has the offset in `memory` of each word through which code finds a part of the state.
 
     Python's side of an image changes when a commit is prepared. If that commit then fails, in
     another observer, the two sides no longer agree: the next one builds every image afresh.
     """
 
-    def __init__(self, state: State, code: MachineCode, links: Mapping[Hashable, str]) -> None:
-        self._state, self._code = state, code
-        self._links = {key: code.address(name) for key, name in links.items()}
+    def __init__(self, state: State, flow: Flow, memory: Block, links: Mapping[Link, int]) -> None:
+        self._state, self._flow, self._memory = state, flow, memory
+        self._links = {link: memory.address + offset for link, offset in links.items()}
         self._followers: dict[int, list[Image]] = {}
         self._unapplied: list[Update] = []
 
@@ -46,7 +41,7 @@ class Mirror:
             self._rebuild(update)
             update.seal()
             update.apply()
-            self._state.ledger.observers.append(self._prepare)
+            self._state.transactions.observers.append(self._prepare)
 
     def _prepare(self, changes: Sequence[Change]) -> Callable[[], None]:
         update, is_stale = Update(), bool(self._unapplied)
@@ -78,21 +73,33 @@ class Mirror:
 
     def _build(self, update: Update) -> Iterator[Image]:
         state, links = self._state, self._links
-        for key, root in links.items():
-            match key:
+        collections = (state.tables, state.value_sets, state.crcs, state.counters, state.meters)
+        for resource in (
+            *(each for collection in collections for each in collection.values()),
+            *state.registers.values(),
+            *(table.hit_times for table in state.tables.values() if table.hit_times),
+            *self._flow.private_cells,
+        ):
+            if (root := links.get((resource.kind, resource.name))) is None:
+                continue
+            match resource:
                 case Table():
-                    yield TableImage(key, state.ports, root, links[key, "default"], update)
+                    default = links[DEFAULT_ACTION, resource.name]
+                    yield TableImage(resource, state.ports, root, default, update)
                 case ValueSet():
-                    yield ValueSetImage(key, root, update)
+                    yield ValueSetImage(resource, root, update)
                 case CustomCrc():
-                    yield CrcImage(key, root, update)
-                case QueuesKey(priorities):
-                    yield QueueSettingsImage(state.ports, priorities, root, update)
-                case Cells() | RandomSource():
-                    update.point(root, address_of(key.buffer))
-        if BLOCKED in links:
-            update.point(links[BLOCKED], address_of(state.ports.blocked))
-        if GROUPS in links or SESSIONS in links:
+                    yield CrcImage(resource, root, update)
+                case Cells():
+                    update.point(root, address_of(resource.buffer))
+        for kind, buffer in ((BLOCKED, state.ports.blocked), (RANDOM, state.random.buffer)):
+            if (kind, "") in links:
+                update.point(links[kind, ""], address_of(buffer))
+        if (QUEUES, "") in links:
+            yield QueueSettingsImage(state.ports, links[QUEUES, ""], update)
+        groups, sessions = links.get((GROUPS, "")), links.get((SESSIONS, ""))
+        if groups or sessions:
+            defaults = self._flow.default_sessions
             yield ReplicationImage(
-                state.replication, state.ports, links.get(GROUPS), links.get(SESSIONS), update
+                state.replication, state.ports, defaults, groups, sessions, update
             )

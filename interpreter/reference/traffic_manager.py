@@ -1,0 +1,242 @@
+"""The reference engine's way with a `Flow`: its stages, copies and queues."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import ClassVar
+
+from interpreter import ir
+from interpreter.diagnostics import NOWHERE
+from interpreter.reference.evaluator import Rules
+from interpreter.reference.packets import PacketIn
+from interpreter.reference.primitives import FlowEvaluator, Packet, Variables
+from interpreter.reference.target import Target
+from interpreter.runtime import flow as nodes
+from interpreter.runtime import limits
+from interpreter.runtime.clock import SystemClock
+from interpreter.runtime.queues import EgressQueues
+from interpreter.runtime.signals import Abandoned, DropCause
+from interpreter.runtime.values import Value, compose, copy
+from interpreter.state import CloneSession, Replica
+
+
+class _PassedOn(Exception):
+    """The packet has left its stage."""
+
+
+class TrafficManager:
+    """Runs each copy as `packet`: those that have passed a queue first, each kind in order."""
+
+    packet: Packet
+
+    def __init__(self, target: Target, flow: nodes.Flow) -> None:
+        self.target, self.state, self.flow = target, target.state, flow
+        self.queues: EgressQueues[Packet] = EgressQueues(self.state.ports)
+        self._dequeued: deque[Packet] = deque()
+        self._restarted: deque[Packet] = deque()
+        self._copies_left = limits.MAX_COPIES
+
+    def receive(self, port: int, data: bytes) -> None:
+        packet = self.new_packet(data)
+        packet.variables[self.flow.arrival_port] = port
+        self._restarted.append(packet)
+        self._run()
+
+    def serve_queues(self) -> None:
+        now = self.state.clock.now()
+        if self.flow.timer and 0 < self.flow.timer[0].load(0) <= now:
+            self.flow.handlers[self.flow.timer[1]]()
+        for due, packet in self.queues.take_due(now):
+            if packet.trace:
+                waited = (now - packet.due) // 1000
+                packet.trace.note("queue", f"leaves its queue after {waited} µs")
+            packet.due = due
+            self._dequeued.append(packet)
+            self._run()
+
+    def next_release(self) -> int | None:
+        times = [self.queues.next_due()]
+        # On virtual time a timer is no reason to run on.
+        if self.flow.timer and isinstance(self.state.clock, SystemClock):
+            times.append(self.flow.timer[0].load(0) or None)
+        return min((time for time in times if time is not None), default=None)
+
+    def evaluate(self, expression: ir.Expression) -> Value:
+        """An expression of the flow, for the packet that is running."""
+        return _StageEvaluator(self).evaluate(expression)
+
+    # The primitives that pass a packet on.
+
+    def enqueue(self, stage: int, port: int, priority: int) -> None:
+        packet, count = self.packet, self.target.options.priority_queues
+        packet.stage, packet.port, packet.due = stage, port, self.state.clock.now()
+        depth = self.queues.depth(port, priority)
+        if priority >= count:
+            reason = f"because its priority is {priority}, and --priority-queues is only {count}"
+            self.target.drop(DropCause.BAD_PRIORITY, reason)
+        elif self.queues.is_full(port, priority):
+            reason = f"because port {port}'s queue is full: it holds {depth}"
+            self.target.drop(DropCause.QUEUE_FULL, reason)
+        elif not self.queues.hold(packet, port, priority, len(packet.data), packet.due):
+            self._dequeued.append(packet)
+        elif packet.trace:
+            packet.trace.finish("queued", f"waiting for port {port}, behind {depth} packets")
+
+    def transmit(self, node: nodes.Send) -> None:
+        packet = self.packet
+        self.queues.occupy_link(packet.port, len(packet.data), packet.due)
+        self.target.send(packet.port, packet.data, node.remark() if self.target.trace else "")
+
+    def restart(self, node: nodes.Restart) -> None:
+        packet = self.packet
+        self._charge(1, is_descendant=True)
+        packet.stage, packet.generation = node.stage, packet.generation + 1
+        if self.target.trace:
+            title = node.title()
+            packet.trace = self.target.trace.fork(title, packet.data)
+            self.target.trace.finish("replaced", title)
+        self._restarted.append(packet)
+
+    def multicast(self, node: nodes.Replicate, group: int) -> None:
+        replicas, trace = self.state.replication.replicas(group), self.target.trace
+        if not replicas:
+            known = group in self.state.replication.groups
+            problem = "has no ports" if known else "has not been created"
+            chosen, span = node.chosen_by() if trace and node.chosen_by else ("", NOWHERE)
+            reason = f"because multicast group {group} {problem}{chosen}"
+            self.target.drop(DropCause.NO_REPLICAS, reason, span)
+            return
+        self._charge(len(replicas), is_descendant=False)
+        if trace:
+            ports = ", ".join(str(replica.port) for replica in replicas)
+            trace.finish("replaced", f"multicast by group {group} to ports {ports}")
+        for port, instance in replicas:
+            packet = self._copy(self.packet, f"multicast to port {port}, {node.title} {instance}")
+            if trace and packet.trace:
+                packet.trace.causes = trace.causes.copy()
+            self._run_copy(node, packet, (port, instance, 0, 0))
+
+    def clone(self, node: nodes.Replicate, number: int) -> None:
+        """The packet goes on, whatever becomes of its clones."""
+        replication, title = self.state.replication, node.title
+        session: CloneSession | None = CloneSession((Replica(number),))
+        if node.kind == "session":
+            session = replication.sessions.get(number, self.flow.default_sessions.get(number))
+            title += f" by session {number}"
+        replicas = replication.session_replicas(session) if session else ()
+        if not (session and replicas):
+            problem = "has no ports" if session else "has not been created"
+            self._note_no_clone(f"session {number} {problem}")
+            return
+        self.target.count_copies(1)
+        template, parent = self._copy(self.packet), self.packet
+        template.generation += 1
+        try:
+            self._switch_to(template)
+            _StageEvaluator(self).execute(node.prepare)
+            self._switch_to(parent)
+            self._charge(len(replicas), is_descendant=True)
+        except Abandoned as failure:
+            self._switch_to(template)
+            self.target.abandon(failure)
+            self._switch_to(parent)
+            self._note_no_clone(failure.reason)
+            return
+        for port, instance in replicas:
+            packet = self._copy(template, f"{title} to port {port}")
+            self._run_copy(
+                node, packet, (port, instance, session.truncate, session.class_of_service)
+            )
+
+    def _note_no_clone(self, reason: str) -> None:
+        if self.target.trace:
+            self.target.trace.note("warning", f"no clone is made: {reason}")
+
+    def new_packet(self, data: bytes) -> Packet:
+        reader = PacketIn(data, whole_bytes=not self.flow.advances_by_bits)
+        return Packet(reader, trace=self.target.trace, tag=self.target.tag)
+
+    def _copy(self, packet: Packet, title: str = "") -> Packet:
+        """Only a copy with a title is traced."""
+        variables: Mapping[ir.Variable, Value] = packet.variables
+        return replace(
+            packet,
+            reader=replace(packet.reader),
+            variables=Variables({key: copy(value) for key, value in variables.items()}),
+            trace=self.target.trace.fork(title, packet.data)
+            if self.target.trace and title
+            else None,
+        )
+
+    def _run_copy(self, node: nodes.Replicate, packet: Packet, replica: Sequence[int]) -> None:
+        parent, branch = self.packet, packet.trace
+        packet.variables[node.replica] = compose(nodes.REPLICA, replica)
+        self._execute(packet, node.each)
+        if branch:
+            branch.details["packet"] = packet.data.hex()
+        self._switch_to(parent)
+
+    def _charge(self, packets: int, is_descendant: bool) -> None:
+        """One packet becomes `packets`, if the limits allow."""
+        if is_descendant and self.packet.generation >= limits.MAX_GENERATIONS:
+            raise Abandoned(DropCause.COPY_LIMIT, limits.TOO_MANY_GENERATIONS)
+        if packets > self._copies_left:
+            raise Abandoned(DropCause.COPY_LIMIT, limits.TOO_MANY_COPIES)
+        self._copies_left -= packets
+        self.target.count_copies(packets - 1)
+
+    def _switch_to(self, packet: Packet) -> None:
+        self.packet, self.target.trace, self.target.tag = packet, packet.trace, packet.tag
+
+    def _execute(self, packet: Packet, code: ir.Block) -> None:
+        self._switch_to(packet)
+        with suppress(_PassedOn), self.target.dropping_on_failure():
+            _StageEvaluator(self).execute(code)
+
+    def _run(self) -> None:
+        self._copies_left = limits.MAX_COPIES
+        try:
+            while self._dequeued or self._restarted:
+                packet = (self._dequeued or self._restarted).popleft()
+                self._execute(packet, self.flow.stages[packet.stage])
+        finally:
+            # After a bug of ours, the next frame must not meet this one's copies.
+            self._dequeued.clear()
+            self._restarted.clear()
+
+
+class _StageEvaluator(FlowEvaluator):
+    def _enqueue(self, node: nodes.Enqueue) -> None:
+        self.manager.enqueue(node.stage, self.evaluate(node.port), self.evaluate(node.priority))
+        raise _PassedOn
+
+    def _send(self, node: nodes.Send) -> None:
+        self.manager.transmit(node)
+        raise _PassedOn
+
+    def _drop(self, node: nodes.Drop) -> None:
+        reason, span = node.reason() if self.target.trace else ("", NOWHERE)
+        self.target.drop(DropCause.PROGRAM, reason, span)
+        raise _PassedOn
+
+    def _restart(self, node: nodes.Restart) -> None:
+        self.manager.restart(node)
+        raise _PassedOn
+
+    def _replicate(self, node: nodes.Replicate) -> None:
+        if node.kind == "group":
+            self.manager.multicast(node, self.evaluate(node.number))
+            raise _PassedOn
+        self.manager.clone(node, self.evaluate(node.number))
+
+    statement_rules: ClassVar[Rules] = {
+        **FlowEvaluator.statement_rules,
+        nodes.Enqueue: _enqueue,
+        nodes.Send: _send,
+        nodes.Drop: _drop,
+        nodes.Restart: _restart,
+        nodes.Replicate: _replicate,
+    }

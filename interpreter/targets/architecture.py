@@ -1,0 +1,209 @@
+"""`Architecture`: a target whose flow and externs are described once, and run on both engines."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Callable, Sequence
+from functools import cached_property, partial
+from typing import ClassVar
+
+from interpreter import ir
+from interpreter.diagnostics import NOWHERE, Span
+from interpreter.reference.interface import Assignments
+from interpreter.reference.primitives import FlowEvaluator
+from interpreter.reference.target import Target
+from interpreter.reference.traffic_manager import TrafficManager
+from interpreter.runtime.flow import BIT32, Hook, Reason
+from interpreter.runtime.invocation import Invocation, extern_name
+from interpreter.runtime.options import TargetOptions
+from interpreter.runtime.values import Value, wrap
+from interpreter.state import Table
+from interpreter.targets import layout
+from interpreter.targets.builder import Builder, Call
+from interpreter.targets.terms import Term
+from interpreter.targets.vocabulary import Vocabulary
+
+
+class Architecture(Target):
+    """A subclass writes its packet flow in `describe`, and lists its `externs`.
+
+    Each extern is a function of the target and a `Call`. It writes the code of that one call, and
+    returns the result if there is one. Externs are written after all stages.
+    """
+
+    vocabulary: ClassVar[Vocabulary] = Vocabulary("")
+    makes_copies: ClassVar[bool] = False  # by multicast groups or clone sessions
+    # Externs that are given a whole metadata struct, but need no field of it to be filled in.
+    metadata_externs: ClassVar[frozenset[str]] = frozenset()
+
+    def __init__(self, program: ir.Program, options: TargetOptions | None = None) -> None:
+        super().__init__(program, options)
+        self.state.queue_priorities = self.options.priority_queues
+        self.state.replication.is_supported = self.makes_copies
+        layout.declare_state(self, self.vocabulary)
+
+    @abstractmethod
+    def describe(self, flow: Builder) -> None:
+        """Write the first stage, which a frame enters."""
+
+    def after_lookup(self, flow: Builder, table: Table, handle: Term, keys: Sequence[Term]) -> None:
+        """Write what runs before a table's action. On a miss, `handle` is the default one."""
+
+    def before_block(self, flow: Builder, block: ir.Parser | ir.Control) -> None:
+        """Write what runs each time that a parser or control starts, nested ones included."""
+
+    def prepare(self) -> None:
+        super().prepare()
+        builder = Builder(self.state, self.program.errors)
+        self.flow = flow = builder.result
+        self.manager = TrafficManager(self, flow)
+        builder.write_stages(self.describe)
+        for node in self.own_extern_calls():
+            for instance in self._receivers(node):
+                write = partial(self._write_extern, Call(builder, node, instance))
+                flow.externs[node, instance] = builder.write_hook(write)
+        for table in self.state.tables.values():
+            if (hook := self._write_lookup(builder, table)).body:
+                flow.after_lookup[table.declaration] = hook
+        blocks: list[ir.Parser | ir.Control] = [
+            *self.find_all(ir.Parser),
+            *self.find_all(ir.Control),
+        ]
+        for block in blocks:
+            if (hook := builder.write_hook(partial(self.before_block, builder, block))).body:
+                flow.before_block[block] = hook
+
+    def _receivers(self, node: ir.ExternCall) -> Sequence[ir.ExternInstance | None]:
+        if node.receiver is None:
+            return [None]
+        if isinstance(node.receiver, ir.InstanceRef):
+            return [node.receiver.instance]
+        return [
+            each for each in self.find_all(ir.ExternInstance) if each.type == node.receiver.type
+        ]
+
+    def _write_extern(self, call: Call) -> Term | None:
+        result: Term | None = self.externs[extern_name(call.node)](self, call)
+        if call.type is ir.VOID:
+            return None
+        return Term(ir.Default(call.type)) if result is None else result.cast(call.type)
+
+    def _write_lookup(self, flow: Builder, table: Table) -> Hook:
+        key_types = (ir.BitsType(key.width) for key in table.keys)
+        return flow.write_hook(
+            lambda handle, *keys: self.after_lookup(flow, table, handle, keys), BIT32, *key_types
+        )
+
+    def reads(self, record: Term, *names: str) -> bool:
+        """Whether the program could see or set any of these fields of an architecture's struct."""
+        named, whole = self._field_uses
+        return record.type in whole or any((record.type, name) in named for name in names)
+
+    @cached_property
+    def _field_uses(self) -> tuple[set[tuple[ir.Type, str]], set[ir.Type]]:
+        """The fields that are named, and the structs that are used whole, not just passed on."""
+        fields = [each for each in self.find_all(ir.Field) if _is_struct(each.base)]
+        harmless: set[ir.Expression | None] = {each.base for each in fields}
+        calls: list[ir.Call | ir.TableAction] = [
+            *self.find_all(ir.Call),
+            *self.find_all(ir.TableAction),
+        ]
+        for call in calls:
+            harmless.update(argument.value for argument in call.arguments)
+        for node in self.own_extern_calls():
+            if extern_name(node) in self.metadata_externs:
+                harmless.update(argument.value for argument in node.arguments)
+        expressions = self.find_all(ir.Expression)
+        whole = {each.type for each in expressions if _is_struct(each) and each not in harmless}
+        return {(each.base.type, each.name) for each in fields}, whole
+
+    # The reference engine, which runs the flow.
+
+    def receive(self, port: int, data: bytes) -> None:
+        self.manager.receive(port, data)
+
+    def serve_queues(self) -> None:
+        self.manager.serve_queues()
+
+    def next_release(self) -> int | None:
+        return self.manager.next_release()
+
+    def queued(self) -> int:
+        return self.manager.queues.count
+
+    def queue_depth(self, port: int) -> int:
+        return self.manager.queues.depth(port)
+
+    def call_extern(self, call: Invocation) -> Value:
+        hook = self.flow.externs.get((call.expression, call.instance))
+        return FlowEvaluator(self.manager, call).run_hook(hook) if hook else self.call_plugin(call)
+
+    def method_runner(
+        self, variables: dict[ir.Variable, Value], length: int
+    ) -> Callable[[ir.Routine, list[Value]], Value]:
+        self.manager.packet = self.manager.new_packet(bytes(length))
+        return super().method_runner(variables, length)
+
+    def table_applied(self, table: Table, handle: int, keys: Sequence[int]) -> Assignments:
+        return self._run_hook(self.flow.after_lookup.get(table.declaration), handle, *keys)
+
+    def empty_group_action(self, table: ir.Table) -> ir.Call | None:
+        return self.flow.empty_group_actions.get(table)
+
+    def block_applied(self, block: ir.Parser | ir.Control) -> None:
+        self._run_hook(self.flow.before_block.get(block))
+
+    def header_resized(self, change: int) -> None:
+        self._run_hook(self.flow.on_resize, wrap(BIT32, change))
+
+    def _run_hook(self, hook: Hook | None, *values: Value) -> Assignments:
+        if hook is None:
+            return ()
+        evaluator = FlowEvaluator(self.manager)
+        evaluator.run_hook(hook, *values)
+        return evaluator.assignments
+
+    # Words for traces.
+
+    def value_of(self, term: Term) -> Value:
+        """What a variable holds for the packet that is being traced."""
+        return self.manager.evaluate(term.expression)
+
+    def remember(self, call: Call, subject: str) -> None:
+        """Have a trace remember `call` as the `origin` of `subject`."""
+
+        def credit() -> None:
+            assert self.trace is not None
+            self.trace.causes.credit(subject, call.name, call.span)
+
+        call.flow.explain(credit)
+
+    def dropped_by(self, subject: str) -> Reason:
+        def reason() -> tuple[str, Span]:
+            origin = self.origin(subject)
+            return (f"by {origin}", origin.span) if origin else ("by the program", NOWHERE)
+
+        return reason
+
+    def chosen_by(self, record: Term, name: str) -> Reason:
+        def reason() -> tuple[str, Span]:
+            origin = self.origin((record.type, name))
+            return (f"; it was chosen by {origin}", origin.span) if origin else ("", NOWHERE)
+
+        return reason
+
+    def note_ignored(self, subject: str, why: str) -> None:
+        """In a trace: the remembered call, if there is one, has no effect. It is then forgotten."""
+        if self.trace and (origin := self.trace.causes.origins.pop(subject, None)):
+            self.trace.note("warning", f"{origin.by} does nothing{why}", origin.span)
+
+    def warn_at(self, call: Call, message: Callable[..., str], *values: Term) -> None:
+        """A warning, in the trace every time and in the log once. `message` is given the values."""
+        flow, span = call.flow, call.span
+        kept = [flow.let(value) for value in values]
+        flow.explain(lambda: self.warn(span, message(*map(self.value_of, kept))))
+        flow.post(lambda _, *found: self.warn_once(span, message(*found)), *kept, once=True)
+
+
+def _is_struct(expression: ir.Expression) -> bool:
+    return isinstance(expression.type, ir.StructType)

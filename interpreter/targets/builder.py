@@ -1,0 +1,331 @@
+"""Writes an architecture's `Flow`.
+
+The methods here run once, when a program is loaded, and each adds a statement that will run for
+every packet. So Python's own `if` and `for` choose what code there is, and `when` tests a packet.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager
+from typing import Literal, NamedTuple
+
+from interpreter import ir
+from interpreter.diagnostics import NOWHERE, InputError, Span
+from interpreter.runtime import flow as nodes
+from interpreter.runtime.flow import BIT32, BIT64, Flow, Hook, Phrase, Reason
+from interpreter.runtime.hashes import hash_width
+from interpreter.runtime.signals import DropCause
+from interpreter.state import Cells, CounterArray, MeterArray, RegisterArray, State
+from interpreter.targets.terms import Operand, Term, term
+
+Stage = Callable[["Builder"], object]
+
+
+class ParserResult(NamedTuple):
+    rejected: Term
+    error: Term
+
+
+class Builder:
+    """`port` is where the frame arrived, `length` is in bytes and `now` in nanoseconds."""
+
+    def __init__(self, state: State, errors: ir.EnumType) -> None:
+        self._state, self._errors = state, errors
+        self.port = _reference(ir.Variable("port", BIT32))
+        self.length, self.now = Term(nodes.PacketLength(BIT32)), Term(nodes.Now(BIT64))
+        self.result = Flow(self.port.variable, [self.port.variable])
+        self._stages: list[Stage] = []
+        self._code: list[ir.Statement] = []
+        self._has_emitted = self._is_in_copy = False
+
+    # Variables and control flow.
+
+    def variable(self, name: str, type_: ir.Type) -> Term:
+        """A part of each packet, which lasts from stage to stage, and is zero at arrival."""
+        self.result.variables.append(ir.Variable(name, type_))
+        return _reference(self.result.variables[-1])
+
+    def let(self, value: Operand, type_: ir.Type | None = None) -> Term:
+        """A local variable, with a copy of `value`."""
+        initial = term(value, type_ or (value.type if isinstance(value, Term) else BIT32))
+        variable = ir.Variable("local", initial.type)
+        self.add(ir.Declare(variable, initial.expression))
+        return _reference(variable)
+
+    def set(self, target: Term, value: Operand) -> None:
+        self.add(ir.Assign(target.expression, term(value, target.type).expression))
+
+    def reset(self, *variables: Term) -> None:
+        for each in variables:
+            self.add(ir.Declare(each.variable))
+
+    @contextmanager
+    def when(self, condition: Term) -> Iterator[None]:
+        with self._block() as body:
+            yield
+        self.add(ir.If((ir.Branch(condition.expression, tuple(body)),)))
+
+    @contextmanager
+    def otherwise(self) -> Iterator[None]:
+        """Follows a `when` directly."""
+        last = self._code[-1]
+        assert isinstance(last, ir.If) and not last.otherwise
+        with self._block() as body:
+            yield
+        last.otherwise = tuple(body)
+
+    @contextmanager
+    def repeat_while(self, condition: Term) -> Iterator[None]:
+        with self._block() as body:
+            yield
+        self.add(nodes.While(condition.expression, tuple(body)))
+
+    # The program's blocks. Arguments are variables, and leave out `packet_in` and `packet_out`.
+
+    def parse(self, parser: ir.Routine, *arguments: Term) -> ParserResult:
+        rejected, error = self.let(False, ir.BOOL), self.let("NoError", self._errors)
+        self.add(nodes.Apply(parser, _variables(arguments), rejected.variable, error.variable))
+        return ParserResult(rejected, error)
+
+    def apply(self, control: ir.Routine, *arguments: Term) -> None:
+        if any(parameter.type == ir.ObjectType("packet_out") for parameter in control.parameters):
+            _require(not self._is_in_copy, "a copy is deparsed in a later stage, not as it is made")
+            self._has_emitted = True
+        self.add(nodes.Apply(control, _variables(arguments)))
+
+    def reassemble(self) -> None:
+        """The packet becomes what the deparser emitted, and then what the parser left."""
+        _require(self._has_emitted, "`reassemble` follows a deparser, in the same stage")
+        self.add(nodes.Reassemble())
+
+    def truncate(self, length: Operand) -> None:
+        self.add(nodes.Truncate(_word(length)))
+
+    # The ways in which a packet leaves a stage. Nothing after one of them runs.
+
+    def enqueue(self, port: Operand, priority: Operand, stage: Stage) -> None:
+        """The packet passes through the port's egress queue, and then through `stage`."""
+        self.add(nodes.Enqueue(self._number(stage), _word(port), _word(priority)))
+
+    def transmit(self, remark: Phrase = str) -> None:
+        """In a stage that follows `enqueue`: the packet leaves by that port."""
+        _require(bool(self.result.stages), "`transmit` follows `enqueue`; `send` does both")
+        self.add(nodes.Send(remark))
+
+    def send(self, port: Operand, priority: Operand = 0, remark: Phrase = str) -> None:
+        self.enqueue(port, priority, lambda flow: flow.transmit(remark))
+
+    def drop(self, reason: Reason) -> None:
+        """`reason` gives what follows "dropped" in a trace's verdict, and the place to blame."""
+        self.add(nodes.Drop(reason))
+
+    def restart(self, stage: Stage, title: Phrase) -> None:
+        self.add(nodes.Restart(self._number(stage), title))
+
+    # Copies. The body runs on each, is given its `REPLICA`, and passes it on as a stage does.
+
+    def multicast(
+        self, group: Term, instance_name: str, chosen_by: Reason
+    ) -> AbstractContextManager[Term]:
+        """The copies replace the packet."""
+        return self._replicate("group", group, instance_name, None, chosen_by)
+
+    def clone(
+        self, session: Term, title: str, prepare: Stage | None = None
+    ) -> AbstractContextManager[Term]:
+        """`prepare` runs once, on the copy from which the session's clones are then taken."""
+        return self._replicate("session", session, title, prepare)
+
+    def clone_to(self, port: Term, title: str) -> AbstractContextManager[Term]:
+        return self._replicate("port", port, title, None)
+
+    # State and calculations.
+
+    def private_array(
+        self, name: str, size: int, width: int, span: Span = NOWHERE
+    ) -> RegisterArray:
+        """Cells that both engines share, and no controller sees."""
+        declaration = ir.Named(f"{name} (private)", span=span)
+        cells = RegisterArray(self._state.transactions, declaration, size, ir.BitsType(width))
+        cells.buffer  # noqa: B018 (allocated now, so that one too large fails the load)
+        self.result.private_cells.append(cells)
+        return cells
+
+    def load(self, cells: Cells, index: Operand, width: int = 0) -> Term:
+        """A cell's low `width` bits, by default all."""
+        return Term(nodes.Load(ir.BitsType(width or 8 * cells.stride), cells, _index(index)))
+
+    def store(self, cells: Cells, index: Operand, value: Operand) -> None:
+        cell = term(value, ir.BitsType(8 * cells.stride))
+        self.add(nodes.Store(cells, _index(index), cell.expression))
+
+    def count(
+        self, cells: CounterArray, index: Term, length: Operand, packets: Operand = 1
+    ) -> None:
+        self.add(nodes.Count(cells, _index(index), _word(packets), _word(length)))
+
+    def meter(self, cells: MeterArray, index: Term, colour: Operand = 0) -> Term:
+        return self.let(Term(nodes.Meter(BIT32, cells, _index(index), _word(colour))))
+
+    def hash(
+        self,
+        algorithm: str,
+        data: Term,
+        site: object = None,
+        pads_left: bool = False,
+        with_payload: bool = False,
+    ) -> Term:
+        type_ = ir.BitsType(hash_width(algorithm))
+        return self.let(
+            Term(nodes.Hash(type_, algorithm, site, data.expression, pads_left, with_payload))
+        )
+
+    def random(self, low: Term, high: Term) -> Term:
+        return self.let(Term(nodes.Random(low.type, low.expression, high.expression)))
+
+    def queue_depth(self, port: Operand, priority: Operand) -> Term:
+        return Term(nodes.QueueDepth(BIT32, _word(port), _word(priority)))
+
+    # Python, while packets run.
+
+    def post(self, handler: Callable[..., object], *values: Term, once: bool = False) -> None:
+        """`handler(outcome, *values)` runs soon. The packet does not wait for it."""
+        self.add(nodes.Post(self._handler(handler), _expressions(values), once))
+
+    def call_python(self, type_: ir.Type, handler: Callable[..., object], *values: Term) -> Term:
+        """`handler(*values)` runs now, at Python's speed."""
+        return self.let(Term(nodes.CallPython(type_, self._handler(handler), _expressions(values))))
+
+    def timer(self, handler: Callable[[], object]) -> RegisterArray:
+        """A cell for a time. Unless that is 0, `handler` runs before any packet from then on."""
+        self.result.timer = self.private_array("timer", 1, 64), self._handler(handler)
+        return self.result.timer[0]
+
+    def explain(self, narrate: Callable[[], object]) -> None:
+        """`narrate` runs for a packet that has a trace, and must change nothing else."""
+        self.add(nodes.Explain(narrate))
+
+    def abandon(self, cause: DropCause, reason: str, span: Span) -> None:
+        self.add(nodes.Abandon(cause, reason, span=span))
+
+    # Putting the pieces together.
+
+    def add(self, statement: ir.Statement) -> None:
+        self._code.append(statement)
+
+    def write_stages(self, first: Stage) -> None:
+        self._number(first)
+        for stage in self._stages:  # which grows as stages name others
+            self._has_emitted = False
+            with self._block() as body:
+                stage(self)
+                self.drop(_never_sent)
+            self.result.stages.append(tuple(body))
+
+    def write_hook(self, write: Callable[..., Term | None], *types: ir.Type) -> Hook:
+        """`write` is given a parameter of each type, and may return the hook's result."""
+        parameters = tuple(ir.Variable("parameter", type_) for type_ in types)
+        with self._block() as body:
+            result = write(*map(_reference, parameters))
+        return Hook(parameters, tuple(body), None if result is None else result.expression)
+
+    @contextmanager
+    def _block(self) -> Iterator[list[ir.Statement]]:
+        outer, self._code = self._code, []
+        yield self._code
+        self._code = outer
+
+    @contextmanager
+    def _replicate(
+        self,
+        kind: Literal["group", "session", "port"],
+        number: Term,
+        title: str,
+        prepare: Stage | None,
+        chosen_by: Reason | None = None,
+    ) -> Iterator[Term]:
+        replica = ir.Variable("replica", nodes.REPLICA)
+        outer, self._is_in_copy = self._is_in_copy, True
+        with self._block() as first:
+            if prepare:
+                prepare(self)
+        with self._block() as each:
+            yield _reference(replica)
+            self.drop(_never_sent)
+        self._is_in_copy = outer
+        code = tuple(first), replica, tuple(each)
+        self.add(nodes.Replicate(kind, _word(number), title, *code, chosen_by))
+
+    def _number(self, stage: Stage) -> int:
+        if stage not in self._stages:
+            self._stages.append(stage)
+        return self._stages.index(stage)
+
+    def _handler(self, handler: Callable[..., object]) -> int:
+        self.result.handlers.append(handler)
+        return len(self.result.handlers) - 1
+
+
+class Call:
+    """A call of an extern. `call[0]` or `call["name"]` reads an argument, or sets an `out` one."""
+
+    def __init__(
+        self, flow: Builder, node: ir.ExternCall, instance: ir.ExternInstance | None
+    ) -> None:
+        self.flow, self.node, self.instance = flow, node, instance
+        self.name, self.span, self.type = node.name, node.span, node.type
+
+    def __len__(self) -> int:
+        return len(self.node.parameters)
+
+    def __getitem__(self, parameter: int | str) -> Term:
+        position = self._position(parameter)
+        return Term(nodes.Argument(self.node.parameters[position].type, position))
+
+    def __setitem__(self, parameter: int | str, value: Operand) -> None:
+        fitted = term(value, self[parameter].type).expression
+        self.flow.add(nodes.SetArgument(self._position(parameter), fitted))
+
+    def was_valid(self, parameter: int | str) -> Term:
+        """False if the argument is a field of an invalid header."""
+        return Term(nodes.WasValid(ir.BOOL, self._position(parameter)))
+
+    def set_everywhere(self, variable: Term, name: str, value: Operand) -> None:
+        """Set a field of a variable that the running block has been given."""
+        fitted = term(value, variable[name].type).expression
+        self.flow.add(nodes.SetEverywhere(variable.variable, name, fitted))
+
+    def _position(self, parameter: int | str) -> int:
+        if isinstance(parameter, int):
+            return range(len(self))[parameter]
+        return [declared.name for declared in self.node.parameters].index(parameter)
+
+
+def _require(condition: bool, rule: str) -> None:
+    if not condition:
+        raise InputError(f"the target's description is at fault: {rule}")
+
+
+def _never_sent() -> tuple[str, Span]:
+    return "because the architecture neither sent nor dropped it", NOWHERE
+
+
+def _reference(variable: ir.Variable) -> Term:
+    return Term(ir.VariableRef(variable.type, variable))
+
+
+def _variables(terms: Sequence[Term]) -> tuple[ir.Variable, ...]:
+    return tuple(each.variable for each in terms)
+
+
+def _expressions(terms: Sequence[Term]) -> tuple[ir.Expression, ...]:
+    return tuple(each.expression for each in terms)
+
+
+def _word(value: Operand) -> ir.Expression:
+    return term(value, BIT32).expression
+
+
+def _index(value: Operand) -> ir.Expression:
+    return term(value, BIT64).expression

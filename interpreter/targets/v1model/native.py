@@ -1,0 +1,3 @@
+from interpreter.pipeline import emit_llvm
+
+__all__ = ["emit_llvm"]
