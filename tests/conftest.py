@@ -5,6 +5,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from interpreter.load import load_file
+from interpreter.pipeline import Pipeline
 from tests.support.paths import DATA
 
 CORPUS = Path(__file__).parents[2] / "shared" / "corpus"
@@ -21,6 +22,7 @@ settings.load_profile("petrel")
 
 def pytest_configure(config):
     config.addinivalue_line("markers", "root: needs root, and is skipped without it")
+    config.addinivalue_line("markers", "falls_back: asks for the JIT where there is none")
 
 
 def pytest_runtest_setup(item):
@@ -34,6 +36,21 @@ def private_cache(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("PETREL_CACHE_DIR", str(tmp_path_factory.mktemp("cache") / "petrel"))
         yield
+
+
+@pytest.fixture(autouse=True)
+def no_silent_fallback(request, monkeypatch):
+    """A test that asks for an engine fails unless it gets that engine."""
+    if request.node.get_closest_marker("falls_back"):
+        return
+    use_engine = Pipeline.use_engine
+
+    def insist(pipeline, name):
+        use_engine(pipeline, name)
+        if pipeline.engine_name != name:
+            pytest.fail(f"{name} was asked for, and {pipeline.engine_name} runs")
+
+    monkeypatch.setattr(Pipeline, "use_engine", insist)
 
 
 @pytest.fixture(params=["reference", "jit"])

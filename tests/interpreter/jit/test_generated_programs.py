@@ -14,16 +14,17 @@ from tests.support.generator import generate
 
 
 def compare_engines(seed):
-    case = generate(seed, size=4 + seed % 9, unions=seed % 3 == 0)
+    case = generate(seed, size=4 + seed % 9, unions=seed % 3 == 0, externs=seed % 4 > 0)
     # The control plane may then add entries of its own.
     text = case.source.replace("const entries", "entries")
     twins = Twins(
-        load_text(text, f"seed-{seed}.p4", SourceOptions(extensions=frozenset({"unions"})))
+        load_text(text, f"seed-{seed}.p4", SourceOptions(extensions=frozenset({"unions"}))),
+        priority_queues=2,
     )
-    return twins.exercise(seed, rounds=2, packets=3, known_packets=case.packets)
+    return twins.exercise(seed, rounds=3, packets=3, known_packets=case.packets)
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(10))
 def test_the_engines_agree(seed):
     assert any(outcome.packets for outcome in compare_engines(seed))
 

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from hypothesis import strategies
 
+from tests.support.generator.externs import ExternWriter
 from tests.support.generator.program import ProgramWriter
 
 
@@ -23,9 +24,9 @@ class Case(NamedTuple):
         return f"generate({self.seed}, {self.size})\n{self.source}\n// packets: {packets}"
 
 
-def generate(seed, size=10, loops=True, unions=False):
-    """`size` is about the number of statements in ingress."""
-    writer = ProgramWriter(Random(seed), loops, unions)
+def generate(seed, size=10, loops=True, unions=False, externs=False):
+    """`size` is about the number of statements in ingress. For `externs`, see `ExternWriter`."""
+    writer = (ExternWriter if externs else ProgramWriter)(Random(seed), loops, unions)
     source = writer.program(size)
     return Case(seed, size, source, writer.packets())
 

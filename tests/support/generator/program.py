@@ -22,11 +22,16 @@ def values_of(prefix, fields):
 
 
 class ProgramWriter(StatementWriter):
+    padded = staticmethod(padded)
+    more_types, more_headers, more_metadata = (), (), ()
+
     def __init__(self, random, loops, unions):
         super().__init__(random, loops, unions)
         numbered = list(enumerate(self.palette))
-        self.first_fields = padded([("kind", Number(3)), *((f"f{n}", t) for n, t in numbered)])
-        self.item_fields = padded([("more", Number(1)), *((f"g{n}", t) for n, t in numbered[1:])])
+        self.first_fields = self.padded([("kind", Number(3)), *((f"f{n}", t) for n, t in numbered)])
+        self.item_fields = self.padded(
+            [("more", Number(1)), *((f"g{n}", t) for n, t in numbered[1:])]
+        )
         self.meta_fields = [*((f"m{n}", type_) for n, type_ in numbered), ("flag", BOOL)]
         self.functions = []
 
@@ -35,6 +40,7 @@ class ProgramWriter(StatementWriter):
         shown += [(name, Number(300)) for name, _ in self.alternatives]
         shown += [("flag", Number(1)), ("fault", Number(3))]
         headers = [("result", "result_t"), ("first", "first_t"), ("extra", "item_t")]
+        stack = ("stack", f"item_t[{STACK_SIZE}]")
         choice = [("choice", "choice_t")] if self.alternatives else []
         lines = [
             "#include <core.p4>",
@@ -43,30 +49,35 @@ class ProgramWriter(StatementWriter):
             *record("header first_t", self.first_fields),
             *record("header item_t", self.item_fields),
             *record("header result_t", padded(shown)),
-            *record("struct headers_t", [*headers, ("stack", f"item_t[{STACK_SIZE}]")]),
+            *self.more_types,
+            *record("struct headers_t", [*headers, stack, *self.more_headers]),
             *(record("union choice_t", self.alternatives) if choice else ()),
-            *record("struct meta_t", self.meta_fields + choice),
+            *record("struct meta_t", [*self.meta_fields, *choice, *self.more_metadata]),
         ]
         for _ in range(1 + size // 4):
             lines += self._function()
         lines += self._parser() + self._ingress(size) + self._egress()
-        lines += [
+        return "\n".join(lines + self._rest()) + "\n"
+
+    def _rest(self):
+        return [
             f"control Nothing({PARAMETERS}) {{ apply {{}} }}",
             "control Out(packet_out packet, in headers_t hdr) { apply { packet.emit(hdr); } }",
             "V1Switch(In(), Nothing(), Main(), Show(), Nothing(), Out()) main;",
         ]
-        return "\n".join(lines) + "\n"
 
     def packets(self):
         """Mostly long enough for every header, and one that is cut short."""
         layout = self.first_fields + self.item_fields * (STACK_SIZE + 1)
-        length = sum(type_.width for _, type_ in layout) // 8
+        length = -(-sum(type_.width for _, type_ in layout) // 8)
         packets = []
         for _ in range(6):
             number = 0
             for _, type_ in layout:
                 number = number << type_.width | self.bits(type_.width)
-            packets.append(number.to_bytes(length) + b"tail")
+            packets.append(
+                (number << -sum(t.width for _, t in layout) % 8).to_bytes(length) + b"tail"
+            )
         return [*packets, packets[0][: self.random.randint(1, length)]]
 
     def _scope(self, kind):
@@ -116,11 +127,15 @@ class ProgramWriter(StatementWriter):
             f"meta.m0 = {ahead};",
             "packet.extract(hdr.extra);",
             f"verify({self.value(scope, BOOL)}, error.Refused);",
+            *self._parse_more(scope),
             "transition accept;",
         ]
         states = braces("state start", start) + braces("state items", items)
         head = f"parser In(packet_in packet, out headers_t hdr, inout meta_t meta, {STANDARD})"
         return braces(head, states + braces("state extra", extra))
+
+    def _parse_more(self, scope):
+        return []
 
     def _keyset(self, kind, width):
         value, other = self.bits(width), self.bits(width)
@@ -196,12 +211,16 @@ class ProgramWriter(StatementWriter):
         head = f"control Main({PARAMETERS}, {STANDARD})"
         return helper + braces(head, locals_ + braces("apply", body))
 
+    def _more_egress(self):
+        return []
+
     def _egress(self):
         """In egress, so that an `exit` in ingress hides nothing."""
         body = ["hdr.result = { ... };", "hdr.result.flag = (bit<1>) meta.flag;"]
         body += [f"hdr.result.m{n} = meta.m{n};" for n in range(len(self.palette))]
         for number, error in enumerate(PARSER_ERRORS, 1):
             body.append(f"if (sm.parser_error == error.{error}) hdr.result.fault = {number};")
+        body += self._more_egress()
         cases = [
             f"{name}: {{ hdr.result.{name} = ~{self.convert(name, type_, Number(300))}; }}"
             for name, type_ in self.alternatives
