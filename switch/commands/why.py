@@ -42,7 +42,8 @@ def run(arguments: argparse.Namespace) -> int:
     load = partial(load_file, options=source_options(arguments))
     network = Network(arguments.topology, program=arguments.program, load=load)
     journey = _follow(network, arguments.source, arguments.target, arguments.packet)
-    for warning in network.warnings:
+    compilers = (warning for switch in network.switches.values() for warning in switch.warnings)
+    for warning in (*dict.fromkeys(compilers), *network.warnings):
         print(warning, file=sys.stderr)
     is_json = arguments.format == "json"
     print(json.dumps(journey.to_json()) if is_json else journey.explain(arguments.full))

@@ -27,8 +27,7 @@ class Diagnosis:
 
     def passage(self, step: Step) -> Passage:
         if step not in self._passages:
-            exits = [(self._exit_port(step, child), child) for child in step.children]
-            self._passages[step] = Passage(step, exits)
+            self._passages[step] = Passage(step)
         return self._passages[step]
 
     def text(self, step: Step) -> str:
@@ -122,15 +121,14 @@ class Diagnosis:
 
     def _detour(self, end: Step, target: str | None, distances: dict[str, int]) -> str:
         for step, after in reversed(list(pairwise(end.path()))):
-            is_host = after.kind == "host"
-            if (
-                step.visit
-                and target
-                and (is_host or distances.get(after.node, 0) > distances.get(step.node, 0))
-            ):
-                sent = f"{step.node} had sent it to port {self._exit_port(step, after)}"
-                where = f"to {after.node} and not {target}" if is_host else f"away from {target}"
-                return self._with_lookups(f"{sent}, {where}", step)
+            if not (distances and step.visit and after.kind in ("switch", "host")):
+                continue
+            port = self._nodes[after.node].ports[after.port or 0].peer.number
+            sent = f"{step.node} had sent it to port {port}"
+            if after.kind == "host":
+                return self._with_lookups(f"{sent}, to {after.node} and not {target}", step)
+            if distances.get(after.node, 0) > distances.get(step.node, 0):
+                return self._with_lookups(f"{sent}, away from {target}", step)
         return ""
 
     def _source_of_mac(self, end: Step) -> str:
@@ -169,21 +167,13 @@ class Diagnosis:
         lookups = self.passage(step).lookups
         return f"{text}, after {lookups}" if lookups else text
 
-    def _exit_port(self, step: Step, after: Step) -> int:
-        assert after.port is not None
-        if after.kind in ("switch", "host"):
-            return self._nodes[after.node].ports[after.port].peer.number
-        if after.fault == "loop" and after.port in self._nodes[after.node].ports:
-            return self._nodes[after.node].ports[after.port].peer.number
-        return after.port
-
     def _owner(self, address: int | None) -> str | None:
         hosts = (node for node in self._nodes.values() if isinstance(node, HostNode))
         return next((host.name for host in hosts if address in host.addresses), None)
 
     def _distances_to(self, target: str | None) -> dict[str, int]:
         """In links, through switches."""
-        distances = {target: 0} if target else {}
+        distances = {target: 0} if target and target in self._nodes else {}
         pending = deque(distances)
         while pending:
             node = self._nodes[pending.popleft()]

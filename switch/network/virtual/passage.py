@@ -16,11 +16,9 @@ _DROP_CAUSES = {"queue_full": "its egress queue was full"}
 
 
 class Passage:
-    """`exits` pairs each step that followed with the port that led to it."""
-
-    def __init__(self, step: Step, exits: list[tuple[int, Step]]) -> None:
+    def __init__(self, step: Step) -> None:
         assert step.visit is not None
-        self.step, self.exits, self._visit = step, exits, step.visit
+        self.step, self._visit = step, step.visit
 
     @cached_property
     def trace(self) -> Trace | None:
@@ -31,16 +29,13 @@ class Passage:
         verdicts = [branch.verdict or {} for branch in trace.branches]
         sent = [(each["port"], each["packet"]) for each in verdicts if each.get("fate") == "sent"]
         drops = Counter(each["cause"] for each in verdicts if each.get("fate") == "dropped")
-        agrees = Counter(self._visit.drops) <= drops and all(
-            any(port == number and after.data.hex() in ("", data) for number, data in sent)
-            for port, after in self.exits
-        )
+        really_sent = [(port, data.hex()) for port, data in self._visit.sent]
+        agrees = sorted(sent) == sorted(really_sent) and Counter(self._visit.drops) <= drops
         return trace if agrees else None
 
-    @cached_property
+    @property
     def ports(self) -> list[int]:
-        sent = [verdict["port"] for _, verdict in self._branches("sent")]
-        return sorted(set(sent or (port for port, _ in self.exits)))
+        return sorted({port for port, _ in self._visit.sent})
 
     @property
     def fault(self) -> str:
@@ -68,7 +63,7 @@ class Passage:
             reason = _DROP_CAUSES.get(self.fault, self.fault)
             return f"{step.node} dropped the {step.what}: {reason}"
         if not self.ports:
-            return f"{step.node} holds the {step.what} in a queue"
+            return f"{step.node} queued the {step.what}, and has not sent it"
         ports = f"port{'s' * (len(self.ports) > 1)} {', '.join(map(str, self.ports))}"
         text = f"{step.node} forwarded the {step.what} from port {step.port} to {ports}"
         remarks = {_SENT.sub("", each["text"]): None for _, each in self._branches("sent")}

@@ -65,6 +65,6 @@ def _finish(axes: Axes, quantity: str, path: FilePath | None) -> Axes:
     axes.set(xlabel="time (s)", ylabel=quantity)
     axes.set_ylim(bottom=0, auto=None)
     axes.legend(loc="upper right")
-    if path is not None and (figure := axes.get_figure(root=True)):
-        figure.savefig(path)
+    if path is not None:
+        axes.figure.figure.savefig(path)
     return axes

@@ -87,6 +87,9 @@ class SwitchNode(BaseNode):
                 self.serve_queues()
             case records.ENGINE_EVENTS:
                 self._announce(self._native.collect(self.simulator.batch))
+            case records.SENT:
+                if (step := self.simulator.trails.step(notice.tag)) and step.visit:
+                    step.visit.sent.append((notice.port, notice.data))
             case records.PACKET_IN:
                 self._pass_to_controller(notice.data, notice.tag)
             case records.LOOPED:

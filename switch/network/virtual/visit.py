@@ -27,7 +27,8 @@ class Visit:
         self.is_replayed = pipeline.engine_name == "jit" and can_queue(pipeline)
         self._snapshot: list[Record] | None = None
         self._trace = Trace()
-        # What the switch really did at once. Frames that it queued leave later.
+        # What the switch really sent, and what it dropped before any queue.
+        self.sent: list[tuple[int, bytes]] = []
         self.drops: list[str] = []
         # For each miss, in words, the entry that came nearest.
         self.nearest: dict[str, str] = {}

@@ -13,6 +13,7 @@ from switch.network.virtual.core.records import (
     PACKET_IN,
     PACKET_SIZE,
     SECOND,
+    SENT,
     Node,
     Packet,
     Port,
@@ -35,6 +36,8 @@ _MASK_63 = (1 << 63) - 1
 
 def forward(world: World, node: Node, number: int, tag: int, data: int, length: int) -> None:
     """A switch has sent a frame."""
+    if tag & FOLLOWED:
+        log(world, world.notices, node, number, SENT, tag, data, length)
     if number == node.cpu_port:
         log(world, world.notices, node, number, PACKET_IN, tag, data, length)
     elif port_address(node, number):

@@ -26,7 +26,7 @@ FAMILIES = 1 << 16
 DEPARTURE, ARRIVAL, FLOW_DUE, QUEUE_DUE = range(4)
 
 # The kinds of notice.
-AT_SWITCH, QUEUE_READY, AT_HOST, PACKET_IN, ENGINE_EVENTS, LOST, LOOPED = range(7)
+AT_SWITCH, QUEUE_READY, AT_HOST, PACKET_IN, ENGINE_EVENTS, SENT, LOST, LOOPED = range(8)
 
 # Why a frame was dropped: a position in CAUSES. A switch's own causes come last.
 (
