@@ -75,6 +75,7 @@ class NativePass:
 
     def __init__(self, engine: JitEngine, port: int, frames: Sequence[bytes]) -> None:
         self._engine, self._batch, self._drive = engine, OwnedBatch(), compile_driver()
+        self._batch.fields.engine = engine.instance_address
         self._data = ctypes.create_string_buffer(b"".join(frames))
         self._inputs = (Frame * len(frames))()
         address = ctypes.addressof(self._data)

@@ -88,5 +88,5 @@ class OwnedBatch:
 
     def __del__(self) -> None:
         for buffer in (self.fields.events, self.fields.arena, self.fields.frames):
-            if buffer.data:  # only native code allocates, so there is a C library
+            if buffer.data:  # only native code allocates; Windows has no such C library
                 ctypes.PyDLL(None).free(c_void_p(buffer.data))

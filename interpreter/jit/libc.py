@@ -8,6 +8,9 @@ _immediate = ctypes.PyDLL(None)  # keeps the GIL: giving it up can cost a whole 
 _Opaque = ctypes.c_uint64 * 8  # pthread_mutex_t has at most 48 bytes
 _PTHREAD_MUTEX_RECURSIVE = 1
 
+free = _immediate.free
+free.restype, free.argtypes = None, (ctypes.c_void_p,)
+
 
 def release_free_memory() -> None:
     """Hands the compiler's freed heap back to the kernel, where the C library can."""
