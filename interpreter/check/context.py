@@ -40,6 +40,7 @@ class Index:
 
     symbols: dict[Span, Symbol] = field(default_factory=dict)
     uses: list[Use] = field(default_factory=list)
+    failures: int = 0
 
 
 class Session:

@@ -72,6 +72,7 @@ def index_program(source: tree.Program) -> Index:
     session.index = index = Index()
     with suppress(GiveUp):
         _declare_all(Context(session, session.report, session.globals, abstract=True), source)
+    index.failures = session.report.failures
     return index
 
 

@@ -84,8 +84,9 @@ class _Repair:
         here = self._position
         starts = self._statement_starts()
         innermost = next(starts)
+        starts_line = self._tokens[here].span.line != self._tokens[here - 1].span.line
         for added, stack in self._endings(here):
-            if self._goes_on(stack, here):
+            if self._goes_on(stack, here, 1 if starts_line and added == (";",) else _ENOUGH):
                 return self._edited(here, added, here)
         for start in (innermost, next(starts, 0)):
             depth = 0
@@ -131,10 +132,10 @@ class _Repair:
             else:
                 return
 
-    def _goes_on(self, stack: lalr.States, start: int) -> bool:
+    def _goes_on(self, stack: lalr.States, start: int, tokens: int = _ENOUGH) -> bool:
         ahead = []
         with suppress(IndexError):
-            for position in range(start, start + _ENOUGH):
+            for position in range(start, start + tokens):
                 ahead.append(self._scopes.terminal_at(self._tokens, position))
                 # The next statement may have a mistake of its own.
                 if ahead[-1] in (";", END):

@@ -64,6 +64,7 @@ class Analysis:
             self.definitions: list[Definition] = []
             for node in self._program.declarations:
                 self._collect(node, None)
+        self.failures = self._index.failures
         self.top_level = [each for each in self.definitions if each.parent is None]
         self._declared_at = {(each.span, each.name): each for each in self.definitions}
         self._paths = {file.name: file.path for file in self.included.values()}
