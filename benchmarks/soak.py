@@ -2,10 +2,11 @@
 
     sudo python -m benchmarks.soak [--frames 10000000]
 
-Plain, truncated, random, jumbo and VLAN-tagged frames come in on port 1. Meanwhile finsy
-reconnects, pushes new programs and churns routes; the program is reloaded; port 3
-flaps, and port 4 is deleted and made again. The counts are checked against the sender's and the
-kernel's. At the end the switch is killed, and must come back with every acknowledged route.
+Plain, truncated, random, jumbo and VLAN-tagged frames come in on port 1, with large TCP frames
+whose segments are joined again on the way out. Meanwhile finsy reconnects, pushes new programs and
+churns routes; the program is reloaded; port 3 flaps, and port 4 is deleted and made again.
+The counts are checked against the sender's and the kernel's. At the end the switch is killed, and
+must come back with every acknowledged route.
 """
 
 import argparse
@@ -15,6 +16,7 @@ import re
 import signal
 import socket
 import statistics
+import struct
 import sys
 import tempfile
 import threading
@@ -22,13 +24,14 @@ import time
 from collections import Counter
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import redirect_stdout
-from itertools import cycle, islice
+from itertools import cycle
 from pathlib import Path
 from random import Random
 
 import finsy
 
 from switch.main import main as petrel
+from switch.ports.loop.kernel import NEEDS_CHECKSUM, OFFLOADS_BYTES, TCP_OVER_IPV4
 from tests.support.daemon import start_daemon
 from tests.support.finsy_router import control, read_routes, route
 from tests.support.network import TIMEOUT, Network
@@ -36,6 +39,7 @@ from tests.support.network import TIMEOUT, Network
 PROGRAM = Path(__file__).parent / "programs" / "soak.p4"
 FLAGS = [word for port in (1, 2, 3, 4) for word in ("-i", f"{port}@p{port}")]
 FLAGS += ["--state-file", "state", "--log-packets", "5"]
+SOL_PACKET, PACKET_VNET_HDR = 263, 15
 JUMBO_MTU = 9000
 BURST = 500
 ROUTES_PER_WRITE = 50
@@ -43,8 +47,19 @@ WRITES_PER_CONNECTION = 20
 ALLOWED_GROWTH_MEGABYTES = 5
 
 
+def large_frame(random, segments):
+    """As a host hands it to its card, after the header that asks for segments of 1,000 bytes."""
+    addresses = random.randbytes(4) + bytes([10, 0, *random.randbytes(2)])
+    length = 20 + 1000 * segments
+    ip = struct.pack("!HHIBBxx", 0x4500, 20 + length, 0, 64, 6) + addresses
+    pseudo_sum = (int.from_bytes(addresses) + 6 + length) % 0xFFFF
+    tcp = struct.pack("!12xHHHxx", 0x5010, 1000, pseudo_sum)
+    offloads = struct.pack("BBHHHH", NEEDS_CHECKSUM, TCP_OVER_IPV4, 54, 1000, 34, 16)
+    return offloads + bytes(12) + b"\x08\x00" + ip + tcp + random.randbytes(1000 * segments)
+
+
 def make_frames(random):
-    """A mix to send round and round."""
+    """A mix to send round and round: each message, and how many frames it is on a wire."""
 
     def ipv4(length, tags=0):
         link = bytes(12) + b"\x81\x00\x00\x07" * tags + b"\x08\x00"
@@ -60,7 +75,13 @@ def make_frames(random):
         (1, lambda: ipv4(random.randrange(1515, JUMBO_MTU + 15))),
     ]
     weights, makers = zip(*kinds, strict=True)
-    return [make() for make in random.choices(makers, weights, k=10_007)]
+    mix = [
+        (bytes(OFFLOADS_BYTES) + make(), 1) for make in random.choices(makers, weights, k=10_007)
+    ]
+    for position in range(0, len(mix), 100):
+        segments = random.randrange(2, 46)
+        mix[position] = large_frame(random, segments), segments
+    return mix
 
 
 class Soak:
@@ -70,6 +91,8 @@ class Soak:
         self.hosts = {port: network.node() for port in (1, 2, 3, 4)}
         for port, host in self.hosts.items():
             network.link(self.switch, f"p{port}", host, "eth0", JUMBO_MTU if port < 3 else 1500)
+        # The kernel then cuts what the switch has joined, so that the host counts segments.
+        self.switch.run(["ethtool", "-K", "p2", "tso", "off"])
         self.p4info = folder / "soak.txtpb"
         outputs = ["-o", str(folder / "soak.json"), "--p4runtime-files", str(self.p4info)]
         assert petrel(["compile", str(PROGRAM), *outputs]) == 0
@@ -103,19 +126,25 @@ class Soak:
         """At most two bursts are ahead of the switch, so that it is the switch that is soaked."""
         wire, frames = self.hosts[1].packet_socket(), cycle(make_frames(Random(1)))
         wire.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 1 << 22)
-        for sent in range(0, frame_count, BURST):
+        wire.setsockopt(SOL_PACKET, PACKET_VNET_HDR, 1)
+        sent = 0
+        while sent < frame_count:
             deadline = time.monotonic() + TIMEOUT
             while self.is_ahead(daemon, sent, frame_count):
                 assert time.monotonic() < deadline, daemon.admin.status()
                 for helper in filter(Future.done, helpers):
                     helper.result()
                 time.sleep(0.001)
-            for frame in islice(frames, min(BURST, frame_count - sent)):
-                wire.send(frame)
+            burst_end = min(sent + BURST, frame_count)
+            while sent < burst_end:
+                message, count = next(frames)
+                if sent + count <= frame_count:
+                    wire.send(message)
+                    sent += count
 
     def is_ahead(self, daemon, sent, frame_count):
         # A short run is stretched over two connections, to meet some of everything.
-        if self.deeds["connections"] < 2 * (sent + BURST) // frame_count:
+        if self.deeds["connections"] < 2 * min(sent + BURST, frame_count) // frame_count:
             return True
         return daemon.admin.status()["frames"]["received"] < sent - BURST
 
@@ -172,6 +201,7 @@ class Soak:
             f"port 2 sent {ports[2]['sent']:,} and its host got {arrived:,}": (
                 ports[2]["sent"] == arrived > 0
             ),
+            f"{ports[2]['joined']:,} of those left in large frames": ports[2]["joined"] > 0,
             "no frame met an internal error": "internal_error" not in drops,
         }
 

@@ -83,7 +83,6 @@ def test_joining_takes_no_segment_past_an_mtu(make_lab, narrow_end):
     assert (report.sent, joined(lab)) == (5, 4)
 
 
-@pytest.mark.xfail(reason="the engine does not pass tags on yet")
 def test_by_default_what_came_as_one_frame_leaves_as_one(make_lab):
     lab = make_lab()
     arrivals = listen(lab.h2)

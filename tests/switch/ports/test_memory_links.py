@@ -132,7 +132,6 @@ def test_a_frame_takes_its_time_on_the_wire_and_then_the_delay(chain, engine):
         assert arrival - began >= (30 + 10 * number) * MILLISECOND
 
 
-@pytest.mark.xfail(reason="the engines do not pace their ports yet")
 def test_the_rate_drains_the_switchs_own_queue(chain, engine, tmp_path):
     first, last = chain(engine, engine, capture_dir=tmp_path)
     first.pipeline.state.ports.set_depth(5)
