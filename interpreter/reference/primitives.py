@@ -137,8 +137,8 @@ class FlowEvaluator(Evaluator):
         node.cells.count(*map(self.evaluate, (node.index, node.length, node.packets)))
 
     def _meter(self, node: flow.Meter) -> int:
-        index, now = self.evaluate(node.index), self.target.state.clock.now()
-        return node.cells.execute(index, len(self.packet.data), now, self.evaluate(node.colour))
+        index, length, colour = map(self.evaluate, (node.index, node.length, node.colour))
+        return node.cells.execute(index, length, self.target.state.clock.now(), colour)
 
     def _bits(self, data: ir.Expression) -> Bits:
         if isinstance(data, flow.Argument):

@@ -227,6 +227,7 @@ class Meter(ir.Expression):
 
     cells: MeterArray
     index: ir.Expression
+    length: ir.Expression
     colour: ir.Expression
 
 

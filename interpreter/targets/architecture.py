@@ -197,9 +197,10 @@ class Architecture(Target):
         if self.trace and (origin := self.trace.causes.origins.pop(subject, None)):
             self.trace.note("warning", f"{origin.by} does nothing{why}", origin.span)
 
-    def warn_at(self, call: Call, message: Callable[..., str], *values: Term) -> None:
+    def warn_at(
+        self, flow: Builder, span: Span, message: Callable[..., str], *values: Term
+    ) -> None:
         """A warning, in the trace every time and in the log once. `message` is given the values."""
-        flow, span = call.flow, call.span
         kept = [flow.let(value) for value in values]
         flow.explain(lambda: self.warn(span, message(*map(self.value_of, kept))))
         flow.post(lambda _, *found: self.warn_once(span, message(*found)), *kept, once=True)

@@ -53,6 +53,10 @@ class Builder:
         self.add(ir.Declare(variable, initial.expression))
         return _reference(variable)
 
+    def blank(self, type_: ir.Type) -> Term:
+        """A local variable of zeros and invalid headers."""
+        return self.let(Term(ir.Default(type_)))
+
     def set(self, target: Term, value: Operand) -> None:
         self.add(ir.Assign(target.expression, term(value, target.type).expression))
 
@@ -165,8 +169,10 @@ class Builder:
     ) -> None:
         self.add(nodes.Count(cells, _index(index), _word(packets), _word(length)))
 
-    def meter(self, cells: MeterArray, index: Term, colour: Operand = 0) -> Term:
-        return self.let(Term(nodes.Meter(BIT32, cells, _index(index), _word(colour))))
+    def meter(self, cells: MeterArray, index: Term, length: Operand, colour: Operand = 0) -> Term:
+        return self.let(
+            Term(nodes.Meter(BIT32, cells, _index(index), _word(length), _word(colour)))
+        )
 
     def hash(
         self,
@@ -286,6 +292,11 @@ class Call:
     def __setitem__(self, parameter: int | str, value: Operand) -> None:
         fitted = term(value, self[parameter].type).expression
         self.flow.add(nodes.SetArgument(self._position(parameter), fitted))
+
+    def given(self, name: str) -> Term | None:
+        """An argument that this overload may lack, or that is `@optional`."""
+        given = (each for each in self.node.arguments if each.value is not None)
+        return self[name] if any(each.parameter.name == name for each in given) else None
 
     def was_valid(self, parameter: int | str) -> Term:
         """False if the argument is a field of an invalid header."""

@@ -34,13 +34,19 @@ def indexed(
         yield cells, wide
     with flow.otherwise():
         message = f"is outside {cells.kind} {bounds}; nothing is done"
-        target.warn_at(call, lambda found: f"index {int(found)} {message}", index)
+        target.warn_at(call.flow, call.span, lambda found: f"index {int(found)} {message}", index)
 
 
 def count(target: Architecture, call: Call) -> None:
     """`count(index)`."""
     with indexed(target, call, CounterArray, call[0]) as (counter, index):
-        call.flow.count(counter, index, call.flow.length)
+        call.flow.count(counter, index, length_for(call))
+
+
+def length_for(call: Call) -> Term:
+    """The bytes that a counter or meter takes: the call's own figure, or else the packet's."""
+    figures = (call.given(name) for name in ("increment", "pkt_len"))
+    return next((each for each in figures if each is not None), call.flow.length)
 
 
 def write_register(target: Architecture, call: Call) -> None:
@@ -65,7 +71,7 @@ def to_cell(call: Call, value: Term) -> Term:
 
 def from_cell(call: Call, type_: ir.Type, cell: Term) -> Term:
     flow, cell = call.flow, call.flow.let(cell)
-    value = flow.let(Term(ir.Default(type_)))
+    value = flow.blank(type_)
     for position, header in enumerate(_headers(value), start=value.width):
         with flow.when((cell >> position).bits(1) == 1):
             flow.add(ir.SetValidity(header.expression, True))

@@ -51,7 +51,7 @@ class SparseIndex:
             yield place - 1
         with flow.otherwise():
             message = f"{cells.kind} {cells.name} is full with {cells.size} keys; nothing is done"
-            target.warn_at(call, lambda: message)
+            target.warn_at(call.flow, call.span, lambda: message)
 
     def _look_up(self, key: Term) -> tuple[Term, Term]:
         """The key's slot, and its cell + 1, or 0."""

@@ -68,7 +68,7 @@ def _count(scope: Scope, node: flow.Count) -> None:
 
 
 def _meter(scope: Scope, node: flow.Meter) -> Value:
-    cell, length = _cell(scope, node), buffers.length_of(scope.emit, scope.packet)
+    cell, length = _cell(scope, node), scope.evaluate(node.length)
     colour = cells.execute_meter(scope.emit, node.cells, cell, length, scope.evaluate(node.colour))
     return operators.wrap(scope.emit, node.type, colour)
 

@@ -2,21 +2,31 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from interpreter import ir
 from interpreter.runtime import flow as nodes
 from interpreter.runtime.externs import Externs
 from interpreter.runtime.flow import BIT32
 from interpreter.runtime.options import TargetOptions
-from interpreter.state import GREEN, CounterArray, Digest, MeterArray, RegisterArray, Table
+from interpreter.state import (
+    GREEN,
+    CloneSession,
+    CounterArray,
+    Digest,
+    MeterArray,
+    RegisterArray,
+    Replica,
+    Table,
+)
 from interpreter.targets import externs, layout
 from interpreter.targets.architecture import Architecture
 from interpreter.targets.builder import Builder, Call
-from interpreter.targets.terms import Term, term
+from interpreter.targets.terms import Operand, Term, term
 
 # A `Checksum` collects its input until it is read.
 MAX_CHECKSUM_BYTES = 2048
+_SESSION_TO_CPU = 0
 _COLOURS = ("GREEN", "YELLOW", "RED")  # as the state numbers them
 
 EXTERNS: Externs[Portable] = Externs(
@@ -67,6 +77,8 @@ class Portable(Architecture):
         for table in self.find_all(ir.Table):
             if isinstance(action := table.properties.get(self.empty_group_property), ir.Call):
                 flow.result.empty_group_actions[table] = action
+        if (cpu_port := self.options.cpu_port) is not None:  # PSA 1.2, section 6.8
+            flow.result.default_sessions[_SESSION_TO_CPU] = CloneSession((Replica(cpu_port),))
 
     def reset_externs(self, flow: Builder) -> None:
         flow.reset(*self.variables.values())
@@ -77,12 +89,23 @@ class Portable(Architecture):
             class_of_service, 0
         )
 
+    def inputs(self, flow: Builder, parameter: ir.Variable, known: Mapping[str, Term]) -> Term:
+        """An input metadata struct, with those of its fields that are `known` and are read."""
+        inputs = flow.blank(parameter.type)
+        for name, value in known.items():
+            if name in inputs and self.reads(inputs, name):
+                flow.set(inputs[name], value)
+        return inputs
+
     def after_lookup(self, flow: Builder, table: Table, handle: Term, keys: Sequence[Term]) -> None:
+        self.note_entry(flow, table, handle)
+        externs.restart_idle_timer(flow, table, handle)
+
+    def note_entry(self, flow: Builder, table: Table, handle: Term) -> None:
+        """For the table's direct resources, which its action may call."""
         for cells in (*table.direct_counters, *table.direct_meters):
             if cells.declaration in self.variables:
                 flow.set(self.variables[cells.declaration], handle + 1)
-        if not table.auto_delete:
-            externs.restart_idle_timer(flow, table, handle)
 
     def before_block(self, flow: Builder, block: ir.Parser | ir.Control) -> None:
         """PSA 1.2, section 7.6: a checksum starts afresh each time that its block runs."""
@@ -146,26 +169,26 @@ def count_entry(target: Portable, call: Call) -> None:
     flow, entry = call.flow, target.variables[call.instance]
     with flow.when(entry != 0):
         if isinstance(counter := target.state.find_resource(call.instance), CounterArray):
-            flow.count(counter, entry - 1, flow.length)
+            flow.count(counter, entry - 1, externs.length_for(call))
     with flow.otherwise():
         _warn_of_no_entry(target, call)
 
 
 @EXTERNS.add("Meter.execute")
 def execute_meter(target: Portable, call: Call) -> Term:
-    colour = call.flow.let(_colour_number(call[1]) if len(call) > 1 else GREEN)
+    colour = call.flow.let(_colour_so_far(call))
     with externs.indexed(target, call, MeterArray, call[0]) as (meter, index):
-        call.flow.set(colour, call.flow.meter(meter, index, colour))
+        call.flow.set(colour, call.flow.meter(meter, index, externs.length_for(call), colour))
     return _colour_member(colour, call.type)
 
 
 @EXTERNS.add("DirectMeter.execute")
 def execute_direct_meter(target: Portable, call: Call) -> Term:
     flow, entry = call.flow, target.variables[call.instance]
-    colour = flow.let(_colour_number(call[0]) if len(call) else GREEN)
+    colour = flow.let(_colour_so_far(call))
     with flow.when(entry != 0):
         if isinstance(meter := target.state.find_resource(call.instance), MeterArray):
-            flow.set(colour, flow.meter(meter, entry - 1, colour))
+            flow.set(colour, flow.meter(meter, entry - 1, externs.length_for(call), colour))
     with flow.otherwise():
         _warn_of_no_entry(target, call)
     return _colour_member(colour, call.type)
@@ -176,10 +199,12 @@ def _warn_of_no_entry(target: Portable, call: Call) -> None:
     message = (
         f"{call.instance.name}.{call.name} does nothing: no table that owns it has been applied"
     )
-    target.warn_at(call, lambda: message)
+    target.warn_at(call.flow, call.span, lambda: message)
 
 
-def _colour_number(member: Term) -> Term:
+def _colour_so_far(call: Call) -> Operand:
+    if (member := call.given("color")) is None:
+        return GREEN
     return (member == "GREEN").choose(term(0, BIT32), (member == "RED").bits(32) + 1)
 
 
@@ -190,7 +215,7 @@ def _colour_member(number: Term, type_: ir.Type) -> Term:
 
 @EXTERNS.add("Register.read")
 def read_register(target: Portable, call: Call) -> Term:
-    flow, value = call.flow, call.flow.let(Term(ir.Default(call.type)))
+    flow, value = call.flow, call.flow.blank(call.type)
     with externs.indexed(target, call, RegisterArray, call[0]) as (register, index):
         flow.set(value, externs.from_cell(call, call.type, flow.load(register, index)))
     return value

@@ -7,7 +7,6 @@ from collections.abc import Mapping
 from interpreter import ir
 from interpreter.runtime.externs import Externs
 from interpreter.runtime.flow import BIT32
-from interpreter.state import CloneSession, Replica
 from interpreter.targets import externs
 from interpreter.targets.builder import Builder, Call
 from interpreter.targets.psa.externs import EXTERNS, Portable
@@ -16,7 +15,6 @@ from interpreter.targets.terms import Operand, Term
 
 PORT_RECIRCULATE = 0xFFFFFFFA
 PORT_CPU = 0xFFFFFFFD
-SESSION_TO_CPU = 0
 
 
 def _will_recirculate(_: Psa, call: Call) -> Term:
@@ -68,15 +66,17 @@ class Psa(Portable):
         self._port, self._instance, self._class_of_service = (
             flow.variable(name, BIT32) for name in ("port", "instance", "class_of_service")
         )
-        if (cpu_port := self.options.cpu_port) is not None:  # section 6.8
-            flow.result.default_sessions[SESSION_TO_CPU] = CloneSession((Replica(cpu_port),))
 
         flow.set(self._port, self._port_id(flow.port))
         flow.set(self._path, "NORMAL")
         self._ingress(flow)
 
     def _ingress(self, flow: Builder) -> None:
-        known = {"ingress_port": self._port, "ingress_timestamp": flow.now}
+        known = {
+            "ingress_port": self._port,
+            "packet_path": self._path,
+            "ingress_timestamp": flow.now,
+        }
         parser, control, deparser = self._ingress_blocks
         headers, decided = self._run_pipeline(
             flow, parser, control, self._meta, known, "RESUBMIT", "RECIRCULATE"
@@ -104,6 +104,7 @@ class Psa(Portable):
     def _egress(self, flow: Builder) -> None:
         known = {
             "egress_port": self._port,
+            "packet_path": self._path,
             "class_of_service": self._class_of_service,
             "instance": self._instance,
             "egress_timestamp": flow.now,
@@ -113,10 +114,10 @@ class Psa(Portable):
         is_shared = (
             self.options.undefined == "stale" and control.parameters[1].type is self._meta.type
         )
-        meta = self._meta if is_shared else flow.let(Term(ir.Default(control.parameters[1].type)))
+        meta = self._meta if is_shared else flow.blank(control.parameters[1].type)
         paths = ("NORMAL", "CLONE_I2E", "CLONE_E2E")
         headers, decided = self._run_pipeline(flow, parser, control, meta, known, *paths)
-        inputs = self._inputs(flow, deparser.parameters[6], known)
+        inputs = self.inputs(flow, deparser.parameters[6], known)
         bridged = self._bridged["CLONE_E2E"], self._bridged["RECIRCULATE"]
         flow.apply(deparser, *bridged, headers, meta, decided, inputs)
         flow.reassemble()
@@ -140,23 +141,15 @@ class Psa(Portable):
     ) -> tuple[Term, Term]:
         """A pipeline's parser and control. Gives the headers, and what the control decided."""
         self.reset_externs(flow)
-        headers, decided = (flow.let(Term(ir.Default(control.parameters[i].type))) for i in (0, 3))
-        inputs = self._inputs(flow, parser.parameters[3], known)
+        headers, decided = (flow.blank(control.parameters[i].type) for i in (0, 3))
+        inputs = self.inputs(flow, parser.parameters[3], known)
         error = flow.parse(
             parser, headers, meta, inputs, *map(self._bridged.__getitem__, paths)
         ).error
-        inputs = self._inputs(flow, control.parameters[2], {**known, "parser_error": error})
+        inputs = self.inputs(flow, control.parameters[2], {**known, "parser_error": error})
         flow.set(decided["drop"], "ingress_port" in known)
         flow.apply(control, headers, meta, inputs, decided)
         return headers, decided
-
-    def _inputs(self, flow: Builder, parameter: ir.Variable, known: Mapping[str, Term]) -> Term:
-        """An input metadata struct, with those of its fields that are `known`."""
-        inputs = flow.let(Term(ir.Default(parameter.type)))
-        for name, value in {**known, "packet_path": self._path}.items():
-            if name in inputs and self.reads(inputs, name):
-                flow.set(inputs[name], value)
-        return inputs
 
     def _take_path(self, flow: Builder, path: str) -> None:
         flow.set(self._path, path)

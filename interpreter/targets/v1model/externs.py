@@ -136,7 +136,7 @@ def _verify(target: V1Model, call: Call, found: Term, expected: Term) -> None:
 @EXTERNS.add("meter.execute_meter")
 def execute_meter(target: V1Model, call: Call) -> None:
     with externs.indexed(target, call, MeterArray, call[0]) as (meter, index):
-        call[1] = call.flow.meter(meter, index)
+        call[1] = call.flow.meter(meter, index, call.flow.length)
 
 
 @EXTERNS.add("direct_meter.read")

@@ -152,7 +152,7 @@ class V1Model(Architecture):
             # In bmv2 a miss runs no meter; only P4Runtime can give the default entry one.
             is_configured = flow.load(meter, handle, 64) != 0
             with flow.when((handle != table.default_handle) | is_configured):
-                colour = flow.meter(meter, handle)
+                colour = flow.meter(meter, handle, flow.length)
                 flow.set(self.colours[meter.declaration], colour + 1)
                 if destination := layout.meter_destination(table, meter.declaration):
                     flow.add(AssignInProgram(destination, colour.cast(destination.type).expression))
