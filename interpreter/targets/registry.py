@@ -25,6 +25,7 @@ _HERE = Path(__file__).parent
 _BUILT_IN = {
     "V1Switch": ("v1model", "V1Model"),
     "PSA_Switch": ("psa", "Psa"),
+    "PNA_NIC": ("pna", "Pna"),
     "ebpfFilter": ("ebpf", "EbpfFilter"),
     "ubpf": ("ubpf", "Ubpf"),
     "Switch": ("three_stage", "ThreeStage"),

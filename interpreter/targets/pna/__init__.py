@@ -1,0 +1,1 @@
+"""The Portable NIC Architecture."""
