@@ -4,6 +4,7 @@ import ctypes
 import io
 import json
 import re
+import signal
 import socket
 import statistics
 import sys
@@ -60,9 +61,11 @@ class Testbed(Network):
 
     def tcp_megabits(self, seconds: float) -> float:
         """One iperf3 stream; 0 if it cannot connect."""
-        self.receiver.start(["iperf3", "--server", "--one-off", "--forceflush"]).wait_for("listen")
+        server = self.receiver.start(["iperf3", "--server", "--one-off", "--forceflush"])
+        server.wait_for("listen")
         client = ["iperf3", "--json", "--connect-timeout", 1000, "--time", max(round(seconds), 1)]
         done = self.sender.run([*client, "--client", workload.RECEIVER_IP], check=False)
+        server.stop(signal.SIGKILL)
         totals = json.loads(done.stdout)["end"].get("sum_received", {})
         return float(totals.get("bits_per_second", 0)) / 1e6
 
