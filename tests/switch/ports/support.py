@@ -20,7 +20,7 @@ RELAY = Path(__file__).with_name("relay.p4")
 CPU = 255
 SO_RCVBUFFORCE = 33
 OFFLOADS = struct.Struct("BBHHHH")
-TO_PORT, TO_GROUP, DROP, DIGEST = 0x10, 0x20, 0x30, 0x40
+TO_PORT, TO_GROUP, DROP, DIGEST, GROW, SHRINK = 0x10, 0x20, 0x30, 0x40, 0x50, 0x60
 
 
 def order(verb, target=0, number=0, length=60):

@@ -28,7 +28,7 @@ def make_lab():
             h1 = network.host(switch, "p1", "10.0.0.1/24", "02:00:00:00:00:01")
             h2 = network.host(switch, "p2", "10.0.0.2/24", "02:00:00:00:00:02")
             datapath = Datapath(**options)
-            network.callback(datapath.stop)
+            network.callback(datapath.forwarder.stop)
             with switch.entered():
                 datapath.add_interface(1, "p1")
                 datapath.add_interface(2, "p2")
@@ -83,8 +83,17 @@ def test_joining_takes_no_segment_past_an_mtu(make_lab, narrow_end):
     assert (report.sent, joined(lab)) == (5, 4)
 
 
-def test_by_default_what_came_as_one_frame_leaves_as_one(make_lab):
+@pytest.mark.parametrize("hops", [1, 2])
+def test_by_default_what_came_as_one_frame_leaves_as_one(make_lab, hops):
     lab = make_lab()
+    if hops == 2:
+        first = Datapath(forwarder=lab.datapath.forwarder)
+        lab.datapath.remove_port(1)
+        with lab.switch.entered():
+            first.add_interface(1, "p1")
+        first.connect(2, "a", lab.datapath, 1, "b")
+        run_relay(first, "jit")
+        first.start()
     arrivals = listen(lab.h2)
     lab.datapath.start()
     assert_tcp_transfer(lab.h1, lab.h2, "10.0.0.2", size=300_000)

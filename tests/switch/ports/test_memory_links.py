@@ -13,6 +13,8 @@ from switch.ports.loop.link import BUFFER_FRAMES
 from tests.support.network import wait_until
 from tests.switch.ports.support import (
     CPU,
+    GROW,
+    SHRINK,
     TO_GROUP,
     TO_PORT,
     Watcher,
@@ -87,7 +89,19 @@ def test_frames_cross_in_order_and_each_switch_counts_traces_and_captures(chain,
     assert read_pcap(tmp_path / "s2-eth1_in.pcap") == frames
 
 
-def test_copies_of_a_frame_do_not_share_their_headers(chain):
+def test_headers_may_outgrow_the_room_before_a_frame_or_go(chain, tmp_path):
+    switches = chain(*["jit"] * 6, capture_dir=tmp_path)
+    expected = []
+    for number in range(100):
+        frame = order(SHRINK if number % 3 else GROW, number=number)[:18] + bytes(range(120))
+        switches[0].inject(CPU, frame)
+        expected.append(frame[:4] + (frame[104:] if number % 3 else b"\xff" * 100 + frame[4:]))
+    start(switches)
+    settled(switches[-1], 100)
+    assert read_pcap(tmp_path / "s5-eth1_in.pcap") == expected
+
+
+def test_each_copy_of_a_frame_crosses_whole(chain):
     first, second, last = chain("jit", "jit", "jit")
     first.connect(3, "a", second, 3, "b")
     set_group(first, 2, 2, 3, 2)
