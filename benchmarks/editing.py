@@ -19,7 +19,7 @@ from pathlib import Path
 from lsprotocol import types
 from pygls.lsp.client import LanguageClient
 
-PETREL = (sys.executable, "-m", "petrel")
+PETREL = str(Path(sys.executable).with_name("petrel"))
 ROUTER = Path(__file__).parents[1] / "configs/router/router.p4"
 
 _STAGE = """\
@@ -72,14 +72,14 @@ parser P(packet_in packet, out headers_t hdr, inout meta_t m, inout standard_met
 {extracts}        transition accept;
     }}
 }}
-control Ingress(inout headers_t hdr, inout meta_t m, inout standard_metadata_t standard) {{
+control In(inout headers_t hdr, inout meta_t m, inout standard_metadata_t standard) {{
     apply {{
 {applies}    }}
 }}
-control Egress(inout headers_t hdr, inout meta_t m, inout standard_metadata_t s) {{ apply {{}} }}
+control Out(inout headers_t hdr, inout meta_t m, inout standard_metadata_t s) {{ apply {{}} }}
 control Sums(inout headers_t hdr, inout meta_t m) {{ apply {{}} }}
 control Deparse(packet_out packet, in headers_t hdr) {{ apply {{ packet.emit(hdr); }} }}
-V1Switch(P(), Sums(), Ingress(), Egress(), Sums(), Deparse()) main;
+V1Switch(P(), Sums(), In(), Out(), Sums(), Deparse()) main;
 """
 
 
@@ -99,7 +99,7 @@ async def measure(path: Path, rounds: int) -> dict[str, list[float]]:
     client = LanguageClient("benchmark", "1")
     published: asyncio.Queue[types.PublishDiagnosticsParams] = asyncio.Queue()
     client.feature(types.TEXT_DOCUMENT_PUBLISH_DIAGNOSTICS)(lambda got: published.put_nowait(got))
-    await client.start_io(*PETREL, "lsp")
+    await client.start_io(PETREL, "lsp")
     await client.initialize_async(types.InitializeParams(types.ClientCapabilities()))
     version = 0
     item = types.TextDocumentItem(uri, "p4", version, text)
@@ -153,7 +153,7 @@ async def measure(path: Path, rounds: int) -> dict[str, list[float]]:
 
 def time_check(path: Path) -> float:
     started = time.perf_counter()
-    subprocess.run([*PETREL, "check", path], check=True, capture_output=True)
+    subprocess.run([PETREL, "check", path], check=True, capture_output=True)
     return 1000 * (time.perf_counter() - started)
 
 

@@ -9,8 +9,9 @@ from pathlib import Path
 from interpreter.device_config import write_device_config
 from interpreter.diagnostics import InputError, Span
 from interpreter.load import LoadedProgram
+from interpreter.pipeline import emit_llvm
+from interpreter.reference.target import Target
 from interpreter.targets.registry import target_class
-from interpreter.targets.target import Target
 from switch.inputs.flags.source import add_source_flags, load_program
 
 
@@ -90,10 +91,9 @@ def _target(loaded: LoadedProgram) -> Target:
 
 def _llvm(loaded: LoadedProgram) -> str:
     try:
-        from interpreter.targets.v1model.native import emit_llvm
+        return emit_llvm(_target(loaded))
     except ImportError as error:
         raise InputError(f"--emit-llvm needs llvmlite: {error}") from None
-    return emit_llvm(_target(loaded))
 
 
 def _require_distinct(source: str, outputs: Sequence[str]) -> None:

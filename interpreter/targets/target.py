@@ -1,3 +1,0 @@
-from interpreter.reference.target import Target
-
-__all__ = ["Target"]
