@@ -31,7 +31,8 @@ _SECONDS_FOR_FIRST_WRITES = 0.15
 _USUAL_MODULES = (
     "interpreter.frontend",
     "interpreter.plugins",
-    "interpreter.targets.v1model.native",
+    "interpreter.jit.engine",
+    "interpreter.targets.v1model.target",
     "switch.commands.run",
     "switch.daemon.assembly",
     "switch.daemon.p4runtime_port",
@@ -43,7 +44,7 @@ _USUAL_MODULES = (
 _MODULES_FOR_A_PUSH = (
     "p4runtime_server.service",
     "interpreter.bmv2",
-    "interpreter.targets.v1model",
+    "interpreter.targets.v1model.target",
 )
 
 

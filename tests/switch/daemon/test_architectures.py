@@ -1,4 +1,4 @@
-"""The daemon runs every target on real interfaces."""
+"""The daemon runs every target on real interfaces, on the JIT."""
 
 import pytest
 
@@ -32,4 +32,5 @@ def test_a_frame_goes_through(tmp_path, program, commands, sent, port, expected)
         with start_daemon(tmp_path, tmp_path / "program.p4", *flags, node=switch) as daemon:
             links[0].send(bytes.fromhex(sent) + PADDING)
             assert links[port].recv(2048) == bytes.fromhex(expected) + PADDING
-            assert daemon.settled_status(received=1)["frames"]["sent"] == 1
+            status = daemon.settled_status(received=1)
+            assert (status["frames"]["sent"], status["program"]["engine"]) == (1, "jit")
