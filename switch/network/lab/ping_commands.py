@@ -9,6 +9,7 @@ from switch.network.lab.lab import Lab
 from switch.network.lab.ping import REPLY_TIMEOUT, Echo, exchange
 
 _MOST_SECONDS_TO_EXPLAIN = 10
+_MOST_OMISSIONS_SHOWN = 5
 _NO_FAULT = (
     "on the present tables it would be answered; "
     "it may have met link loss, a full queue, a host's firewall or a controller's delay"
@@ -54,10 +55,16 @@ def why(lab: Lab, source: str, target: str, packet: str | None, full: bool) -> b
     from switch.commands.why import explain
     from switch.network.lab.snapshot import snapshot
 
-    journey = explain(snapshot(lab), source, target, packet, full)
-    if lossy := [str(link) for link, each in lab.link_settings.items() if 0 < each.loss < 1]:
-        print(f"(leaving out the chance of loss on {', '.join(lossy)})")
+    network, omissions = snapshot(lab)
+    journey = explain(network, source, target, packet, full)
+    _print_omissions(omissions)
     return journey.ok
+
+
+def _print_omissions(omissions: list[str]) -> None:
+    if omissions:
+        more = ", ..." if len(omissions) > _MOST_OMISSIONS_SHOWN else ""
+        print(f"  (this leaves out {', '.join(omissions[:_MOST_OMISSIONS_SHOWN])}{more})")
 
 
 def address_of(lab: Lab, host: str) -> str | None:
@@ -94,7 +101,7 @@ def _explain_failures(lab: Lab, lost: dict[_Pair, str]) -> None:
     examples: dict[str, tuple[_Pair, str]] = {}
     counts: Counter[str] = Counter()
     try:
-        network = snapshot(lab)
+        network, omissions = snapshot(lab)
         deadline = time.monotonic() + _MOST_SECONDS_TO_EXPLAIN
         for pair, address in lost.items():
             journey = network.ping(pair[0], address)
@@ -105,8 +112,10 @@ def _explain_failures(lab: Lab, lost: dict[_Pair, str]) -> None:
                 break
     except InputError as error:
         print(f"  the cause cannot be worked out: {error.message}")
+        return
     for fault, ((source, destination), cause) in examples.items():
         others = f" and {counts[fault] - 1} more of its kind" if counts[fault] > 1 else ""
         print(f"  {source} -> {destination}{others}: {cause}" if len(lost) > 1 else f"  {cause}")
-    if examples and (unexamined := len(lost) - counts.total()):
+    if unexamined := len(lost) - counts.total():
         print(f"  {unexamined} more were not examined; try `why HOST HOST`")
+    _print_omissions(omissions)
