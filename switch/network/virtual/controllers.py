@@ -12,7 +12,7 @@ from switch.control.api import digest_fields
 from switch.network.virtual import arguments
 from switch.network.virtual.arguments import Time
 from switch.network.virtual.controller_headers import join_packet_out, split_packet_in
-from switch.network.virtual.core.loop import enter_switch, start_family
+from switch.network.virtual.core.loop import count_hop, leave_to_python, start_family
 from switch.network.virtual.idle import IdleWatch
 from switch.network.virtual.logs import Pinned
 from switch.network.virtual.switch_node import SwitchNode
@@ -120,10 +120,9 @@ class Controllers(Traffic):
         if (tag := self._cause) is None:
             start_family(world, tag := self._simulator.new_tag())
         port = node.record.cpu_port
-        if (
-            enter_switch(world, node.record, port, tag, frame.address, frame.length)
-            >= world.max_hops
-        ):
+        if count_hop(world, node.record, port, tag) < world.max_hops:
+            leave_to_python(world, node.record, port, tag, frame.address, frame.length)
+        else:
             self._warn(f"forwarding loop through the controller of {switch}: a frame was stopped")
 
     def _decorator(

@@ -12,7 +12,7 @@ from typing import get_args
 
 from interpreter.diagnostics import Diagnostic, InputError
 from interpreter.load import LoadedProgram
-from interpreter.pipeline import EngineName
+from interpreter.pipeline import EngineName, Pipeline
 from interpreter.plugins import load_plugins
 from interpreter.runtime.options import TargetOptions
 from interpreter.state.snapshot import Record, restore_state
@@ -28,7 +28,6 @@ from switch.network.virtual.link import Link, changed
 from switch.network.virtual.node import BaseNode, Outside, Port
 from switch.network.virtual.simulator import Simulator
 from switch.network.virtual.switch_node import NetworkSwitch, SwitchNode
-from switch.network.virtual.tagging import TaggingPipeline as Pipeline
 from switch.network.virtual.wire import show_ip, show_mac
 
 log = logging.getLogger("petrel.network")

@@ -10,7 +10,7 @@ from interpreter.diagnostics import Span
 from interpreter.reference.trace import Branch, Json, Trace
 from switch.network.virtual.trail import Step
 
-_SENT = re.compile(r"sent on port \d+, \d+ bytes?")
+_SENT = re.compile(r"sent on port \d+, \d+ bytes?|dropped .*?, to which it was sent")
 _MOST_LOOKUPS = 3
 _DROP_CAUSES = {"queue_full": "its egress queue was full"}
 
@@ -27,8 +27,8 @@ class Passage:
         if not self._visit.is_replayed:
             return trace
         verdicts = [branch.verdict or {} for branch in trace.branches]
-        sent = [(each["port"], each["packet"]) for each in verdicts if each.get("fate") == "sent"]
-        drops = Counter(each["cause"] for each in verdicts if each.get("fate") == "dropped")
+        sent = [(each["port"], each["packet"]) for each in verdicts if _fate(each) == "sent"]
+        drops = Counter(each["cause"] for each in verdicts if _fate(each) == "dropped")
         really_sent = [(port, data.hex()) for port, data in self._visit.sent]
         agrees = sorted(sent) == sorted(really_sent) and Counter(self._visit.drops) <= drops
         return trace if agrees else None
@@ -106,7 +106,12 @@ class Passage:
     def _branches(self, fate: str) -> list[tuple[Branch, Json]]:
         branches = self.trace.branches if self.trace else []
         verdicts = ((branch, branch.verdict) for branch in branches)
-        return [(branch, each) for branch, each in verdicts if each and each["fate"] == fate]
+        return [(branch, each) for branch, each in verdicts if each and _fate(each) == fate]
+
+
+def _fate(verdict: Json) -> str:
+    """A frame for a port that is down or has no link was sent: its loss is the next step."""
+    return "sent" if "packet" in verdict else str(verdict.get("fate"))
 
 
 def place_of(event: Json) -> str:

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Any, SupportsBytes
 
 from interpreter.diagnostics import InputError
+from interpreter.pipeline import Pipeline
 from interpreter.runtime.clock import ManualClock
 from interpreter.runtime.outcomes import DigestMessage, Outcome
 from switch.control.api import Result, Switch
@@ -17,7 +18,6 @@ from switch.network.virtual.logs import Item, Pinned
 from switch.network.virtual.loops import name_loop
 from switch.network.virtual.node import BaseNode, Port
 from switch.network.virtual.simulator import Simulator
-from switch.network.virtual.tagging import TaggingPipeline as Pipeline
 from switch.network.virtual.trail import tag_after
 from switch.network.virtual.visit import Visit, can_queue
 
@@ -56,9 +56,9 @@ class SwitchNode(BaseNode):
             pipeline.state.ports.attached = set() if cpu_port is None else {cpu_port}
             if any(table.hit_times for table in pipeline.state.tables.values()):
                 simulator.ageing.append(self)
-        if self._native and hasattr(self._native, "queue_depth_address"):
+        if self._native:
             simulator.compile()
-            # A plugin reads the clock and raises its errors as Python's own calls make it.
+            # Ctrl-C could not pass through native code from a plugin, so Python calls those.
             if not self._native.needs_python:
                 self.record.process = self._native.process_address
                 self.record.engine = self._native.instance_address

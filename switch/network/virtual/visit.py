@@ -5,13 +5,13 @@ from __future__ import annotations
 from dataclasses import replace
 from ipaddress import ip_address
 
+from interpreter.pipeline import Pipeline
 from interpreter.reference.trace import Json, Trace
 from interpreter.runtime.clock import ManualClock
 from interpreter.runtime.display import short_name, show_entry
 from interpreter.runtime.outcomes import Outcome
 from interpreter.state import Entry, State, Table
 from interpreter.state.snapshot import Record, export_state, restore_state
-from switch.network.virtual.tagging import TaggingPipeline as Pipeline
 
 
 class Visit:

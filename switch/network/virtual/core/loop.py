@@ -69,8 +69,8 @@ def start_family(world: World, tag: int) -> None:
     _family(world, tag).value = tag >> SEQUENCE_SHIFT << SEQUENCE_SHIFT
 
 
-def enter_switch(world: World, node: Node, number: int, tag: int, data: int, length: int) -> int:
-    """Returns how many switches the frame's family had passed before."""
+def count_hop(world: World, node: Node, number: int, tag: int) -> int:
+    """How many switches the frame's family had passed before. At the limit, the frame is lost."""
     travelled = 0 if tag & FOLLOWED else tag & HOP_MASK
     family = _family(world, tag)
     if family.value >> SEQUENCE_SHIFT == tag >> SEQUENCE_SHIFT:
@@ -78,20 +78,17 @@ def enter_switch(world: World, node: Node, number: int, tag: int, data: int, len
         family.value += travelled < world.max_hops
     if travelled >= world.max_hops:
         lose(world, node, number, LOOP, tag)
-        return travelled
-    world.hops += 1
-    if tag & FOLLOWED:
-        log(world, world.notices, node, number, AT_SWITCH, tag, data, length)
-    elif node.process:
-        frame = Frame.from_address(Batch.from_address(world.batch).inputs)
-        frame.data = data
-        frame.length = length
-        frame.port = number
-        frame.tag = tag + 1
-        run_natively(world, node, 1)
     else:
-        log(world, world.notices, node, number, AT_SWITCH, tag + 1, data, length)
+        world.hops += 1
     return travelled
+
+
+def leave_to_python(
+    world: World, node: Node, number: int, tag: int, data: int, length: int
+) -> None:
+    """A frame enters a switch by way of `SwitchNode`."""
+    counted = tag if tag & FOLLOWED else tag + 1
+    log(world, world.notices, node, number, AT_SWITCH, counted, data, length)
 
 
 def _family(world: World, tag: int) -> Word:
@@ -118,11 +115,21 @@ def _deliver(world: World, port: Port, tag: int, data: int, length: int) -> None
     if node.is_host:
         receive(world, port, tag, data, length)
         return
-    travelled = enter_switch(world, node, port.number, tag, data, length)
+    travelled = count_hop(world, node, port.number, tag)
     if 4 * travelled >= world.max_hops:
         port.suspected_at = world.hops
-        if travelled >= world.max_hops and not port.loop_is_named:
+    if travelled >= world.max_hops:
+        if not port.loop_is_named:
             log(world, world.notices, node, port.number, LOOPED, tag, 0, 0)
+    elif tag & FOLLOWED or not node.process:
+        leave_to_python(world, node, port.number, tag, data, length)
+    else:
+        frame = Frame.from_address(Batch.from_address(world.batch).inputs)
+        frame.data = data
+        frame.length = length
+        frame.port = port.number
+        frame.tag = tag + 1
+        run_natively(world, node, 1)
 
 
 def _depart(world: World, packet: Packet) -> None:

@@ -33,7 +33,7 @@ def _call(function: int, first: int, second: int) -> int:
 
 
 def run_natively(world: World, node: Node, input_count: int) -> None:
-    """The twin of `SwitchNode.step`, which does the same through Python."""
+    """The twin of `SwitchNode`'s way through Python, with the same order of effects."""
     batch = Batch.from_address(world.batch)
     batch.engine = node.engine
     batch.now = world.now
