@@ -7,7 +7,7 @@ none of our dependencies.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from interpreter.version import __version__
+from petrel._shadowing import refuse_shadowed
 
 if TYPE_CHECKING:
     from interpreter.diagnostics import CompileError, InputError
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from interpreter.runtime.values import default_value
     from interpreter.state import GroupRef, MemberRef
     from interpreter.targets.architecture import Architecture
+    from interpreter.version import __version__
     from switch.control.api import Result, Switch, load, load_source
     from switch.control.objects import Meter, Mirror, Queue, TableEntry
     from switch.network.virtual import Journey, Network
@@ -68,6 +69,7 @@ _HOMES = {
     "interpreter.reference.target": ("Target",),
     "interpreter.state": ("GroupRef", "MemberRef"),
     "interpreter.targets.architecture": ("Architecture",),
+    "interpreter.version": ("__version__",),
     "switch.control.api": ("Result", "Switch", "load", "load_source"),
     "switch.control.objects": ("Meter", "Mirror", "Queue", "TableEntry"),
     "switch.network.virtual": ("Journey", "Network"),
@@ -77,5 +79,6 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     for module, names in _HOMES.items():
         if name in names:
+            refuse_shadowed(module)
             return getattr(import_module(module), name)
     raise AttributeError(f"module 'petrel' has no attribute '{name}'")
