@@ -6,6 +6,7 @@ from hypothesis import HealthCheck, settings
 
 from interpreter.load import load_file
 from interpreter.pipeline import Pipeline
+from tests.support.corpus import Checkout
 from tests.support.paths import DATA
 
 CORPUS = Path(__file__).parents[2] / "shared" / "corpus"
@@ -59,9 +60,11 @@ def engine(request):
 
 
 @pytest.fixture(scope="session")
-def corpus():
+def corpus(tmp_path_factory):
+    if testdata := os.environ.get("P4C_TESTDATA"):
+        return Checkout(Path(testdata).resolve(), tmp_path_factory.mktemp("corpus"))
     if not (CORPUS / "index.tsv").exists():
-        pytest.skip("p4c's test corpus is not at ../shared/corpus")
+        pytest.skip("p4c's test corpus is not at ../shared/corpus, and P4C_TESTDATA is not set")
     return CORPUS
 
 
