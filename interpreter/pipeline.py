@@ -12,6 +12,7 @@ from interpreter.reference.trace import Trace
 from interpreter.runtime.clock import ManualClock
 from interpreter.runtime.options import TargetOptions
 from interpreter.runtime.outcomes import Engine, Outcome, Tally
+from interpreter.syntax.limits import without_garbage_collection
 from interpreter.targets.architecture import Architecture
 from interpreter.targets.registry import target_class
 
@@ -31,8 +32,9 @@ class Pipeline:
     ) -> None:
         self.loaded = loaded
         self.program = loaded.program
-        self.target = target_class(self.program, loaded.name)(self.program, options)
-        self.target.prepare()
+        with without_garbage_collection():
+            self.target = target_class(self.program, loaded.name)(self.program, options)
+            self.target.prepare()
         self.state = self.target.state
         self.native: Engine | None = None
         self.engine: Engine = self.target

@@ -1,3 +1,0 @@
-from interpreter.pipeline import emit_llvm
-
-__all__ = ["emit_llvm"]
