@@ -18,6 +18,7 @@ from interpreter.state import (
     Table,
     ValueSet,
 )
+from interpreter.targets.registry import vocabulary_of
 from p4runtime_server.errors import Refused, invalid
 from p4runtime_server.messages import Message, p4info
 from p4runtime_server.wire.actions import ActionCodec, ActionSet
@@ -81,6 +82,7 @@ class BoundTable:
     profile: BoundProfile | None
     counter: CounterArray | None
     meter: BoundMeter | None
+    runs_resources_on_hit: bool
 
 
 class Section(Generic[T]):
@@ -114,6 +116,7 @@ class Binding:
         self.pipeline = pipeline
         self.state = state = pipeline.state
         self.info = info
+        self._vocabulary = vocabulary_of(pipeline.program)
         self.types = ScalarTypes(info.type_info, state, cpu_port)
         self._action_infos = {action.preamble.id: action for action in info.actions}
         self._action_codecs: dict[ActionSchema, ActionCodec] = {}
@@ -160,6 +163,7 @@ class Binding:
             profile,
             table.direct_counters[0] if table.direct_counters else None,
             meter,
+            self._vocabulary.runs_direct_resources_on_hit,
         )
 
     def _actions(self, described: Message, table: Table) -> ActionSet:

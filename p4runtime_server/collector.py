@@ -26,7 +26,7 @@ def collector_paused() -> Iterator[None]:
             gc.enable()
 
 
-class CollectorRelief:
+class TableFreezer:
     def __init__(self) -> None:
         self._state: weakref.ref[State] | None = None
         self._frozen_at = 0

@@ -33,7 +33,7 @@ class IdleSweeper:
         """On the monotonic clock; None if no table supports timeouts."""
         return max(self._due, self._not_before) if self._reported else None
 
-    def hurry(self) -> None:
+    def sweep_soon(self) -> None:
         """Entries were written, and one may expire before the next sweep."""
         self._due = 0
 

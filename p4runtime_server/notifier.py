@@ -94,7 +94,7 @@ class Notifier:
         with self._lock:
             self._follow_binding()
             if self._sweeper is not None:
-                self._sweeper.hurry()
+                self._sweeper.sweep_soon()
             if self._batchers or (self._sweeper and self._sweeper.deadline is not None):
                 self._wake.set()
 

@@ -26,7 +26,7 @@ class Configured(NamedTuple):
 
 
 class Pipelines:
-    """Follows whatever the device has installed, by whichever door.
+    """Follows whatever the device has installed, pushed or not.
 
     Between VERIFY_AND_SAVE and COMMIT, reads and writes go to the saved pipeline while the running
     one forwards.

@@ -53,7 +53,7 @@ class P4RuntimeServer:
         Raises InputError on a busy port, a bad address or a bad TLS file.
         """
         self._options = options
-        self._workers = ThreadPoolExecutor(MAX_CALLS, "p4runtime", _give_way_to_forwarding)
+        self._workers = ThreadPoolExecutor(MAX_CALLS, "p4runtime", _lower_priority)
         self._service: Service | None = None
         self._loading = threading.Lock()
         self._server = grpc.server(
@@ -99,7 +99,7 @@ class P4RuntimeServer:
         return self._service.handlers.get(method)
 
 
-def _give_way_to_forwarding() -> None:
+def _lower_priority() -> None:
     """Where cores are short, a busy controller gets a quarter of one, and packets the rest."""
     if sys.platform == "linux":  # elsewhere niceness is the whole process's, not a thread's
         with suppress(OSError):

@@ -12,7 +12,7 @@ from grpc import StatusCode
 from p4runtime_server.arbitration import Arbiter
 from p4runtime_server.batches import as_refusal, read_batch, write_batch
 from p4runtime_server.binding import Binding
-from p4runtime_server.collector import CollectorRelief
+from p4runtime_server.collector import TableFreezer
 from p4runtime_server.device import Device, ServerOptions
 from p4runtime_server.errors import MAX_MESSAGE_LENGTH, BatchFailed, Refused, invalid
 from p4runtime_server.gnmi.service import GnmiService
@@ -32,7 +32,7 @@ class Service:
         self.notifier: Notifier = Notifier(device, self._binding, lambda: self.arbiter.primaries)
         self.arbiter: Arbiter = Arbiter(options, on_change=self.notifier.primary_changed)
         self._streams = Streams(device, self.arbiter, self._pipelines, self.notifier)
-        self._relief = CollectorRelief()
+        self._freezer = TableFreezer()
         handlers: dict[str, grpc.RpcMethodHandler[Any, Any]] = {
             "Write": _unary(p4runtime.WriteRequest, self._write),
             "Read": grpc.unary_stream_rpc_method_handler(self._read),
@@ -66,7 +66,7 @@ class Service:
                 write_batch(binding, rights, request)
             finally:
                 self.notifier.state_changed()
-                self._relief.follow(binding.state)
+                self._freezer.follow(binding.state)
         return p4runtime.WriteResponse()
 
     def _read(self, data: bytes, context: grpc.ServicerContext) -> Iterator[bytes]:
@@ -97,7 +97,7 @@ class Service:
             steps[request.action](verified)
             self.notifier.state_changed()
             if binding := self._binding():
-                self._relief.follow(binding.state)
+                self._freezer.follow(binding.state)
         return p4runtime.SetForwardingPipelineConfigResponse()
 
     def _authorise_push(self, request: Message) -> None:

@@ -131,7 +131,7 @@ def _read_session(binding: Binding, number: int) -> Message:
 def _as_written(
     binding: Binding, noun: str, number: int, entry: Message, replicas: tuple[Replica, ...]
 ) -> Message:
-    """Fill `entry` with what a controller wrote, unless another door has changed it since."""
+    """Fill `entry` with what a controller wrote, unless the CLI or Thrift has changed it."""
     entry.MergeFromString(
         bytes.fromhex(binding.state.controller_data.get(f"p4runtime/{noun}/{number}", ""))
     )

@@ -140,21 +140,20 @@ def _write_resources(slot: EntrySlot, message: Message) -> None:
     bound = slot.bound
     if message.HasField("counter_data"):
         direct.require_counter(bound)
-        _require_executed(bound.counter, slot.entry.action)
+        _require_executed(bound.counter, slot)
         slot.write_count(decode_count(message.counter_data))
     if message.HasField("meter_config"):
-        _require_executed(direct.require_meter(bound).cells, slot.entry.action)
+        _require_executed(direct.require_meter(bound).cells, slot)
     if bound.meter or message.HasField("meter_counter_data"):
         direct.configure_meter(slot, message, "meter_config", "meter_counter_data")
 
 
-def _require_executed(cells: Cells | None, action: Selection) -> None:
-    """V1Model runs a direct resource on every hit, but in PSA the action must call it."""
-    if cells is None or not isinstance(action, ActionCall):
+def _require_executed(cells: Cells | None, slot: EntrySlot) -> None:
+    """In most architectures a direct resource runs only if the entry's action calls it."""
+    action = slot.entry.action
+    if cells is None or slot.bound.runs_resources_on_hit or not isinstance(action, ActionCall):
         return
-    instance = cells.declaration
-    is_psa = isinstance(instance, ir.ExternInstance) and instance.type.name.startswith("Direct")
-    if is_psa and instance not in ir.find_all(action.action.declaration, ir.ExternInstance):
+    if cells.declaration not in ir.find_all(action.action.declaration, ir.ExternInstance):
         raise invalid(f"action {action.action.name} does not use the {cells.kind} {cells.name}")
 
 

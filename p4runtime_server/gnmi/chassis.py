@@ -66,6 +66,8 @@ def read_chassis(path: str, device_id: int) -> Chassis:
             port.config_params.admin_state == _ENABLED,
         )
         ports[port.id] = ChassisPort(port.id, port.name, interface, enabled, port.speed_bps)
+    if not ports:
+        warnings.append(f"{path} has no singleton_ports")
     return Chassis(tuple(ports.values()), tuple(warnings))
 
 

@@ -24,6 +24,7 @@ Record = tuple[str, str, Any, Any]
 # The key of a default entry's direct counter or meter, whose index varies with the table's size.
 DEFAULT_CELL = -1
 
+CONTROLLER_DATA = "annex"  # as state files spell it
 # In a snapshot without this record, a register's missing cells are zero, not its initial value.
 SPARSE_REGISTERS = "registers differ from their initial values"
 
@@ -74,7 +75,7 @@ def _describe(change: Change) -> Record | None:
         case PortSettings() if part in ("depth", "rate"):
             return f"queue {part}", "", key, new
         case State():
-            return "annex", "", key, new
+            return CONTROLLER_DATA, "", key, new
     return None
 
 

@@ -22,7 +22,12 @@ from interpreter.state.meters import MeterConfig
 from interpreter.state.ports import QueueRate
 from interpreter.state.replication import CloneSession, Node, Replica
 from interpreter.state.schema import ActionSchema, FieldMatch, KeySchema, Match
-from interpreter.state.snapshot.records import DEFAULT_CELL, SPARSE_REGISTERS, Record
+from interpreter.state.snapshot.records import (
+    CONTROLLER_DATA,
+    DEFAULT_CELL,
+    SPARSE_REGISTERS,
+    Record,
+)
 from interpreter.state.state import State
 from interpreter.state.table import Table
 
@@ -63,7 +68,7 @@ class _Restorer:
 
     def run(self) -> Restored:
         steps: dict[str, Callable[[str, Any, Any], object]] = {
-            "annex": lambda _, key, value: self._state.controller_data.put(key, value),
+            CONTROLLER_DATA: lambda _, key, value: self._state.controller_data.put(key, value),
             "member": self._member,
             "group": self._group,
             "entry": self._entry,

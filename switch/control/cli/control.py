@@ -58,7 +58,7 @@ class SwitchControl:
         """
         # Imported late, for the sake of start-up time.
         from switch.control.cli.completion import complete
-        from switch.control.cli.interpreter import run_forgivingly
+        from switch.control.cli.interpreter import run_and_report
         from switch.control.cli.registry import Session
 
         pipeline = self._controlled()
@@ -67,7 +67,7 @@ class SwitchControl:
             return {"choices": complete(state, str(request["complete"]))}
         document = request.get("document")
         session = Session(state, self, document=None if document is None else str(document))
-        ok = run_forgivingly(session, str(request.get("line", "")))
+        ok = run_and_report(session, str(request.get("line", "")))
         return {
             "output": "".join(f"{line}\n" for line in session.output),
             "notes": "".join(f"{line}\n" for line in session.notes),

@@ -1,4 +1,4 @@
-"""Running lines: strictly for files and tests, forgivingly for a person or a bmv2 script."""
+"""Running lines. A refusal stops a file or a test, and is only printed at the prompt."""
 
 import logging
 
@@ -19,7 +19,7 @@ from switch.control.cli.syntax import (
     CommandError,
 )
 
-__all__ = ["COMMANDS", "apply_commands", "run_command", "run_forgivingly"]
+__all__ = ["COMMANDS", "apply_commands", "run_and_report", "run_command"]
 
 _COMMENT_MARKS = ("#", "//")
 
@@ -54,7 +54,7 @@ def run_command(state: State, line: str, span: Span = NOWHERE) -> str:
     return "".join(f"{printed}\n" for printed in session.output)
 
 
-def run_forgivingly(session: Session, line: str) -> bool:
+def run_and_report(session: Session, line: str) -> bool:
     """Print a refusal as bmv2 does, with the reason as a note. Tells whether all went well."""
     try:
         _run(session, _words_of(line))

@@ -108,7 +108,7 @@ class Notifications:
                 self._batchers[list_id] = _batcher(batcher.config)
 
     def notice_program(self) -> None:
-        """Nothing announces a new program, so each call of a client is a cue to look."""
+        """Nothing announces a new program, so this looks for one after each call of a client."""
         # Asking waits for a change of program, and that for the forwarding thread: so no lock yet.
         running = self._control.running
         with self._changed:

@@ -10,7 +10,7 @@ from interpreter.pipeline import Pipeline
 from interpreter.runtime.clock import ManualClock
 from interpreter.runtime.options import TargetOptions
 from switch.control.cli.completion import complete
-from switch.control.cli.interpreter import apply_commands, run_forgivingly
+from switch.control.cli.interpreter import apply_commands, run_and_report
 from switch.control.cli.registry import COMMANDS, Session
 from switch.control.values import value_reader
 from switch.inputs.addresses import any_address
@@ -30,7 +30,7 @@ def test_transcript(state, title):
     expected, actual = TRANSCRIPTS[title].split("\n"), []
     for command in (line for line in expected if line.startswith("> ")):
         session = Session(state)
-        run_forgivingly(session, command[2:])
+        run_and_report(session, command[2:])
         actual += [command, *map(str.rstrip, session.output), *(f"! {n}" for n in session.notes)]
     assert actual == expected
 
@@ -98,7 +98,7 @@ def test_no_word_breaks_a_command(state, junk):
     for command in COMMANDS.values():
         words = [names.get(word, junk) for word in command.arguments.split()]
         session = Session(state)
-        succeeded = run_forgivingly(session, " ".join([command.name, *words]))
+        succeeded = run_and_report(session, " ".join([command.name, *words]))
         assert succeeded or session.output[-1].startswith(("Error: ", "Invalid "))
 
 
