@@ -186,7 +186,7 @@ class Binding:
         return ActionSet(codecs)
 
     def _profile(self, described: Message, profile: ActionProfile) -> BoundProfile:
-        users = {table.name: table for table in profile.tables}
+        users = {table.name: self.state.tables[table.name] for table in profile.tables}
         user = next((table for table in self.info.tables if table.preamble.name in users), None)
         actions = ActionSet(()) if user is None else self._actions(user, users[user.preamble.name])
         return BoundProfile(described.preamble.id, profile, actions, described)

@@ -9,9 +9,9 @@ from __future__ import annotations
 
 import mmap
 import struct
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from functools import cached_property
-from typing import TYPE_CHECKING, Literal, NamedTuple
+from typing import Literal, NamedTuple, Protocol
 
 from interpreter import ir
 from interpreter.diagnostics import InputError
@@ -19,14 +19,25 @@ from interpreter.state.errors import Refusal, StateError, Subject, require_fit
 from interpreter.state.transactions import Change, Transactions
 from interpreter.state.validity import header_count, implied_validity
 
-if TYPE_CHECKING:
-    from interpreter.state.table import Table
-
 MAX_BUFFER_BYTES = 4 << 30
 Unit = Literal["packets", "bytes", "both"]
 
 _LAZY_BUFFER_BYTES = 64 << 10
 _WORD_MASK = 2**64 - 1
+
+
+class DirectTable(Protocol):
+    """What a direct resource needs of its table."""
+
+    name: str
+    capacity: int
+    handle_limit: int
+
+    @property
+    def entries(self) -> Container[int]: ...
+    @property
+    def default_handle(self) -> int: ...
+    def entry_with_handle(self, handle: int) -> object: ...
 
 
 class Cells:
@@ -44,7 +55,7 @@ class Cells:
         transactions: Transactions,
         declaration: ir.Named,
         size: int,
-        table: Table | None = None,
+        table: DirectTable | None = None,
     ) -> None:
         self._transactions = transactions
         self.declaration = declaration

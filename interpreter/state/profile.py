@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 from interpreter import ir
 from interpreter.state.entries import ActionCall, Group, GroupRef, MemberRef, Selection, Weighted
@@ -13,10 +13,17 @@ from interpreter.state.ports import PortSettings
 from interpreter.state.schema import ActionSchema, ActionScope
 from interpreter.state.transactions import TrackedMap, Transactions
 
-if TYPE_CHECKING:
-    from interpreter.state.table import Table
-
 MAX_GROUP_WEIGHT = 1 << 16
+
+
+class IndirectTable(Protocol):
+    """What a profile needs of a table that uses it."""
+
+    name: str
+    actions: tuple[ActionSchema, ...]
+
+    def action_named(self, name: str) -> ActionSchema: ...
+    def validate_call(self, call: ActionCall, use: ActionScope) -> None: ...
 
 
 class ActionProfile:
@@ -42,7 +49,7 @@ class ActionProfile:
         self.algorithm = algorithm
         limit = ir.find_annotation(declaration.annotations, "max_group_size")
         self.max_group_size = int(limit.values[0]) if limit and limit.values else 0
-        self.tables: list[Table] = []
+        self.tables: list[IndirectTable] = []
         self.members: TrackedMap[int, ActionCall] = TrackedMap(transactions, self, "member")
         self.groups: TrackedMap[int, Group] = TrackedMap(
             transactions, self, "group", self._count_sizes

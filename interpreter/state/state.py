@@ -45,13 +45,12 @@ class State:
     """
 
     def __init__(self, program: ir.Program, clock: Clock, seed: int) -> None:
-        self.transactions = self.ledger = Transactions()
+        self.transactions = Transactions()
         self.lock = self.transactions.lock
         self.clock = clock
         self.random = RandomSource(seed)
         self.ports = PortSettings(self.transactions)
         self.controller_data: TrackedMap[str, Any] = TrackedMap(self.transactions, self, "data")
-        self.annex = self.controller_data
         self.replication = Replication(self.transactions, self.ports, self.controller_data)
         self.queue_priorities = 8
 

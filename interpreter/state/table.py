@@ -5,7 +5,7 @@ from __future__ import annotations
 import heapq
 from collections.abc import Mapping, Sequence
 from operator import itemgetter
-from typing import TYPE_CHECKING, Protocol
+from typing import Protocol
 
 from interpreter import ir
 from interpreter.diagnostics import counted, did_you_mean
@@ -21,11 +21,9 @@ from interpreter.state.entries import (
 )
 from interpreter.state.errors import Refusal, StateError, Subject, UnknownName
 from interpreter.state.meters import MeterArray
+from interpreter.state.profile import ActionProfile
 from interpreter.state.schema import ActionSchema, ActionScope, KeySchema, Match, constant_bits
 from interpreter.state.transactions import Change, Transactions
-
-if TYPE_CHECKING:
-    from interpreter.state.profile import ActionProfile
 
 MAX_ENTRIES = 1 << 24
 

@@ -44,14 +44,6 @@ class Transactions:
         self._writes: list[tuple[memoryview, int, bytes]] = []
         self._savepoints: list[tuple[int, int]] = []
 
-    @property
-    def gate(self) -> AbstractContextManager[object]:
-        return self.data_plane_lock
-
-    @gate.setter
-    def gate(self, lock: AbstractContextManager[object]) -> None:
-        self.data_plane_lock = lock
-
     def __enter__(self) -> None:
         self.lock.acquire()
         self._savepoints.append((len(self._changes), len(self._writes)))

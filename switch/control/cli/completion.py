@@ -41,7 +41,9 @@ def _candidates(state: State | None, earlier: list[str]) -> Iterable[str]:
 
 def _actions(state: State, owner_kind: str, owner: str) -> set[str]:
     try:
-        tables = [state.table(owner)] if owner_kind == "TABLE" else state.profile(owner).tables
+        if owner_kind == "TABLE":
+            return {action.name for action in state.table(owner).actions}
+        tables = state.profile(owner).tables
     except StateError:
         return set()
     return {action.name for table in tables for action in table.actions}

@@ -237,6 +237,7 @@ def test_packet_text(forwarding):
     assert data[:6] == (7).to_bytes(6)
 
 
+@pytest.mark.falls_back
 def test_the_engine_that_runs_is_named():
     assert programs.build("jit", undefined="zero").engine == "reference"
 
