@@ -3,7 +3,7 @@
     python -m benchmarks.in_memory [--routes N]
     python -m benchmarks.in_memory PROGRAM --entries FILE --packets FILE.pcap
 
-Without a program it runs the wire benchmarks' two, with their entries and flows. Frames go in
+Without a program it runs the wire benchmarks' own, with their entries and flows. Frames go in
 batches of the size that the forwarding loop takes, and time is the thread's CPU time. Each
 figure is the median of the runs, and the engines' outputs are compared first.
 """
@@ -147,8 +147,8 @@ def main() -> None:
         entries = read_text(options.entries) if options.entries else ""
         measure(options.program, entries, frames, options)
         return
-    for name in ("router", "edge"):
-        entries = workload.commands(name, options.routes)
+    for name in ("router", "router_psa", "edge"):
+        entries = workload.commands(name.removesuffix("_psa"), options.routes)
         measure(workload.PROGRAMS / f"{name}.p4", entries, frames, options)
 
 
