@@ -74,7 +74,7 @@ class Flow:
 # The current packet.
 
 
-@dataclass(eq=False, slots=True)
+@dataclass(eq=False, repr=False)
 class Apply(ir.Statement):
     """Run a parser or control on variables, in place. The engine adds the packet's own argument.
 
@@ -88,22 +88,22 @@ class Apply(ir.Statement):
     error: ir.Variable | None = None
 
 
-@dataclass(eq=False, slots=True)
+@dataclass(eq=False, repr=False)
 class Reassemble(ir.Statement):
     """The packet becomes the emitted bits and then the unparsed ones, zero-padded to a byte."""
 
 
-@dataclass(eq=False, slots=True)
+@dataclass(eq=False, repr=False)
 class Truncate(ir.Statement):
     length: ir.Expression
 
 
-@dataclass(eq=False, slots=True)
+@dataclass(eq=False, repr=False)
 class PacketLength(ir.Expression):
     """In bytes."""
 
 
-@dataclass(eq=False, slots=True)
+@dataclass(eq=False, repr=False)
 class Enqueue(ir.Statement):
     """The packet passes through an egress queue, and then through `stage`."""
 
@@ -112,25 +112,25 @@ class Enqueue(ir.Statement):
     priority: ir.Expression
 
 
-@dataclass(eq=False, slots=True)
+@dataclass(eq=False, repr=False)
 class QueueDepth(ir.Expression):
     port: ir.Expression
     priority: ir.Expression
 
 
-@dataclass(eq=False, slots=True)
+@dataclass(eq=False, repr=False)
 class Send(ir.Statement):
     """By the port of the last `Enqueue`."""
 
     remark: Phrase
 
 
-@dataclass(eq=False, slots=True)
+@dataclass(eq=False, repr=False)
 class Drop(ir.Statement):
     reason: Reason
 
 
-@dataclass(eq=False, slots=True)
+@dataclass(eq=False, repr=False)
 class Restart(ir.Statement):
     """The packet goes on in `stage` as its own descendant: it is resubmitted or recirculated."""
 
@@ -138,7 +138,7 @@ class Restart(ir.Statement):
     title: Phrase
 
 
-@dataclass(eq=False, slots=True)
+@dataclass(eq=False, repr=False)
 class Replicate(ir.Statement):
     """Run `each` on a copy of the packet for every replica of a group or session, or one port.
 
@@ -158,19 +158,19 @@ class Replicate(ir.Statement):
 # The extern call or table lookup that a hook serves.
 
 
-@dataclass(eq=False, slots=True)
+@dataclass(eq=False, repr=False)
 class Argument(ir.Expression):
     position: int
 
 
-@dataclass(eq=False, slots=True)
+@dataclass(eq=False, repr=False)
 class WasValid(ir.Expression):
     """False if the argument is a field of an invalid header."""
 
     position: int
 
 
-@dataclass(eq=False, slots=True)
+@dataclass(eq=False, repr=False)
 class SetArgument(ir.Statement):
     """An `out` argument that is not set keeps its value."""
 
@@ -178,7 +178,7 @@ class SetArgument(ir.Statement):
     value: ir.Expression
 
 
-@dataclass(eq=False, slots=True)
+@dataclass(eq=False, repr=False)
 class AssignInProgram(ir.Statement):
     """In a table's hook: assign to an l-value of the program."""
 
@@ -186,7 +186,7 @@ class AssignInProgram(ir.Statement):
     value: ir.Expression
 
 
-@dataclass(eq=False, slots=True)
+@dataclass(eq=False, repr=False)
 class SetEverywhere(ir.Statement):
     """Set a field of a packet's variable, and of the `inout` parameters that are its copies."""
 
@@ -198,7 +198,7 @@ class SetEverywhere(ir.Statement):
 # State and calculations. An index must be in range.
 
 
-@dataclass(eq=False, slots=True)
+@dataclass(eq=False, repr=False)
 class Load(ir.Expression):
     """The low bits of a cell."""
 
@@ -206,14 +206,14 @@ class Load(ir.Expression):
     index: ir.Expression
 
 
-@dataclass(eq=False, slots=True)
+@dataclass(eq=False, repr=False)
 class Store(ir.Statement):
     cells: Cells
     index: ir.Expression
     value: ir.Expression
 
 
-@dataclass(eq=False, slots=True)
+@dataclass(eq=False, repr=False)
 class Count(ir.Statement):
     cells: CounterArray
     index: ir.Expression
@@ -221,7 +221,7 @@ class Count(ir.Statement):
     length: ir.Expression
 
 
-@dataclass(eq=False, slots=True)
+@dataclass(eq=False, repr=False)
 class Meter(ir.Expression):
     """The packet's colour: no better than the `colour` that it came with."""
 
@@ -231,7 +231,7 @@ class Meter(ir.Expression):
     colour: ir.Expression
 
 
-@dataclass(eq=False, slots=True)
+@dataclass(eq=False, repr=False)
 class Hash(ir.Expression):
     """Invalid headers are left out of `data` and, if it is an `Argument`, so are their fields.
 
@@ -245,7 +245,7 @@ class Hash(ir.Expression):
     with_payload: bool = False
 
 
-@dataclass(eq=False, slots=True)
+@dataclass(eq=False, repr=False)
 class Append(ir.Statement):
     """Add `data`, as a hash would take it, to a varbit variable."""
 
@@ -253,7 +253,7 @@ class Append(ir.Statement):
     data: ir.Expression
 
 
-@dataclass(eq=False, slots=True)
+@dataclass(eq=False, repr=False)
 class Random(ir.Expression):
     """Both bounds can come out. An empty range gives `low`."""
 
@@ -261,12 +261,12 @@ class Random(ir.Expression):
     high: ir.Expression
 
 
-@dataclass(eq=False, slots=True)
+@dataclass(eq=False, repr=False)
 class Now(ir.Expression):
     """The switch's clock, in nanoseconds."""
 
 
-@dataclass(eq=False, slots=True)
+@dataclass(eq=False, repr=False)
 class While(ir.Statement):
     """Unlike the program's loops, it has no limit."""
 
@@ -277,7 +277,7 @@ class While(ir.Statement):
 # The ways to Python.
 
 
-@dataclass(eq=False, slots=True)
+@dataclass(eq=False, repr=False)
 class Post(ir.Statement):
     """Have a handler called with the outcome and the values. The packet need not wait for it.
 
@@ -289,7 +289,7 @@ class Post(ir.Statement):
     once: bool = False
 
 
-@dataclass(eq=False, slots=True)
+@dataclass(eq=False, repr=False)
 class CallPython(ir.Expression):
     """Call a handler with the values, now."""
 
@@ -297,7 +297,7 @@ class CallPython(ir.Expression):
     operands: tuple[ir.Expression, ...]
 
 
-@dataclass(eq=False, slots=True)
+@dataclass(eq=False, repr=False)
 class Abandon(ir.Statement):
     """Drop the packet from within an extern."""
 
@@ -305,7 +305,7 @@ class Abandon(ir.Statement):
     reason: str
 
 
-@dataclass(eq=False, slots=True)
+@dataclass(eq=False, repr=False)
 class Explain(ir.Statement):
     """Runs only for a packet that has a trace, and changes nothing else."""
 

@@ -20,6 +20,7 @@ from interpreter.state import Cells, CounterArray, MeterArray, RegisterArray, St
 from interpreter.targets.terms import Operand, Term, term
 
 Stage = Callable[["Builder"], object]
+Typed = ir.Type | type[bool] | int  # a plugin need not import `ir`: a number is a width
 
 
 class ParserResult(NamedTuple):
@@ -41,9 +42,9 @@ class Builder:
 
     # Variables and control flow.
 
-    def variable(self, name: str, type_: ir.Type) -> Term:
+    def variable(self, name: str, type_: Typed) -> Term:
         """A part of each packet, which lasts from stage to stage, and is zero at arrival."""
-        self.result.variables.append(ir.Variable(name, type_))
+        self.result.variables.append(ir.Variable(name, _type(type_)))
         return _reference(self.result.variables[-1])
 
     def let(self, value: Operand, type_: ir.Type | None = None) -> Term:
@@ -199,9 +200,10 @@ class Builder:
         """`handler(outcome, *values)` runs soon. The packet does not wait for it."""
         self.add(nodes.Post(self._handler(handler), _expressions(values), once))
 
-    def call_python(self, type_: ir.Type, handler: Callable[..., object], *values: Term) -> Term:
+    def call_python(self, type_: Typed, handler: Callable[..., object], *values: Term) -> Term:
         """`handler(*values)` runs now, at Python's speed."""
-        return self.let(Term(nodes.CallPython(type_, self._handler(handler), _expressions(values))))
+        call = nodes.CallPython(_type(type_), self._handler(handler), _expressions(values))
+        return self.let(Term(call))
 
     def timer(self, handler: Callable[[], object]) -> RegisterArray:
         """A cell for a time. Unless that is 0, `handler` runs before any packet from then on."""
@@ -320,6 +322,12 @@ def _require(condition: bool, rule: str) -> None:
 
 def _never_sent() -> tuple[str, Span]:
     return "because the architecture neither sent nor dropped it", NOWHERE
+
+
+def _type(given: Typed) -> ir.Type:
+    if isinstance(given, int):
+        return ir.BitsType(given)
+    return given if isinstance(given, ir.Type) else ir.BOOL
 
 
 def _reference(variable: ir.Variable) -> Term:

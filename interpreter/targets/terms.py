@@ -81,6 +81,9 @@ class Term:
     def __lt__(self, other: Operand) -> Term:
         return self._binary("<", other, tests=True)
 
+    def __le__(self, other: Operand) -> Term:
+        return self._binary("<=", other, tests=True)
+
     def __gt__(self, other: Operand) -> Term:
         return self._binary(">", other, tests=True)
 
@@ -93,6 +96,9 @@ class Term:
     def __sub__(self, other: Operand) -> Term:
         return self._binary("-", other)
 
+    def __mul__(self, other: Operand) -> Term:
+        return self._binary("*", other)
+
     def __floordiv__(self, other: Operand) -> Term:
         return self._binary("/", other)
 
@@ -104,6 +110,9 @@ class Term:
 
     def __or__(self, other: Operand) -> Term:
         return self._binary("||" if self.type is ir.BOOL else "|", other)
+
+    def __xor__(self, other: Operand) -> Term:
+        return self._binary("!=" if self.type is ir.BOOL else "^", other)
 
     def __invert__(self) -> Term:
         return Term(ir.Unary(self.type, "!" if self.type is ir.BOOL else "~", self.expression))

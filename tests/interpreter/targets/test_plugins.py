@@ -117,14 +117,14 @@ def test_a_described_target_runs_on_both_engines(engine, tmp_path):
 
         def describe(self, flow):
             [self.pick] = self.blocks(1)
-            self.port, self.again = (flow.variable(n, self.pick.parameters[0].type) for n in "pa")
+            self.port, self.again = flow.variable("port", 9), flow.variable("again", 2)
             flow.set(self.port, flow.port)
             self.choose(flow)
 
         def choose(self, flow):
             flow.reset(self.again)
             flow.apply(self.pick, self.port)
-            with flow.when(self.again == 1):
+            with flow.when((self.again * 3 ^ 3) <= 0):  # by way of some operators, `again == 1`
                 flow.restart(self.choose, lambda: "sent round again")
             flow.send(self.port)
 
