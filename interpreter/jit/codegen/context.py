@@ -78,8 +78,10 @@ def in_context(emit: Emitter, name: str) -> Value:
 def locked(emit: Emitter) -> Iterator[None]:
     """Holds the engine's `Mutex`, once a control-plane write that waits for it has had its turn."""
     mutex, turnstile = get_context(emit, "mutex"), get_context(emit, "turnstile")
-    emit.external("pthread_mutex_lock", I32, turnstile)
-    emit.external("pthread_mutex_unlock", I32, turnstile)
+    # On virtual time, writes come between batches, from the same thread.
+    with emit.when(emit.not_(emit.is_set(get_context(emit, "clock_is_manual")))):
+        emit.external("pthread_mutex_lock", I32, turnstile)
+        emit.external("pthread_mutex_unlock", I32, turnstile)
     emit.external("pthread_mutex_lock", I32, mutex)
     yield
     emit.external("pthread_mutex_unlock", I32, mutex)

@@ -5,6 +5,7 @@ import pytest
 import petrel
 from interpreter.load import load_text
 from interpreter.pipeline import Pipeline
+from interpreter.runtime.clock import ManualClock
 from interpreter.runtime.lookup3 import lookup3
 from interpreter.runtime.options import TargetOptions
 from interpreter.state import Entry, Group, GroupRef
@@ -327,3 +328,17 @@ def test_the_engines_agree(text):
 def test_a_program_that_no_target_runs(text, message):
     with pytest.raises(petrel.InputError, match=message):
         petrel.load_source(text)
+
+
+def test_each_port_has_its_own_link_rate_however_high_its_number(engine):
+    clock = ManualClock()
+    text = EBPF.replace("pass = false;", "pass = true;")
+    pipeline = Pipeline(load_text(text, "test.p4"), engine, TargetOptions(clock=clock))
+    milliseconds = {0: 1, 1: 0, 2: 1, 4: 2, 5: 0, 6: 0, 1024: 4, 1025: 0, 70_000: 8, 70_001: 0}
+    for port, each_byte in milliseconds.items():
+        pipeline.state.ports.set_link_rate(port, each_byte and 8000 // each_byte)
+    for port, each_byte in milliseconds.items():
+        started = clock.now()
+        sent = [frame for _ in range(2) for frame in pipeline.process(port, bytes(2)).packets]
+        assert len(sent + pipeline.advance(clock).packets) == 2
+        assert clock.now() - started == 2 * each_byte * 10**6, port
