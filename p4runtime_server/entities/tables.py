@@ -35,6 +35,14 @@ _Scope = p4info.ActionRef.Scope
 
 def write(binding: Binding, update_type: int, message: Message) -> None:
     bound = binding.tables[message.table_id]
+    if update_type != DELETE and not message.is_default_action:
+        # These two are the whole messages of bmv2's server, which public test suites compare.
+        if message.HasField("time_since_last_hit"):
+            raise invalid("has_time_since_last_hit must not be set in WriteRequest")
+        if message.idle_timeout_ns and bound.table.hit_times is None:
+            raise invalid(
+                "idle_timeout_ns must be set to 0 for tables which do not support idle timeout"
+            )
     # `naming` would cost a tenth of an insert.
     try:
         if message.is_const:
@@ -43,8 +51,6 @@ def write(binding: Binding, update_type: int, message: Message) -> None:
             _write_default(binding, bound, update_type, message)
         elif update_type == DELETE:
             bound.table.delete(bound.match.decode(message.match), message.priority)
-        elif message.HasField("time_since_last_hit"):
-            raise invalid("time_since_last_hit is for reads, and cannot be written")
         elif update_type == INSERT:
             _insert(binding, bound, message)
         else:

@@ -68,7 +68,7 @@ REFUSED_INSERTS = {
     ),
     "is_const": (host(1, is_const=True), INVALID, "is_const"),
     "age": (host(1, time_since_last_hit={}), INVALID, "time_since_last_hit"),
-    "no timeouts": (rule(idle_timeout_ns=5), INVALID, "idle timeouts"),
+    "no timeouts": (rule(idle_timeout_ns=5), INVALID, "do not support idle timeout"),
     "negative timeout": (host(1, idle_timeout_ns=-1), INVALID, "negative"),
     "no counter": (host(1, counter_data=counts(1, 1)), INVALID, "no direct counter"),
     "no meter": (host(1, meter_config={}), INVALID, "no direct meter"),
