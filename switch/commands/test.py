@@ -1,41 +1,163 @@
-"""`petrel test`: run an STF packet test."""
+"""`petrel test`: run packet tests and network tests, against one program or many."""
 
 import argparse
 import logging
+import sys
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 
-from interpreter.pipeline import Pipeline
-from interpreter.textfile import read_text
-from switch.inputs.flags.source import add_source_flags, load_program
+from interpreter.diagnostics import InputError, Span
+from interpreter.plugins import load_plugins
+from switch.inputs.flags.option import argument_type, whole_number
+from switch.inputs.flags.source import add_source_flags, source_options
 from switch.inputs.flags.target import ENGINES, add_target_flags, target_options
-from switch.tools.stf import run_stf
+from switch.tools.bounded import CAN_BOUND_MEMORY, BoundedProcess, LimitError
+from switch.tools.grading.coverage import merge, render_coverage, render_lcov
+from switch.tools.grading.formats import FORMATS, coverage_by_program, printable, render_summary
+from switch.tools.grading.plan import Job, plan_jobs
+from switch.tools.grading.results import Result
+from switch.tools.grading.run import Settings, error_result, forget_programs, run_job
+
+_EXIT_BUG = 70
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "program", metavar="PROGRAM", help="P4 source, a device config or bmv2 JSON"
-    )
-    parser.add_argument(
-        "stf", metavar="STF", nargs="?", help="the test (default: PROGRAM with the suffix .stf)"
+        "files",
+        metavar="FILE",
+        nargs="+",
+        help="programs, then the .stf tests or folders of them that each one takes; "
+        "given alone, each goes with the file of its own name",
     )
     parser.add_argument("--engine", choices=ENGINES, default="reference")
+    results = parser.add_argument_group("results")
+    results.add_argument("--format", choices=("text", *FORMATS), default="text")
+    results.add_argument(
+        "-o", "--output", metavar="FILE", help="write that format to FILE, and text to the terminal"
+    )
+    results.add_argument("--coverage", action="store_true", help="list what no test reached")
+    results.add_argument("--lcov", metavar="FILE", help="write the coverage as an lcov tracefile")
+    limits = parser.add_argument_group("for other people's programs")
+    limits.add_argument(
+        "--timeout",
+        type=argument_type(_seconds),
+        metavar="SECONDS",
+        help="stop a run of one test on one program after this long",
+    )
+    limits.add_argument(
+        "--memory",
+        type=argument_type(whole_number(64, 2**30)),
+        metavar="MIB",
+        help="stop a run that needs more than this (Linux only)",
+    )
+    limits.add_argument(
+        "--confine",
+        action="store_true",
+        help="let each program include only from its own folder and the -I folders",
+    )
     add_source_flags(parser)
     add_target_flags(parser)
-
-
-def is_load_only(program: str, test: str) -> bool:
-    """p4c's suite marks a program that must only load by a file of no bytes beside it."""
-    return Path(test) == Path(program).with_suffix(".stf") and not read_text(test)
+    parser.set_defaults(usage_error=parser.error)
 
 
 def run(arguments: argparse.Namespace) -> int:
-    logging.basicConfig(level=logging.INFO, format="%(levelname)s: %(message)s")
-    loaded = load_program(arguments)
-    path = arguments.stf or str(Path(arguments.program).with_suffix(".stf"))
-    if is_load_only(arguments.program, path):
-        Pipeline(loaded)
-        print("SKIP: the test is empty, so nothing was checked; the program loads")
-        return 0
-    report = run_stf(loaded, read_text(path), path, arguments.engine, target_options(arguments))
-    print(report.render())
-    return 0 if report.passed else 1
+    if arguments.output and arguments.format == "text":
+        arguments.usage_error(f"--output needs a --format: {', '.join(FORMATS)}")
+    if arguments.memory and not CAN_BOUND_MEMORY:
+        arguments.usage_error("--memory needs Linux")
+    jobs = plan_jobs(arguments.files)
+    for path in filter(None, (arguments.output, arguments.lcov)):
+        _check_writable(path, jobs)
+    shows_text = arguments.format == "text" or arguments.output
+    results: list[Result] = []
+    for result in _run_all(jobs, arguments):
+        if shows_text:
+            is_new = not results or results[-1].program != result.program
+            _show(result, is_alone=len(jobs) == 1, with_warnings=is_new)
+        results.append(result)
+    if shows_text:
+        for program, coverage in coverage_by_program(results).items() if arguments.coverage else ():
+            print(printable(render_coverage(coverage, program)))
+        if len(results) > 1:
+            print(f"\n{render_summary(results)}")
+    if arguments.output:
+        _write(arguments.output, FORMATS[arguments.format](results))
+    elif not shows_text:
+        sys.stdout.write(FORMATS[arguments.format](results))
+    if arguments.lcov:
+        _write(arguments.lcov, render_lcov(merge(result.coverage for result in results)))
+    if any(result.is_bug for result in results):
+        return _EXIT_BUG
+    return 0 if all(result.is_ok for result in results) else 1
+
+
+def _seconds(text: str) -> float:
+    if text.replace(".", "", 1).isdecimal() and 0 < float(text) <= 86_400:
+        return float(text)
+    raise ValueError(f"expected a number of seconds, up to 86400, not '{text}'")
+
+
+def _set_up(plugins: Sequence[str], shows_logs: bool) -> None:
+    level = logging.INFO if shows_logs else logging.CRITICAL
+    logging.basicConfig(level=level, format="%(levelname)s: %(message)s")
+    load_plugins(plugins)
+    forget_programs()
+
+
+def _run_all(jobs: list[Job], arguments: argparse.Namespace) -> Iterator[Result]:
+    settings = Settings(
+        source_options(arguments),
+        target_options(arguments),
+        arguments.engine,
+        arguments.confine,
+        arguments.coverage or bool(arguments.lcov),
+        allows_load_only=len(jobs) == 1 and arguments.format == "text",
+    )
+    set_up = partial(_set_up, arguments.plugins, len(jobs) == 1)
+    set_up()
+    with ExitStack() as stack:
+        run_one = partial(run_job)
+        if arguments.timeout or arguments.memory:
+            memory_bytes = arguments.memory and arguments.memory << 20
+            child = BoundedProcess(set_up, arguments.timeout, memory_bytes)
+            stack.callback(child.close)
+            run_one = partial(child.call, run_job)
+        for job in jobs:
+            start = time.monotonic()
+            try:
+                result = run_one(job, settings)
+            except LimitError as error:
+                result = error_result(job, str(error), f"{job.test}: error: {error}")
+            result.seconds = round(time.monotonic() - start, 3)
+            yield result
+
+
+def _show(result: Result, is_alone: bool, with_warnings: bool) -> None:
+    if result.compiler_output and with_warnings:
+        print(printable(result.compiler_output), file=sys.stderr)
+    if is_alone:
+        print(printable(result.text), file=sys.stderr if result.status == "error" else sys.stdout)
+    else:
+        separator = "\n" if "\n" in result.text else " "
+        print(
+            printable(f"{result.program} with {result.test}:{separator}{result.text}"), flush=True
+        )
+
+
+def _check_writable(path: str, jobs: list[Job]) -> None:
+    """Before the runs, which may be long. A forgotten file name must not cost a program."""
+    inputs = {Path(each).resolve() for job in jobs for each in job if each}
+    if Path(path).suffix.lower() in (".p4", ".stf") or Path(path).resolve() in inputs:
+        raise InputError("results would overwrite a program or a test", Span(path))
+    _write(path, "", "a")
+
+
+def _write(path: str, text: str, mode: str = "w") -> None:
+    try:
+        with open(path, mode, encoding="utf-8", errors="replace") as file:
+            file.write(text)
+    except OSError as error:
+        raise InputError(f"cannot write the file: {error.strerror}", Span(path)) from None

@@ -21,7 +21,7 @@ _MAX_CHARACTERS = 8 * MAX_PACKET_BYTES
 _START = re.compile(r"""[\s(]*(?:[A-Za-z_][\w.]*\s*[(/]|[bB]?["'])""")
 # A string, to be left alone; the name of a layer or field; or any kind of space.
 _STRING_OR_NAME = re.compile(
-    r"""("(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*')|\b(\w+)(?=\s*[=(])|[^\S\n]"""
+    r"""("(?:\\.|[^"\\])*+"?|'(?:\\.|[^'\\])*+'?)|\b(\w+)(?=\s*[=(])|[^\S\n]"""
 )
 _TYPOGRAPHY = str.maketrans("\u201c\u201d\u2018\u2019\u00a0", "\"\"'' ")
 

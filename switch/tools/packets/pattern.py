@@ -26,7 +26,7 @@ class Pattern:
             seen[name := layer.protocol.name] += 1
             label = name if seen[name] == 1 else f"{name}:{seen[name]}"
             try:
-                values = reader.header(layer)
+                values = reader.header(layer, is_last=layer is self.layers[-1])
             except EOFError as error:
                 yield f"{label}.{error}: the packet ends before it, after {len(data)} bytes"
                 return
@@ -63,13 +63,13 @@ class _Reader:
     def __init__(self, data: bytes) -> None:
         self._data, self.position, self._end = data, 0, len(data)
 
-    def header(self, layer: Layer) -> Values:
+    def header(self, layer: Layer, is_last: bool) -> Values:
         """Raises EOFError with the name of the field that is cut off."""
         values = Values()
         for each in layer.protocol.fields:
             if not each.present(values):
                 continue
-            width = each.width or 8 * self._size(each, layer, values)
+            width = each.width or 8 * self._size(each, layer, values, is_last)
             end = self.position + width
             if end > 8 * len(self._data):
                 raise EOFError(each.name)
@@ -86,10 +86,10 @@ class _Reader:
                 self._end = min(self._end, end)
         return self._data[self.position // 8 : self._end]
 
-    def _size(self, field: Field, layer: Layer, values: Values) -> int:
+    def _size(self, field: Field, layer: Layer, values: Values, is_last: bool) -> int:
         if field.size:
             return max(field.size(values), 0)
         rest, given = len(self._data) - (self.position + 7) // 8, layer.given.get(field.name)
         if given is None:
-            return rest if is_standard(layer) else 0
+            return rest if is_last else 0
         return min(len(given), rest)

@@ -19,6 +19,7 @@ from switch.tools.packets import (
 )
 
 MAX_LINE_LENGTH = 4 * MAX_PACKET_BYTES
+NETWORK_COMMANDS = ("topology", "reach", "no_reach", "no_reply")
 
 _NAME = r'(?:"[^"]*"|[^\s:(),"]+)'
 _CALL = rf"(?P<action>{_NAME})\s*\((?P<arguments>[^()]*)\)"
@@ -32,7 +33,8 @@ _CHECK = re.compile(
     re.IGNORECASE,
 )
 _PACKET_LINE = re.compile(r"(?P<word>packet|expect)\s+(?P<port>\d{1,10})\s+(?P<data>.*)", re.I)
-_BEFORE_COMMENT = re.compile(r"""(?:"(?:\\.|[^"\\])*+"|'(?:\\.|[^'\\])*+'|[^#])*+""")
+_LAYERS_AHEAD = re.compile(r"""(packet|expect|(no_)?reach)\s.*["']""", re.IGNORECASE)
+_BEFORE_COMMENT = re.compile(r"""(?:"(?:\\.|[^"\\])*+"?|'(?:\\.|[^'\\])*+'?|[^#])*+""")
 _WAIT = re.compile(r"(?:(?P<amount>\d{1,9}(?:\.\d+)?)\s*(?P<unit>ns|us|ms|s))?")
 _NANOSECONDS = {"ns": 1, "us": 1_000, "ms": 1_000_000, "s": 1_000_000_000}
 
@@ -117,7 +119,7 @@ def code_lines(text: str, name: str) -> Iterator[tuple[str, Span]]:
     for number, line in enumerate(text.split("\n"), 1):
         if not (code := line.partition("#")[0].strip()):
             continue
-        if _notation(code) and (whole := _BEFORE_COMMENT.match(line)):
+        if _LAYERS_AHEAD.match(code) and (whole := _BEFORE_COMMENT.match(line)):
             code = whole[0].strip()  # a string in a packet may hold a '#'
         span = Span(name, number, len(line) - len(line.lstrip()) + 1, len(code), line)
         if len(code) > MAX_LINE_LENGTH:
@@ -154,7 +156,7 @@ def _read_command(code: str, span: Span, program: ir.Program | None) -> Command:
         return _READERS[word](rest, span)
     if word in CLI_COMMANDS:
         return CliLine(span, f"{word} {rest}")
-    hint = did_you_mean(word, [*_READERS, *CLI_COMMANDS])
+    hint = did_you_mean(word, [*_READERS, *NETWORK_COMMANDS, *CLI_COMMANDS])
     raise InputError(f"'{word}' is not an STF command{hint}", span)
 
 
@@ -218,7 +220,7 @@ def _check(rest: str, span: Span) -> Check:
     )
 
 
-def _wait(rest: str, span: Span) -> Wait:
+def read_wait(rest: str, span: Span) -> Wait:
     found = _match(_WAIT, rest, span, "wait, or wait with a time such as 10ms")
     return Wait(span, round(float(found["amount"]) * _NANOSECONDS[found["unit"]]) if rest else 0)
 
@@ -251,7 +253,7 @@ _READERS: dict[str, Callable[[str, Span], Command]] = {
     "setdefault": _set_default,
     "check_counter": _check,
     "check_register": _check,
-    "wait": _wait,
+    "wait": read_wait,
     "no_packet": lambda _, span: NoPacket(span),
     "remove": _remove,
 }

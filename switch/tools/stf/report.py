@@ -14,9 +14,11 @@ class Failure:
     diagnostic: Diagnostic
     details: tuple[str, ...] = ()
     trace: Json | None = None
+    hops: tuple[str, ...] = ()
 
     def render(self, with_trace: bool = True) -> str:
-        lines = [self.diagnostic.render(), *(f"  {line}" for line in self.details)]
+        details = (*self.details, *(self.hops if with_trace else ()))
+        lines = [self.diagnostic.render(), *(f"  {line}" for line in details)]
         if self.trace and with_trace:
             lines += ["", render_trace(self.trace), ""]
         return "\n".join(lines)

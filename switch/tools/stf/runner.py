@@ -40,12 +40,16 @@ def run_stf(
     name: str,
     engine: EngineName = "reference",
     options: TargetOptions | None = None,
+    visited: set[object] | None = None,
 ) -> Report:
-    """A failing test runs a second time, traced, so that each failure comes with its reason."""
+    """A failing test runs a second time, traced, so that each failure comes with its reason.
+
+    The reference engine adds what it reaches to `visited`.
+    """
     commands = reader.read_stf(text, name, loaded.program)
     options = options or TargetOptions()
     options = replace(options, seed=options.seed or 0)
-    report = _Run(loaded, engine, options, traced=False).execute(commands)
+    report = _Run(loaded, engine, options, traced=False).execute(commands, visited)
     if report.engine != engine:
         report.warn(f"the JIT cannot run this test, so the {report.engine} engine did", Span(name))
     if not report.passed:
@@ -81,7 +85,8 @@ class _Run:
         self._labels: dict[str, int] = {}
         self._last_was_dropped = False
 
-    def execute(self, commands: list[reader.Command]) -> Report:
+    def execute(self, commands: list[reader.Command], visited: set[object] | None = None) -> Report:
+        self._pipeline.target.visited = visited
         if self._positional:  # as p4c's eBPF runner, which fills its maps before any packet
             commands = sorted(commands, key=lambda c: not isinstance(c, reader.SetAction))
         for command in commands:

@@ -10,13 +10,12 @@ from switch.tools.stf import run_stf
 def test_every_packet_test_passes(corpus, engine):
     with open(corpus / "index.tsv") as index:
         rows = [row for row in csv.DictReader(index, delimiter="\t") if row["stf"]]
-    rows = [row for row in rows if engine == "reference" or row["arch"] == "v1model"]
-    failed = [
-        row["program"]
-        for row in rows
-        if not run_stf(
-            load_file(corpus / row["program"]), read_text(corpus / row["stf"]), row["stf"], engine
-        ).passed
-    ]
+    failed = []
+    for row in rows:
+        loaded, text = load_file(corpus / row["program"]), read_text(corpus / row["stf"])
+        report = run_stf(loaded, text, row["stf"], engine)
+        # An empty test asks only that the program loads, and never passes.
+        if report.passed != bool(text) or report.engine != engine:
+            failed.append(row["program"])
     assert rows
     assert failed == []

@@ -10,8 +10,7 @@ from interpreter.load import load_text
 from switch.inputs.examples import examples_directory
 from switch.tools.stf import run_stf
 
-NAMES = ("ecmp", "firewall", "l2_multicast", "learning_digest", "learning_packet_in", "router",
-         "source_routing", "telemetry")  # fmt: skip
+NAMES = sorted(path.stem for path in examples_directory().glob("*/*.stf"))
 STATEMENT = r"(?:^ {8,}|(?<=\{ ))(?!key|actions|default_action|size|support_timeout)"
 MUTATIONS = [
     (STATEMENT + r"(?:[\w.]+ = [^;]*|[\w.]+(?:<\w+>)?\([^;]*\)|return);", ""),

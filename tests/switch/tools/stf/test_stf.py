@@ -87,6 +87,7 @@ def test_a_test_of_packets_alone_checks_that_none_leaves():
     assert run("packet 0 dd00").render() == "PASS: 1 packet in, none out, on the reference engine"
 
 
+@pytest.mark.falls_back
 def test_the_engine_that_ran_is_named():
     options = TargetOptions(undefined="zero")
     report = run_stf(load_text(PROGRAM, "p.p4"), "packet 0 dd00", "t.stf", "jit", options)

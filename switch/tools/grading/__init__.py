@@ -1,0 +1,1 @@
+"""Many programs against many tests: which go together, their results, and coverage."""

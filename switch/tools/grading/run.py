@@ -1,0 +1,124 @@
+"""Running one job. Whatever goes wrong becomes its result, so that the others still run."""
+
+from __future__ import annotations
+
+import traceback
+from dataclasses import dataclass, replace
+from functools import lru_cache, partial
+from pathlib import Path
+
+from interpreter.diagnostics import InputError
+from interpreter.load import LoadedProgram, load_file
+from interpreter.pipeline import EngineName, Pipeline
+from interpreter.runtime.options import TargetOptions
+from interpreter.syntax import SourceOptions
+from interpreter.textfile import read_text
+from switch.tools.grading.coverage import measure, merge
+from switch.tools.grading.plan import Job, beside
+from switch.tools.grading.results import Result
+from switch.tools.stf import Report, run_stf
+from switch.tools.stf.reachability import is_network_test, run_network_test, topology_beside
+
+
+@dataclass(frozen=True)
+class Settings:
+    source: SourceOptions
+    target: TargetOptions
+    engine: EngineName = "reference"
+    confine: bool = False
+    coverage: bool = False
+    # Never where results are counted: an empty test must earn nothing.
+    allows_load_only: bool = False
+
+
+def run_job(job: Job, settings: Settings) -> Result:
+    programs: dict[str, LoadedProgram] = {}
+    try:
+        result = _run(job, settings, programs)
+    except InputError as error:
+        errors = [found for found in error.diagnostics if found.severity == "error"]
+        place = errors[0].span.brief
+        result = error_result(job, f"{place}: " * bool(place) + error.message, str(error))
+        result.failures = [found.to_json() for found in errors]
+    except MemoryError:
+        raise
+    except Exception:
+        message = "internal error: this is a bug in Petrel, not in your input"
+        result = error_result(job, message, f"{traceback.format_exc()}petrel: {message}")
+        result.is_bug = True
+    result.program = job.program or ", ".join(programs) or result.program
+    warnings = [warning for loaded in programs.values() for warning in loaded.warnings]
+    result.compiler_output = "\n".join(warning.render() for warning in warnings)
+    result.warnings[:0] = [warning.to_json() for warning in warnings]
+    return result
+
+
+def error_result(job: Job, message: str, text: str) -> Result:
+    return Result(job.program or beside(job.test, ".p4"), job.test, "error", message, text)
+
+
+def forget_programs() -> None:
+    _load.cache_clear()
+
+
+def _run(job: Job, settings: Settings, programs: dict[str, LoadedProgram]) -> Result:
+    def load(path: str) -> LoadedProgram:
+        programs[path] = _load(path, settings.source, settings.confine)
+        return programs[path]
+
+    if job.program:
+        load(job.program)  # its errors come before the test's
+    text = read_text(job.test)
+    if is_network_test(text):
+        open_topology = topology_beside(job.test, job.program, load)
+        run = partial(run_network_test, open_topology, text, job.test)
+    else:
+        loaded = load(job.program or beside(job.test, ".p4"))
+        if settings.allows_load_only and _is_load_only(job):
+            Pipeline(loaded, options=settings.target)
+            message = "the test is empty, so nothing was checked; the program loads"
+            return Result("", job.test, "skipped", message, f"SKIP: {message}")
+        run = partial(run_stf, loaded, text, job.test)
+    visited: set[object] | None = set() if settings.coverage else None
+    is_reference = settings.engine == "reference"
+    result = _result(job, run(settings.engine, settings.target, visited if is_reference else None))
+    if visited is not None:
+        if not is_reference:
+            run("reference", settings.target, visited)
+        result.coverage = merge(measure(each.program, visited) for each in programs.values())
+    return result
+
+
+@lru_cache(maxsize=4)
+def _load(path: str, options: SourceOptions, confine: bool) -> LoadedProgram:
+    if confine:
+        roots = (str(Path(path).parent), *options.include_dirs, *options.include_roots)
+        options = replace(options, include_roots=roots)
+    return load_file(path, options)
+
+
+def _is_load_only(job: Job) -> bool:
+    """p4c's suite marks a program that must only load by a file of no bytes beside it."""
+    is_own = job.program is None or Path(job.test) == Path(beside(job.program, ".stf"))
+    return is_own and Path(job.test).stat().st_size == 0
+
+
+def _result(job: Job, report: Report) -> Result:
+    message = report.summary
+    if report.failures:
+        first = report.failures[0]
+        message = "; ".join(
+            [f"{first.diagnostic.span.brief}: {first.diagnostic.message}", *first.details[:3]]
+        )
+    return Result(
+        "",
+        job.test,
+        "passed" if report.passed else "failed",
+        message,
+        report.render(),
+        report.engine,
+        report.packets_sent,
+        report.checks,
+        failures=[{**f.diagnostic.to_json(), "details": list(f.details)} for f in report.failures],
+        warnings=[warning.to_json() for warning in report.warnings],
+    )
