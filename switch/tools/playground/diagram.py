@@ -75,16 +75,16 @@ def _table(table: Table, hit: set[int]) -> Json:
             {
                 "handle": entry.handle,
                 "match": show_entry(table, entry),
-                "action": _action(table, entry.action),
+                "action": show_selection(table, entry.action),
             }
             for entry in map(table.entries.__getitem__, handles)
         ],
         "left_out": len(table.entries) - len(handles),
-        "default": _action(table, table.default),
+        "default": show_selection(table, table.default),
     }
 
 
-def _action(table: Table, selection: Selection) -> str:
+def show_selection(table: Table, selection: Selection) -> str:
     return " | ".join(map(_call, dict.fromkeys(table.candidates(selection)))) or "an empty group"
 
 

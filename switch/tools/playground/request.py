@@ -1,7 +1,7 @@
 """The playground's one request function, for the local server and for Pyodide alike.
 
 Requests and answers are JSON. A request names its `op`, and carries everything that it needs:
-nothing is kept between two, and no file of the host is read on a request's behalf.
+no answer depends on an earlier request, and no file of the host is read on a request's behalf.
 """
 
 from __future__ import annotations
@@ -9,7 +9,7 @@ from __future__ import annotations
 import json
 import logging
 from collections.abc import Callable, Iterable
-from functools import lru_cache
+from functools import lru_cache, partial
 
 from interpreter.diagnostics import Diagnostic, InputError
 from interpreter.load import LoadedProgram, load_text
@@ -20,24 +20,38 @@ from interpreter.runtime.options import TargetOptions
 from interpreter.syntax import EXTENSIONS, SourceOptions
 from interpreter.textfile import normalise_text
 from switch.control.entries import apply_entries
+from switch.network.virtual import Journey, Network
 from switch.tools.explain.packets import trace_packet
+from switch.tools.lsp.queries import complete, hover
 from switch.tools.packets import parse_packet
 from switch.tools.playground.diagram import describe_parsers, describe_tables
 from switch.tools.playground.fields import describe_outputs, parsed_headers, set_field
-from switch.tools.playground.samples import load_samples
+from switch.tools.playground.memory import describe_state
+from switch.tools.playground.network import (
+    build_network,
+    describe_ping,
+    describe_topology,
+    read_page_topology,
+)
+from switch.tools.playground.replay import Replay, Step
+from switch.tools.playground.samples import DEFAULT_TOPOLOGY, load_samples
 from switch.tools.stf import run_stf
+from switch.tools.stf.reachability import is_network_test, run_network_test
 
 MAX_REQUEST_BYTES = 2 << 20
+MAX_STEPS = 1000
 PROGRAM, ENTRIES, TEST = "program.p4", "entries", "test.stf"
 
 
 def answer(request_text: str) -> str:
-    """Never raises. Every answer has `diagnostics`; a refused request has nothing else."""
+    """Every answer has `diagnostics`, and a refusal has nothing else. Raises only MemoryError."""
     try:
         request = _parse(request_text)
         reply = {"diagnostics": [], **_OPERATIONS[request["op"]](request)}
     except InputError as error:
         reply = {"diagnostics": describe_diagnostics(error.diagnostics)}
+    except MemoryError:
+        raise
     except Exception as error:
         logging.getLogger("petrel.web").exception("a request failed")
         reply = refusal(f"internal error, a bug in Petrel: {error!r}")
@@ -91,21 +105,71 @@ def _fields(request: Json) -> Json:
 
 
 def _run(request: Json) -> Json:
-    pipeline, clock = _pipeline(_program(request), request)
-    trace = trace_packet(
-        pipeline, clock, _port(request), parse_packet(_text(request, "packet"), pipeline.program)
-    )
+    loaded = _program(request)
+    step = str(_port(request)), parse_packet(_text(request, "packet"), loaded.program).hex()
+    inputs, build = (loaded, _text(request, "entries")), partial(_pipeline, loaded, request)
+    with _SWITCH.taking(step, _earlier(request), inputs, build) as switch:
+        trace = _send_packet(switch, step)
+    pipeline, _ = switch
     return {
         "diagnostics": describe_diagnostics(pipeline.loaded.warnings),
         "trace": trace,
         "outputs": describe_outputs(trace),
         "parsers": describe_parsers(pipeline.program),
         "tables": describe_tables(pipeline.state, trace),
+        "state": describe_state(pipeline.state),
+        "sent": step,
     }
 
 
+def _send_packet(switch: tuple[Pipeline, ManualClock], step: Step) -> Json:
+    return trace_packet(*switch, _port({"port": step[0]}), parse_packet(step[1]))
+
+
+def _network(request: Json) -> Json:
+    """The drawing does not wait for the program to be right."""
+    topology, _ = read_page_topology(_text(request, "topology"))
+    try:
+        _build_network(request)
+        problems = _program(request).warnings
+    except InputError as error:
+        problems = error.diagnostics
+    return {"diagnostics": describe_diagnostics(problems), "network": describe_topology(topology)}
+
+
+def _ping(request: Json) -> Json:
+    loaded, text = _program(request), _text(request, "topology")
+    topology, _ = read_page_topology(text)
+    step, inputs = _step(request.get("ends")), (loaded, text, _files(request))
+    build = partial(_build_network, request)
+    with _NETWORK.taking(step, _earlier(request), inputs, build) as network:
+        journey = _send_ping(network, step)
+    ping = describe_ping(journey, network, topology)
+    passed = {hop["node"] for hop in ping["hops"] if "trace" in hop}
+    return {
+        "diagnostics": describe_diagnostics(loaded.warnings),
+        "network": describe_topology(topology),
+        "ping": ping,
+        "parsers": describe_parsers(loaded.program),
+        "states": {name: describe_state(network[name].pipeline.state) for name in passed},
+    }
+
+
+def _send_ping(network: Network, step: Step) -> Journey:
+    journey = network.ping(*step)
+    network.run()
+    return journey
+
+
+def _build_network(request: Json) -> Network:
+    return build_network(_text(request, "topology"), _program(request), _files(request))
+
+
 def _test(request: Json) -> Json:
-    report = run_stf(_program(request), _text(request, "test"), TEST)
+    if is_network_test(text := _text(request, "test")):
+        report = run_network_test(lambda *_: _build_network(request), text, TEST)
+    else:
+        report = run_stf(_program(request), text, TEST)
     problems = [*(failure.diagnostic for failure in report.failures), *report.warnings]
     return {
         "passed": report.passed,
@@ -120,8 +184,19 @@ def _program(request: Json) -> LoadedProgram:
 
 @lru_cache(maxsize=2)
 def _compile(text: str, with_extensions: bool) -> LoadedProgram:
+    return load_text(text, PROGRAM, _source_options(with_extensions))
+
+
+def _source_options(with_extensions: bool) -> SourceOptions:
     extensions = frozenset(EXTENSIONS if with_extensions else ())
-    return load_text(text, PROGRAM, SourceOptions(host_files=False, extensions=extensions))
+    return SourceOptions(host_files=False, extensions=extensions)
+
+
+def _cursor(request: Json) -> tuple[str, int, int, SourceOptions]:
+    text, line, column = _text(request, "program"), request.get("line"), request.get("column")
+    if not (isinstance(line, int) and isinstance(column, int) and min(line, column) > 0):
+        raise InputError("a request's 'line' and 'column' count from 1")
+    return text, line, column, _source_options(bool(request.get("unions")))
 
 
 def _pipeline(loaded: LoadedProgram, request: Json) -> tuple[Pipeline, ManualClock]:
@@ -137,6 +212,27 @@ def _text(request: Json, key: str) -> str:
     return normalise_text(value)
 
 
+def _files(request: Json) -> dict[str, str]:
+    if not isinstance(files := request.get("files", {}), dict):
+        raise InputError("a request's 'files' must be texts by name")
+    return {name: _text(files, name) for name in files} | {ENTRIES: _text(request, "entries")}
+
+
+def _earlier(request: Json) -> list[Step]:
+    if not isinstance(steps := request.get("earlier", []), list):
+        raise InputError("a request's 'earlier' must be a list")
+    if len(steps) >= MAX_STEPS:
+        raise InputError(f"the state holds {MAX_STEPS} packets or pings at most: press Reset")
+    return list(map(_step, steps))
+
+
+def _step(value: object) -> Step:
+    match value:
+        case [str(first), str(second)]:
+            return first, second
+    raise InputError("a request gives a packet or a ping as two texts")
+
+
 def _port(request: Json) -> int:
     word = _text(request, "port").strip() or "0"
     if not (word.isascii() and word.isdigit() and len(word) <= 10):
@@ -144,10 +240,15 @@ def _port(request: Json) -> int:
     return int(word)
 
 
+_SWITCH, _NETWORK = Replay(_send_packet), Replay(_send_ping)
 _OPERATIONS: dict[str, Callable[[Json], Json]] = {
-    "examples": lambda _: {"examples": load_samples()},
+    "examples": lambda _: {"examples": load_samples(), "topology": DEFAULT_TOPOLOGY},
     "check": _check,
+    "describe": lambda request: {"description": hover(*_cursor(request))},
+    "complete": lambda request: {"completions": complete(*_cursor(request))},
     "fields": _fields,
     "run": _run,
+    "network": _network,
+    "ping": _ping,
     "test": _test,
 }

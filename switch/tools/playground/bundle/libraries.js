@@ -1,6 +1,15 @@
 // What the page takes from third parties. `npm run build` bundles it into ../static/vendor.
 export { EditorState, StateEffect, StateField } from "@codemirror/state";
-export { Decoration, EditorView, drawSelection, keymap, lineNumbers } from "@codemirror/view";
+export {
+  Decoration,
+  EditorView,
+  activateHover,
+  drawSelection,
+  hoverTooltip,
+  keymap,
+  lineNumbers,
+} from "@codemirror/view";
+export { autocompletion } from "@codemirror/autocomplete";
 export { defaultKeymap, history, historyKeymap, indentWithTab } from "@codemirror/commands";
 export {
   StreamLanguage,

@@ -1,38 +1,42 @@
-// The page: three editors and a packet, sent to Petrel, and its answers shown.
+// The page: editors, and a packet or a ping, sent to Petrel; and its answers shown.
 
+import { assistance } from "./assist.js";
 import { connect } from "./backend.js";
 import { byId, html } from "./dom.js";
 import { loadDraft, saveDraft } from "./draft.js";
-import { Editor } from "./editor.js";
-import { commands, p4 } from "./languages.js";
+import { Files } from "./files.js";
 import { fromFragment, toFragment } from "./link.js";
+import { NetworkView } from "./network.js";
 import { fieldForm, verdicts } from "./packets.js";
 import { Path } from "./path.js";
+import { stateListings } from "./state.js";
+import { Tabs } from "./tabs.js";
 import { Stepper } from "./trace.js";
 
 const TYPING_PAUSE_MS = 300;
-// Each editor, by the name that diagnostics give its text.
-const EDITOR_OF = new Map([
-  ["program.p4", "program"],
-  ["entries", "entries"],
-  ["test.stf", "test"],
-]);
+const PROGRAM = "program.p4";
 
 const ask = await connect();
-const editors = {
-  program: new Editor(byId("editor-program"), "Program", p4, edited),
-  entries: new Editor(byId("editor-entries"), "Entries", commands, edited),
-  test: new Editor(byId("editor-test"), "Test", commands, edited),
-};
+const files = new Files(assistance((request) => ask({ ...request, unions: byId("unions").checked })), edited);
+const network = new NetworkView((hop) => (hop.trace ? explain(hop) : showHint(hop.text)));
+const views = new Tabs(byId("views"), showView);
+new Tabs(byId("details"), (name) => {
+  for (const id of ["path", "state"]) byId(id).hidden = id !== name;
+});
+// What was sent since the last reset. Petrel keeps no session: each request names all of it.
+const sent = { packets: [], pings: [] };
+let lastState = null;
 let stepper = null;
 let checkTimer = null;
 let revision = 0;
+let running = Promise.resolve();
+let defaultTopology = "";
+
+const inNetwork = () => views.selected === "network";
 
 function contents() {
   return {
-    program: editors.program.text,
-    entries: editors.entries.text,
-    test: editors.test.text,
+    ...files.contents,
     port: byId("port").value,
     packet: byId("packet").value,
     unions: byId("unions").checked,
@@ -40,13 +44,13 @@ function contents() {
 }
 
 async function open(saved) {
-  for (const [name, editor] of Object.entries(editors)) editor.text = saved[name];
+  files.contents = { ...saved, topology: saved.topology || defaultTopology };
   byId("port").value = saved.port;
   byId("packet").value = saved.packet;
   byId("unions").checked = Boolean(saved.unions);
-  showEditor("program");
+  byId("from").value = byId("to").value = "";
   await showFields();
-  await runPacket();
+  await send();
 }
 
 // Null if the user has typed since: the answer's line numbers would be wrong.
@@ -56,56 +60,117 @@ async function request(op, extra = {}) {
   return asked === revision ? answer : null;
 }
 
-function edited() {
+// `file` is null for the packet. Like it, the test has no bearing on the switches' state.
+function edited(file) {
   revision += 1;
+  if (file && file !== "test.stf") forget();
   byId("results").classList.add("stale");
   clearTimeout(checkTimer);
   checkTimer = setTimeout(check, TYPING_PAUSE_MS);
 }
 
 async function check() {
-  const answer = await request("check");
+  files.showTabs();
+  const answer = await request(inNetwork() ? "network" : "check");
   if (answer) showProblems(answer.diagnostics);
+  if (answer?.network) network.draw(answer.network);
 }
 
-// Runs `op`, and shows `pane` if the answer has the `result` that it needs.
-async function run(op, result, pane) {
+function forget() {
+  sent.packets = [];
+  sent.pings = [];
+  lastState = null;
+  showCount();
+}
+
+async function reset() {
+  revision += 1; // an answer that is on its way belongs to the old state
+  forget();
+  byId("results").classList.remove("stale");
+  showHint("Every register and counter is as it was at the start.");
+  await check();
+}
+
+function showCount() {
+  const [count, noun] = inNetwork() ? [sent.pings.length, "ping"] : [sent.packets.length, "packet"];
+  byId("sent").textContent = `State after ${count} ${noun}${count === 1 ? "" : "s"}`;
+}
+
+function showPane(wanted) {
+  for (const id of ["outcome", "report", "hint"]) byId(id).hidden = id !== wanted;
+}
+
+function showHint(text) {
+  byId("hint").textContent = text;
+  showPane("hint");
+}
+
+// Runs `op`. Null unless the answer has the `result` that the caller needs.
+async function run(op, result, extra) {
   clearTimeout(checkTimer);
+  files.showTabs();
   byId("status").textContent = "Running…";
-  const answer = await request(op);
+  const answer = await request(op, extra);
   if (!answer) return null;
   showProblems(answer.diagnostics);
-  const shown = result in answer ? pane : "hint";
-  for (const id of ["outcome", "report", "hint"]) byId(id).hidden = id !== shown;
   byId("results").classList.remove("stale");
-  if (shown === pane) return answer;
-  byId("hint").textContent = `Nothing ran: ${answer.diagnostics.find(isError).message}`;
+  if (result in answer) return answer;
+  showHint(`Nothing ran: ${answer.diagnostics.find(isError).message}`);
   return null;
 }
 
+// One after another, since each starts from the state that the last one left.
+function send() {
+  const next = () => (inNetwork() ? ping() : runPacket());
+  running = running.then(next, next).then(showCount);
+  return running;
+}
+
 async function runPacket() {
-  const answer = await run("run", "trace", "outcome");
+  const answer = await run("run", "trace", { earlier: sent.packets });
   if (!answer) return;
-  byId("outputs").replaceChildren(...verdicts(answer));
-  const path = new Path(byId("path"), answer);
-  stepper = new Stepper(answer.trace, (event, sofar) => {
+  sent.packets.push(answer.sent);
+  if (!inNetwork()) explain(answer, lastState);
+  lastState = answer.state;
+}
+
+async function ping() {
+  if (!byId("from").value) await check();
+  const ends = [byId("from").value, byId("to").value];
+  const answer = await run("ping", "ping", { earlier: sent.pings, ends });
+  if (!answer) return;
+  sent.pings.push(ends);
+  if (!inNetwork()) return;
+  network.draw(answer.network);
+  const withState = (hop) => ({ ...hop, parsers: answer.parsers, state: answer.states[hop.node] });
+  network.showPing({ ...answer.ping, hops: answer.ping.hops.map(withState) });
+}
+
+// One packet in one switch.
+function explain(pass, previousState) {
+  showPane("outcome");
+  byId("outputs").replaceChildren(...verdicts(pass));
+  byId("state").replaceChildren(...stateListings(pass.state, previousState));
+  const path = new Path(byId("path"), pass);
+  stepper = new Stepper(pass.trace, (event, sofar) => {
     path.light(sofar, event !== null);
-    const line = event?.file === "program.p4" ? event.line : 0;
-    if (line) showEditor("program");
-    editors.program.light(line);
+    const line = event?.file === PROGRAM ? event.line : 0;
+    if (line) files.show(PROGRAM);
+    files.editor(PROGRAM).light(line);
   });
 }
 
 async function runTest() {
-  showEditor("test");
-  const answer = await run("test", "report", "report");
+  files.show("test.stf");
+  const answer = await run("test", "report");
   if (!answer) return;
+  showPane("report");
   byId("report").textContent = answer.report;
   byId("report").className = answer.passed ? "passed" : "failed";
 }
 
 async function showFields(edit) {
-  if (byId("fields").hidden) return;
+  if (views.selected !== "fields") return;
   const answer = await request("fields", { edit });
   if (!answer) return;
   if (!answer.headers) return showProblems(answer.diagnostics);
@@ -115,23 +180,24 @@ async function showFields(edit) {
   [...byId("fields").querySelectorAll("input")].find((i) => i.ariaLabel === focused)?.select();
   if (edit) {
     byId("packet").value = answer.packet.replace(/.{8}(?=.)/g, "$& ");
-    await runPacket();
+    await send();
   }
 }
 
-function choosePacketView(asFields) {
-  byId("fields").hidden = !asFields;
-  byId("packet").hidden = asFields;
-  byId("as-fields").ariaSelected = asFields;
-  byId("as-hex").ariaSelected = !asFields;
-  showFields();
-}
-
-function showEditor(wanted) {
-  for (const tab of document.querySelectorAll("[data-file]")) {
-    tab.ariaSelected = tab.dataset.file === wanted;
-    byId(`editor-${tab.dataset.file}`).hidden = tab.dataset.file !== wanted;
+async function showView(name) {
+  const wasInNetwork = !byId("network").hidden;
+  byId("packet").hidden = name !== "text";
+  byId("fields").hidden = name !== "fields";
+  byId("network").hidden = byId("ping-ends").hidden = !inNetwork();
+  byId("port-label").hidden = inNetwork();
+  byId("results").classList.toggle("with-network", inNetwork());
+  byId("run").textContent = inNetwork() ? "Send ping" : "Run packet";
+  showCount();
+  if (wasInNetwork !== inNetwork()) {
+    showHint(`${inNetwork() ? "Send a ping" : "Run the packet"} to see where it goes, and why.`);
+    await check();
   }
+  await showFields();
 }
 
 function isError(problem) {
@@ -139,9 +205,7 @@ function isError(problem) {
 }
 
 function showProblems(problems) {
-  for (const [file, name] of EDITOR_OF) {
-    editors[name].underline(problems.filter((problem) => problem.file === file));
-  }
+  files.underline(problems);
   byId("problems").replaceChildren(...problems.map(problemItem));
   const errors = problems.filter(isError).length;
   byId("status").textContent = errors ? `${errors} error${errors > 1 ? "s" : ""}` : "No errors";
@@ -149,11 +213,10 @@ function showProblems(problems) {
 }
 
 function problemItem(problem) {
-  const name = EDITOR_OF.get(problem.file);
   const click = () => {
-    if (!name) return;
-    showEditor(name);
-    editors[name].goTo(problem);
+    if (!files.editor(problem.file)) return;
+    files.show(problem.file);
+    files.editor(problem.file).goTo(problem);
   };
   const place = problem.line ? `${problem.file}:${problem.line}` : problem.severity;
   const button = html("button", { click }, html("b", {}, place), problem.message);
@@ -181,16 +244,13 @@ async function openLink() {
 }
 
 function listen(examples) {
-  for (const tab of document.querySelectorAll("[data-file]")) {
-    tab.onclick = () => showEditor(tab.dataset.file);
-  }
   byId("example").onchange = (event) => open(examples[event.target.selectedIndex]);
-  byId("unions").onchange = byId("port").oninput = byId("packet").oninput = edited;
-  byId("run").onclick = runPacket;
+  byId("unions").onchange = () => edited(PROGRAM);
+  byId("port").oninput = byId("packet").oninput = () => edited(null);
+  byId("run").onclick = send;
   byId("run-test").onclick = runTest;
+  byId("reset").onclick = reset;
   byId("share").onclick = share;
-  byId("as-hex").onclick = () => choosePacketView(false);
-  byId("as-fields").onclick = () => choosePacketView(true);
   byId("back").onclick = () => stepper.move(-1);
   byId("step").onclick = () => stepper.move(1);
   byId("trace").onkeydown = (event) => {
@@ -203,12 +263,12 @@ function listen(examples) {
   // Until something is open there is nothing to keep, and an older draft must not be overwritten.
   window.onpagehide = () => revision && saveDraft(contents(), byId("example").selectedIndex);
   window.onkeydown = (event) => {
-    if (event.key === "Enter" && (event.ctrlKey || event.metaKey)) runPacket();
+    if (event.key === "Enter" && (event.ctrlKey || event.metaKey)) send();
   };
 }
 
-showEditor("program");
-const { examples = [], diagnostics } = await ask({ op: "examples" });
+const { examples = [], topology = "", diagnostics } = await ask({ op: "examples" });
+defaultTopology = topology;
 showProblems(diagnostics);
 byId("example").append(...examples.map(({ name, title }) => html("option", { value: name }, title)));
 listen(examples);

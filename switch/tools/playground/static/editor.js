@@ -15,6 +15,7 @@ const litLine = cm.StateField.define({
 });
 
 export class Editor {
+  // `language` is any extension, or a list of them.
   constructor(parent, label, language, onChange) {
     // Ctrl+Enter is left to the page, which runs the packet.
     const keys = cm.defaultKeymap.filter(({ key }) => key !== "Mod-Enter");

@@ -2,7 +2,7 @@
 
 const PREFIX = "#v1=";
 const MAX_CHARACTERS = 2 << 20;
-const TEXTS = ["program", "entries", "test", "port", "packet"];
+const TEXTS = ["program", "entries", "test", "port", "packet", "topology"];
 
 export async function toFragment(contents) {
   const stream = new Blob([JSON.stringify(contents)]).stream();
@@ -28,5 +28,10 @@ export async function fromFragment(fragment) {
   }
   const stored = JSON.parse(text);
   const texts = TEXTS.map((name) => [name, String(stored[name] ?? "")]);
-  return { ...Object.fromEntries(texts), unions: Boolean(stored.unions) };
+  const files = Object.entries(stored.files ?? {}).map(([name, text]) => [name, String(text)]);
+  return {
+    ...Object.fromEntries(texts),
+    files: Object.fromEntries(files),
+    unions: Boolean(stored.unions),
+  };
 }

@@ -1,6 +1,7 @@
 // The parsers' graphs and the tables, with the packet's way through them lit.
 
 import { html, reveal, svg } from "./dom.js";
+import { listing, pair } from "./state.js";
 import { graphlib, layout } from "./vendor/libraries.js";
 
 const CHARACTER_WIDTH = 7;
@@ -54,22 +55,13 @@ export class Path {
   }
 
   #table({ name, keys, entries, left_out: leftOut, default: defaultAction }) {
-    const line = (handle, match, action) =>
-      this.#keep(html("li", {}, html("span", {}, match), html("span", {}, action)), "entry", name, handle);
-    const rows = entries.map(({ handle, match, action }) => line(handle, match, action));
-    const figure = html(
-      "figure",
-      { class: "table" },
-      html("figcaption", {}, "table ", html("b", {}, name), html("small", {}, keys.join(", "))),
-      html(
-        "ul",
-        {},
-        rows,
-        leftOut > 0 && html("li", { class: "quiet" }, `${leftOut} more`),
-        line(null, "default", defaultAction),
-      ),
-    );
-    return this.#keep(figure, "table", name);
+    const line = (handle, match, action) => this.#keep(pair(match, action), "entry", name, handle);
+    const rows = [
+      ...entries.map(({ handle, match, action }) => line(handle, match, action)),
+      leftOut > 0 && pair(`${leftOut} more`),
+      line(null, "default", defaultAction),
+    ];
+    return this.#keep(listing("table", name, keys.join(", "), rows), "table", name);
   }
 }
 

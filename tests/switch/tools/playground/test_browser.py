@@ -1,6 +1,7 @@
 """The page in Chromium, both served by `petrel web` and exported to run under Pyodide."""
 
 import json
+import re
 import shutil
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
@@ -79,7 +80,16 @@ def test_edit_fix_run_and_step(page):
 
     for _ in "ll - 2;":
         page.keyboard.press("Backspace")
-    page.keyboard.type("tl - 2;")
+    page.keyboard.press("Control+Space")  # in a program that does not parse
+    expect(page.locator(".cm-completionLabel")).to_have_text(["tos", "total_length", "ttl"])
+    page.keyboard.type("t")
+    expect(page.locator(".cm-completionLabel").first).to_have_text("ttl")
+    page.locator(".cm-completionLabel").first.click()
+    page.keyboard.insert_text(" - 2;")
+    for _ in " - 2;":
+        page.keyboard.press("ArrowLeft")
+    page.keyboard.press("F1")
+    expect(page.locator(".description")).to_contain_text("bit<8> ttl")
     expect(page.locator("#status")).to_have_text("No errors")
     expect(page.locator(".cm-lintRange-error")).to_have_count(0)
 
@@ -97,7 +107,7 @@ def test_edit_fix_run_and_step(page):
     page.reload()  # and the edit is still there
     expect(page.locator(".field.changed", has_text="ttl").locator("ins")).to_have_text("62")
     page.get_by_role("button", name="Run test").click()
-    expect(page.locator("#report")).to_contain_text("hdr.ipv4.ttl: expected 63, got 62")
+    expect(page.locator("#report")).to_contain_text("IP.ttl: expected 63, got 62")
 
 
 def test_fields_links_and_examples(page):
@@ -126,6 +136,65 @@ def test_fields_links_and_examples(page):
     expect(page.locator(".verdict")).to_contain_text("Sent on port 1")
     page.get_by_role("button", name="Run test").click()
     expect(page.locator("#report")).to_contain_text("PASS")
+
+
+def tab_to(page, selector, key="Tab"):
+    """Esc lets Tab leave an editor."""
+    for _ in range(40):
+        if page.locator(f"{selector}:focus").count():
+            return
+        page.keyboard.press("Escape")
+        page.keyboard.press(key)
+    raise AssertionError(f"the keyboard does not reach {selector}")
+
+
+def test_state_and_the_network_by_keyboard_alone(page):
+    tab_to(page, "#example")
+    page.keyboard.type("Equal")
+    expect(page.locator("#editor-program")).to_contain_text("Equal-cost multipath")
+    expect(page.locator("#path")).to_contain_text("next_hops")
+    tab_to(page, "#details > *")
+    page.keyboard.press("ArrowRight")
+    expect(page.locator("#state")).to_contain_text("1 packet, 43 bytes")
+    page.keyboard.press("Control+Enter")
+    expect(page.locator("#state .changed")).to_contain_text("2 packets, 86 bytes")
+    expect(page.locator("#sent")).to_have_text("State after 2 packets")
+    tab_to(page, "#reset", "Shift+Tab")
+    page.keyboard.press("Enter")
+    page.keyboard.press("Control+Enter")
+    expect(page.locator("#state")).to_contain_text("1 packet, 43 bytes")
+
+    tab_to(page, "#views > *", "Shift+Tab")
+    page.keyboard.press("End")
+    expect(page.locator("#drawing .node")).to_have_count(6)
+    page.keyboard.press("Control+Enter")
+    expect(page.locator("#answer")).to_contain_text("The ping was answered")
+    expect(page.locator("#drawing .node.lit").first).to_contain_text("h1")
+    expect(page.locator("#drawing .node.now")).to_have_text("s1")
+    tab_to(page, "#hops button")
+    page.keyboard.press("ArrowDown")
+    expect(page.locator("#drawing .node.now")).to_have_text(re.compile("s[23]"))
+    expect(page.locator("#trace")).to_contain_text("hdr.ipv4.ttl = 62")
+
+    tab_to(page, "#files > *", "Shift+Tab")
+    page.keyboard.press("End")
+    expect(page.locator("#files > :focus")).to_have_text("s4-commands")
+    page.keyboard.press("Tab")
+    page.keyboard.press("Control+A")
+    page.keyboard.press("Delete")
+    page.keyboard.press("Control+Enter")
+    expect(page.locator("#answer")).to_contain_text("s4 dropped the request")
+    expect(page.locator("#drawing .node.lost")).to_have_text("s4")
+    expect(page.locator(".verdict")).to_contain_text("which missed on 10.0.2.1")
+
+    page.get_by_role("button", name="Copy link").press("Enter")
+    page.wait_for_url("**#v1=*")
+    link, page = page.url, page.context.new_page()
+    page.goto(link)
+    expect(page.locator(".verdict")).to_contain_text("Sent on port")
+    page.get_by_role("tab", name="Network").press("Enter")
+    page.get_by_role("button", name="Send ping").press("Enter")
+    expect(page.locator("#answer")).to_contain_text("s4 dropped the request")
 
 
 def test_a_stored_link_of_version_1_still_opens(page, url):

@@ -27,6 +27,43 @@ def test_every_example_runs_its_packet_and_passes_its_test(name):
     assert ask("test", **EXAMPLES[name])["passed"]
 
 
+@pytest.mark.parametrize("name", ["router", "ecmp", "firewall", "telemetry", "learning_digest"])
+def test_an_example_s_network_answers_a_ping(name):
+    reply = ask("ping", **EXAMPLES[name], ends=["h1", "h2"])
+    assert reply["ping"]["ok"], reply["ping"]["summary"]
+    assert ask("test", **EXAMPLES[name] | {"test": "reach h1 h2"})["passed"]
+
+
+def test_state_follows_from_the_earlier_packets_alone():
+    program = source(
+        "bit<8> n; seen.read(n, 5); seen.write(5, n + h.d.a); all.count(1);",
+        ingress_locals="register<bit<8>>(9) seen; counter(2, CounterType.packets) all;",
+    )
+
+    def rows_after(*earlier):
+        reply = ask(
+            "run", program=program, packet="0100", earlier=[["0", each] for each in earlier]
+        )
+        return [listing["rows"] for listing in reply["state"]]
+
+    assert rows_after() == [[["[5]", "1"]], [["[1]", "1 packet, 2 bytes"]]]
+    assert rows_after("0100") == [[["[5]", "2"]], [["[1]", "2 packets, 4 bytes"]]]
+    assert rows_after("0700", "0100")[0] == [["[5]", "9"]]  # another tab's
+    assert rows_after()[0] == [["[5]", "1"]]
+
+
+@pytest.mark.parametrize("key", ["program", "cli_input", "runtime_json", "entries"])
+def test_a_topology_names_no_file_of_the_host(key, tmp_path):
+    (tmp_path / "secret").write_text("confidential")
+
+    def reply(path):
+        topology = {"hosts": {}, "switches": {"s1": {key: str(tmp_path / path)}}, "links": []}
+        return ask("network", program=source(), topology=json.dumps(topology))
+
+    assert reply("secret") == reply("absent")
+    assert messages(reply("secret")) == ["the page has no tab of this name"] * (key != "program")
+
+
 @pytest.mark.parametrize(
     ("program", "test"),
     [
