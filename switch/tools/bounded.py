@@ -38,8 +38,9 @@ class BoundedProcess:
                 if not connection.poll(self._seconds):
                     problem = f"it took longer than the limit of {self._seconds:g} seconds"
                 elif isinstance(reply := connection.recv(), MemoryError):
-                    limit = self._memory_bytes and f" than the limit of {self._memory_bytes >> 20} MiB"
-                    problem = f"it needs more memory{limit or ''}"
+                    most = self._memory_bytes
+                    limit = f"the limit of {most >> 20} MiB" if most else "is free"
+                    problem = f"it needs more memory than {limit}"
                 else:
                     result: T = reply
                     return result
