@@ -199,7 +199,10 @@ def _calculation(call: ir.ExternCall, data: int, algorithm: int) -> Found:
     name = member_argument(call, algorithm)
     if not name:
         yield _may_refuse("a hash algorithm that is not a constant", call.span)
-    elif name not in _ALGORITHMS and name != "random":
+    elif name == "random":
+        message = "p4c-bm2-ss compiles the hash algorithm 'random', but bmv2 refuses to load it"
+        yield Diagnostic("warning", message, call.span)
+    elif name not in _ALGORITHMS:
         yield _refuses(f"the hash algorithm '{name}'", call.span)
 
 

@@ -39,6 +39,7 @@ def check(program: ir.Program) -> Iterator[Diagnostic]:
             yield Diagnostic("error", "'support_timeout' must be true or false", timeout.span)
     yield from _added_metadata(blocks)
     yield from _requests(blocks)
+    yield from _empty_field_lists(program, blocks)
     yield from _direct_resources(blocks, tables)
     yield from portability.check(blocks)
 
@@ -82,6 +83,21 @@ def _requests(blocks: Blocks) -> Iterator[Diagnostic]:
                 yield Diagnostic("warning", f"{message}, so it has no effect", call.span)
             else:
                 yield Diagnostic("error", message, call.span)
+
+
+def _empty_field_lists(program: ir.Program, blocks: Blocks) -> Iterator[Diagnostic]:
+    fields = [
+        f for type_ in program.types if isinstance(type_, ir.RecordType) for f in type_.fields
+    ]
+    tagged = {
+        n for f in fields for tag in f.annotations if tag.name == "field_list" for n in tag.values
+    }
+    for call in blocks.find_all(ir.ExternCall):
+        keeps_fields = call.name.endswith("_preserving_field_list") and call.parameters
+        index = call.argument(-1) if keeps_fields else None
+        if isinstance(index, ir.Constant) and index.value not in tagged:
+            message = f"no field is marked @field_list({index.value}), so this preserves none"
+            yield Diagnostic("warning", message, index.span, category="invalid")
 
 
 def _direct_resources(blocks: Blocks, tables: list[ir.Table]) -> Iterator[Diagnostic]:

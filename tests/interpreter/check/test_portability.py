@@ -84,6 +84,9 @@ NO_EFFECT = [
     fault("so it has no effect", egress="digest(1, {h.d.a}); /*!*/"),
     fault("only its hits update", "c.count(); /*!*/",
           ingress_locals="direct_counter(CounterType.packets) c;"),
+    fault("preserves none", "resubmit_preserving_field_list(2); /*!*/",
+          meta="@field_list(1) bit<8> kept;"),
+    fault("refuses to load it", "hash(h.d.a, HashAlgorithm.random, 8w0, {h.d.b}, 8w9); /*!*/"),
     fault("is never applied", ingress_locals=f"{TABLE} /*!*/"),
 ]
 # fmt: on
@@ -111,7 +114,7 @@ def test_a_request_that_cannot_be_met_is_refused(text, phrase):
 
 
 @pytest.mark.parametrize(("text", "phrase"), NO_EFFECT)
-def test_what_p4c_compiles_to_no_effect_is_only_a_warning(text, phrase):
+def test_a_mistake_that_p4c_compiles_is_only_a_warning(text, phrase):
     [warning] = [w for w in compile_text(text, options=PORTABLE).warnings if phrase in w.message]
     assert warning.span.line == line_of(text, HERE)
 
