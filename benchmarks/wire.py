@@ -73,6 +73,7 @@ def measure(name: str, options: argparse.Namespace) -> Figures:
             testbed.switch.start(writer, cwd=Path(__file__).parents[1]).wait_for("writing")
         figures = {"ping_us": testbed.ping_microseconds()}
         if processes and name != UNDER_WRITES:
+            time.sleep(0.1)
             figures["idle_percent"] = idle_percent(processes, 1)
         figures["kpps"] = best_rate(testbed, workload.frames(setup.routes), options.seconds) / 1000
         figures["tcp_mbit"] = testbed.tcp_megabits(2 * options.seconds)
@@ -81,6 +82,16 @@ def measure(name: str, options: argparse.Namespace) -> Figures:
         if processes:
             figures["peak_mb"] = max(memory_megabytes(each)["peak_mb"] for each in processes)
         return figures
+
+
+def fill_cache(switch: str, options: argparse.Namespace) -> None:
+    """Have a Petrel compile the program and its forwarding loop. It does not end before that."""
+    setup = Setup(switch, "router", routes=1)
+    with tempfile.TemporaryDirectory() as folder, Testbed() as testbed:
+        contenders.write_entries(setup, Path(folder))
+        [process] = contenders.start(setup, testbed, Path(folder), options)
+        testbed.wait_for_ping()
+        process.stop()
 
 
 def best_rate(testbed: Testbed, frames: list[bytes], seconds: float) -> float:
@@ -130,6 +141,8 @@ def main() -> None:
         if re.search(options.only, name)
         and {"bmv2": options.bmv2, "baseline": options.baseline}.get(setup.switch, True)
     }
+    for switch in ["petrel", "baseline"] if options.baseline else ["petrel"]:
+        fill_cache(switch, options)
     for _ in range(options.runs):
         for name, taken in runs.items():
             taken.append(measure(name, options))
