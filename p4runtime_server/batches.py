@@ -6,10 +6,10 @@ from contextlib import suppress
 
 from grpc import StatusCode
 
+from interpreter.collector import without_garbage_collection
 from interpreter.diagnostics import InputError
 from interpreter.state import StateError
 from p4runtime_server.binding import Binding
-from p4runtime_server.collector import collector_paused
 from p4runtime_server.entities import open_entity
 from p4runtime_server.entities.common import DELETE, INSERT, MODIFY, Found, require_readable
 from p4runtime_server.errors import BatchFailed, Refused, invalid
@@ -31,7 +31,8 @@ def write_batch(binding: Binding, rights: Rights, request: Message) -> None:
     if request.atomicity not in p4runtime.WriteRequest.Atomicity.values():
         raise invalid(f"{request.atomicity} is not a valid atomicity")
     all_or_none = request.atomicity != p4runtime.WriteRequest.CONTINUE_ON_ERROR
-    with collector_paused(), binding.state.transaction():
+    # The collector would visit the undo records again and again, just before they die.
+    with without_garbage_collection(), binding.state.transaction():
         outcomes = [_write_one(binding, rights, update) for update in request.updates[:]]
         if all_or_none and any(outcomes):
             undone = Refused(StatusCode.ABORTED, "rolled back")

@@ -6,24 +6,10 @@ million entries. Entries hold no cycles, so reference counts alone free them onc
 
 import gc
 import weakref
-from collections.abc import Iterator
-from contextlib import contextmanager
 
 from interpreter.state import State
 
 _ENTRIES_BETWEEN_FREEZES = 10_000
-
-
-@contextmanager
-def collector_paused() -> Iterator[None]:
-    """For a batch of writes: its undo records would be visited again and again, then die."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
 
 
 class TableFreezer:
