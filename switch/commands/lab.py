@@ -101,6 +101,7 @@ def _make_folder(name: str) -> None:
 def _run_inside(
     arguments: argparse.Namespace, topology: Topology, listeners: list[socket.socket]
 ) -> int:
+    from switch.compat.p4utils import prepare_for_controllers
     from switch.daemon.settings import Settings
     from switch.network.lab.console import Console
     from switch.network.lab.lab import Lab
@@ -108,7 +109,8 @@ def _run_inside(
     from switch.network.lab.watch import watch_programs
 
     given = given_values((ENGINE, COALESCE, *SOURCE_FLAGS), arguments)
-    lab = Lab(topology, Settings(pcap=arguments.pcap, **given), arguments.one_process)
+    prepare = prepare_for_controllers if topology.p4utils_graph else None
+    lab = Lab(topology, Settings(pcap=arguments.pcap, **given), arguments.one_process, prepare)
     publish.relay(listeners)
     if arguments.watch:
         watch_programs(lab)

@@ -19,8 +19,8 @@ from interpreter.runtime.clock import SystemClock
 from interpreter.state import Change, Refusal, State, StateError
 from interpreter.state.snapshot import Restored, carry_over, describe_changes, export_state
 from p4runtime_server.device import Installed, PushedConfig
-from switch.daemon import entries_files
-from switch.daemon.entries_files import EntriesFile
+from switch.control import entries_files
+from switch.control.entries_files import EntriesFile
 from switch.daemon.logs import logging_as
 from switch.daemon.origin import Origin, write_header
 from switch.daemon.programs import ProgramLoader
@@ -224,8 +224,8 @@ class Switch:
         if pipeline := self.pipeline:
             self._warn_if_unusable(port.number, pipeline)
 
-    def add_interface(self, number: int, name: str) -> None:
-        self.add_port(PortSpec(number, name))
+    def add_interface(self, number: int, name: str, capture_dir: Path | None = None) -> None:
+        self.add_port(PortSpec(number, name), capture_dir)
 
     def remove_port(self, number: int) -> None:
         self.datapath.remove_port(number)

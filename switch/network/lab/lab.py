@@ -6,6 +6,7 @@ import subprocess
 import sys
 import threading
 from collections import deque
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import IO, Any
@@ -21,7 +22,6 @@ from switch.inputs.link_settings import LinkSettings
 from switch.network.lab import attach, linux
 from switch.network.lab.host_setup import run_natively
 from switch.network.lab.layout import lay_out
-from switch.network.lab.p4utils import prepare_for_controllers
 from switch.network.lab.sandbox import mount_sysfs
 from switch.network.lab.switches import start_switches
 from switch.network.lab.terminal import screen, warn
@@ -31,18 +31,25 @@ from switch.network.topology import Command, Host, Link, Topology
 _CONTROLLER_START_SECONDS = 30
 _HOST_COMMAND_SECONDS = 10
 
+# Runs once the programs are loaded, and gives the environment of the lab's commands.
+Preparation = Callable[[Topology, dict[Path, LoadedProgram]], dict[str, str]]
+
 
 class Lab:
-    def __init__(self, topology: Topology, shared: Settings, one_process: bool = False) -> None:
+    def __init__(
+        self,
+        topology: Topology,
+        shared: Settings,
+        one_process: bool = False,
+        prepare: Preparation | None = None,
+    ) -> None:
         """`shared` holds the settings that every switch has."""
         self.topology = topology
         self.link_settings = {link: link.settings for link in topology.links}
         self.source_options = source_options(shared)
         load_plugins(shared.plugins)
         self.programs = self._load_programs()
-        environment = dict(os.environ)
-        if topology.p4utils_graph:
-            environment = prepare_for_controllers(topology, self.programs)
+        environment = prepare(topology, self.programs) if prepare else dict(os.environ)
         self.environment = _with_own_python(environment)
 
         built, self._carriers = lay_out(topology)

@@ -6,6 +6,8 @@ from pathlib import Path
 
 from interpreter.diagnostics import Diagnostic, InputError
 from interpreter.load import LoadedProgram
+from switch.compat.execute import stand_in_environment
+from switch.compat.mounts import WORK
 from switch.network.lab.terminal import warn
 from switch.network.topology import Topology
 from switch.network.topology.folder import holds_p4utils_graph
@@ -15,9 +17,6 @@ def prepare_for_controllers(
     topology: Topology, programs: dict[Path, LoadedProgram]
 ) -> dict[str, str]:
     """Gives their environment, which has `sudo` and bmv2's tools and Python modules."""
-    from switch.compat.execute import stand_in_environment
-    from switch.compat.mounts import WORK
-
     try:
         environment = stand_in_environment()
         _describe_network(topology, _compile(programs, WORK))
