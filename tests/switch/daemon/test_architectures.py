@@ -3,11 +3,14 @@
 import pytest
 
 from switch.inputs.examples import examples_directory
+from tests.interpreter.targets import test_pna
 from tests.interpreter.targets.test_other_targets import EBPF, PSA, UBPF
 from tests.support.daemon import start_daemon
-from tests.support.network import Network
+from tests.support.network import Network, wait_until
 
 SOURCE_ROUTING = (examples_directory() / "source_routing" / "source_routing.p4").read_text()
+LEARNER = test_pna.LEARNER.format(hit="", properties="add_on_miss = true;")
+PNA = test_pna.source(f"t.apply(); {test_pna.SEND}", locals=LEARNER)
 PADDING = bytes(range(60))
 
 
@@ -18,9 +21,10 @@ PADDING = bytes(range(60))
         (EBPF, "table_add t allow 5 =>", "0577", 0, "0577"),
         (UBPF, "", "02ff", 7, "0200"),
         (PSA, "", "0500", 1, "0540"),
+        (PNA, "", "0500", 1, "0500"),
         (SOURCE_ROUTING, "table_add acl allow 0 1 =>", "03ff", 1, "ff"),
     ],
-    ids=["ebpf", "ubpf", "psa", "three-stage"],
+    ids=["ebpf", "ubpf", "psa", "pna", "three-stage"],
 )
 def test_a_frame_goes_through(tmp_path, program, commands, sent, port, expected):
     (tmp_path / "program.p4").write_text(program)
@@ -34,3 +38,5 @@ def test_a_frame_goes_through(tmp_path, program, commands, sent, port, expected)
             assert links[port].recv(2048) == bytes.fromhex(expected) + PADDING
             status = daemon.settled_status(received=1)
             assert (status["frames"]["sent"], status["program"]["engine"]) == (1, "jit")
+            if program is PNA:
+                wait_until(lambda: daemon.admin.status()["tables"][0]["entries"] == 1)
