@@ -5,24 +5,43 @@ from __future__ import annotations
 import json
 import os
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 from interpreter.device_config import write_device_config
 from interpreter.diagnostics import InputError
 from interpreter.state.snapshot import export_state
 from switch.control.bmv2 import OperationError
-from switch.daemon.settings import PortSpec
 
 if TYPE_CHECKING:
     from interpreter.pipeline import Pipeline
-    from switch.daemon.switch import Switch
-    from switch.ports import PortReport
+    from p4runtime_server.device import Port
 
 _NO_PROGRAM = "{}"
 _STATE_FORMAT = 1
 _CONFIG_LOADED, _SWAP_REQUESTED, _SWAP_COMPLETED = range(3)  # bmv2's SwapStatus
+
+
+class _Settings(Protocol):
+    @property
+    def device_id(self) -> int: ...
+    @property
+    def pcap(self) -> str | None: ...
+
+
+class RunningSwitch(Protocol):
+    """What the commands need of the daemon."""
+
+    @property
+    def settings(self) -> _Settings: ...
+    @property
+    def pipeline(self) -> Pipeline | None: ...
+    def build_pipeline(self, device_config: bytes) -> Pipeline: ...
+    def install_pipeline(self, pipeline: Pipeline) -> None: ...
+    def ports(self) -> Iterable[Port]: ...
+    def add_interface(self, number: int, name: str, capture_dir: Path | None) -> None: ...
+    def remove_port(self, number: int) -> None: ...
 
 
 class _Swap(NamedTuple):
@@ -41,7 +60,7 @@ def config_ids(pipeline: Pipeline, section: str) -> dict[str, int]:
 class SwitchControl:
     """The Thrift server fills in `thrift_port`, `notifications_address` and `on_swap`."""
 
-    def __init__(self, switch: Switch) -> None:
+    def __init__(self, switch: RunningSwitch) -> None:
         self.device_id = switch.settings.device_id
         self.thrift_port: int | None = None
         self.notifications_address: str | None = None
@@ -139,13 +158,13 @@ class SwitchControl:
             self._swap = None
         self.on_swap(_SWAP_COMPLETED)
 
-    def ports(self) -> list[PortReport]:
+    def ports(self) -> list[Port]:
         return [port for port in self._switch.ports() if port.kind != "cpu"]
 
     def add_port(self, interface: str, number: int, capture_directory: str) -> None:
         try:
             capture = self._permitted_folder(capture_directory) if capture_directory else None
-            self._switch.add_port(PortSpec(number, interface), capture_dir=capture)
+            self._switch.add_interface(number, interface, capture)
         except InputError as error:
             raise OperationError("device manager", "ERROR", error.message) from None
 
