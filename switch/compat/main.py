@@ -6,7 +6,7 @@ import sys
 from importlib import import_module
 from pathlib import Path
 
-from switch.main import run_guarded
+from switch.exit_status import run_guarded
 
 # Each is `module.function`, of this package; it takes the words after the program's name.
 PROGRAMS = {

@@ -19,7 +19,7 @@ from pathlib import Path
 from typing import NoReturn
 
 from interpreter.diagnostics import InputError
-from switch.main import EXIT_BUG, run_guarded
+from switch.exit_status import EXIT_BUG, run_guarded
 from switch.network.lab import linux
 from switch.network.lab.single_user import ignore_changes_of_user
 from switch.network.lab.terminal import terminal_restored
