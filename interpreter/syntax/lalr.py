@@ -15,6 +15,8 @@ from interpreter.syntax.tables import ALWAYS, END, load_tables
 # A stack of states that shares its lower part with others: the top state, and the rest.
 States = tuple[int, Any]
 _DEPEND_ON_SCOPE = frozenset((IDENTIFIER, "<"))
+_DECLARING = frozenset(("action", "const", "control", "extern", "header", "parser", "struct"))
+_ENDS = (";", "}")
 
 
 class Stuck(Exception):
@@ -27,12 +29,8 @@ class Stuck(Exception):
 def parse(tokens: Sequence[Token], start: str, scopes: Scopes) -> Any:
     """Call the builder's method for each rule, with the span and the parts of what it matched."""
     builder = Builder(scopes)
-    moves, rules, starts = load_tables()
-    # Indexed by a move, which is the complement of a rule's number.
-    reductions = [
-        (symbol, length, getattr(builder, method, None), arguments)
-        for symbol, length, method, arguments in reversed(rules)
-    ]
+    moves, _, starts = load_tables()
+    reductions = _reductions()
     state, last_state = starts[start]
     states = [state]
     values: list[Any] = []
@@ -63,13 +61,19 @@ def parse(tokens: Sequence[Token], start: str, scopes: Scopes) -> Any:
             if method:
                 part = values[-1]
                 span = _cover(tokens[first_tokens[-1]], tokens[position - 1])
-                values[-1] = method(span, *[None if each is None else part for each in arguments])
+                values[-1] = method(
+                    builder, span, *[None if each is None else part for each in arguments]
+                )
             state = states[-1] = _after_renaming(states[-2], symbol, token.kind)
             continue
         base = len(values) - length
         first = first_tokens[base] if length else position
         parts = [None if part is None else values[base + part] for part in arguments]
-        value = method(_cover(tokens[first], tokens[position - 1]), *parts) if method else parts[0]
+        value = (
+            method(builder, _cover(tokens[first], tokens[position - 1]), *parts)
+            if method
+            else parts[0]
+        )
         del values[base:], first_tokens[base:], states[base + 1 :]
         state = moves[states[-1]][symbol]
         states.append(state)
@@ -93,6 +97,15 @@ def _after_renaming(below: int, symbol: str, following: str) -> int:
     return state
 
 
+@cache
+def _reductions() -> list[tuple[str, int, Any, list[int | None]]]:
+    """The rules with the builder's methods, by move: the complement of a rule's number."""
+    return [
+        (symbol, length, getattr(Builder, method, None), arguments)
+        for symbol, length, method, arguments in reversed(load_tables().rules)
+    ]
+
+
 def _cover(first: Token, last: Token) -> Span:
     start, end = first.span, last.span
     if start is end:
@@ -104,10 +117,25 @@ def _cover(first: Token, last: Token) -> Span:
     return tuple.__new__(Span, (start.file, start.line, start.column, length, start.source_line))
 
 
+def top_level_starts(terminals: Sequence[str]) -> list[int]:
+    """Positions at which a declaration of the top level surely starts; not all of them."""
+    starts, depth = [0], 0
+    for position, terminal in enumerate(terminals):
+        if terminal in _DECLARING and not depth and position and terminals[position - 1] in _ENDS:
+            starts.append(position)
+        elif terminal in ("{", "}"):
+            depth = depth + 1 if terminal == "{" else max(depth - 1, 0)
+    return starts
+
+
 def stacks_along(terminals: Sequence[str]) -> list[States]:
-    """The stack at the start of a program, and after each of the terminals that it begins with."""
-    stacks: list[States] = [(load_tables().starts["program"][0], None)]
-    for terminal in terminals:
+    """The stack at the start of a program, and after each of the terminals that it begins with.
+
+    To save time, only those of the last two declarations are right.
+    """
+    start = top_level_starts(terminals)[-2:][0]
+    stacks: list[States] = [(load_tables().starts["program"][0], None)] * (start + 1)
+    for terminal in terminals[start:]:
         stack = advance(stacks[-1], terminal)
         assert stack
         stacks.append(stack)

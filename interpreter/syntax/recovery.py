@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from itertools import pairwise
 from typing import NamedTuple
 
 from interpreter.diagnostics import InputError, Span
@@ -53,25 +54,48 @@ def parse_leniently(text: str, name: str, options: SourceOptions) -> Recovered:
 
 
 def _parse(tokens: list[Token], *, unions: bool) -> tree.Program:
-    terminals = None
+    """Declaration by declaration, so that a repair has little to parse again."""
+    terminals = _terminals(tokens, unions=unions)
+    end = next(position for position, token in enumerate(terminals) if token.kind == END)
+    starts = lalr.top_level_starts([token.kind for token in terminals])
+    scopes = Scopes()
+    declarations: list[tree.Declaration | tree.Errors | tree.MatchKinds] = []
+    for start, stop in pairwise((*starts, end)):
+        part, scopes = _parse_part(terminals[start:stop] + terminals[end:], scopes)
+        declarations += part.declarations
+    return tree.Program(tuple(declarations))
+
+
+def _terminals(tokens: list[Token], *, unions: bool) -> list[Token]:
+    for _ in range(_MOST_REPAIRS):
+        try:
+            return to_terminals(tokens, Span(""), unions=unions)
+        except InputError as error:
+            tokens = _without_culprit(tokens, error)
+    return to_terminals([], Span(""))
+
+
+def _parse_part(terminals: list[Token], earlier: Scopes) -> tuple[tree.Program, Scopes]:
     for attempt in range(2 * _MOST_REPAIRS):
         scopes = Scopes()
+        scopes.is_type, scopes.top_level_types = {**earlier.is_type}, {*earlier.top_level_types}
         try:
-            terminals = terminals or to_terminals(tokens, Span(""), unions=unions)
-            program: tree.Program = lalr.parse(terminals, "program", scopes)
-            check_nesting([program])
+            part: tree.Program = lalr.parse(terminals, "program", scopes)
+            check_nesting([part])
         except lalr.Stuck as stuck:
-            assert terminals
             repair = _Repair(terminals, stuck.terminals, scopes)
             terminals = repair.local() if attempt < _MOST_REPAIRS else repair.truncated()
         except InputError as error:
-            # A malformed number, or the bracket of an annotation that is never closed.
-            place = error.diagnostics[0].span
-            tokens = [token for token in tokens if token.span != place]
-            terminals = None
+            terminals = _without_culprit(terminals, error)
         else:
-            return program
-    return tree.Program(())
+            return part, scopes
+    return tree.Program(()), earlier
+
+
+def _without_culprit(tokens: list[Token], error: InputError) -> list[Token]:
+    """Such as a malformed number, or the bracket of an annotation that is never closed."""
+    place = error.diagnostics[0].span
+    return [token for token in tokens if token.span != place or token.kind == END]
 
 
 class _Repair:

@@ -8,8 +8,8 @@ from functools import partial
 from interpreter.diagnostics import Diagnostic, InputError
 from interpreter.frontend import compile_file
 from interpreter.syntax import SourceOptions
+from switch.exit_status import EXIT_BAD_INPUT, run_guarded
 from switch.inputs.flags.source import add_source_flags, run_named_plugins, source_options
-from switch.main import EXIT_BAD_INPUT, run_guarded
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

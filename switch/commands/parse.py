@@ -3,14 +3,12 @@
 import argparse
 import json
 import sys
-from contextlib import suppress
 from dataclasses import replace
-from itertools import groupby
 
 from interpreter.diagnostics import InputError, Span
-from interpreter.syntax import SourceOptions, parse_file, parse_text, tree
-from interpreter.syntax.includes import BUILTIN_PREFIX
+from interpreter.syntax import SourceOptions, parse_file, tree
 from interpreter.syntax.printer import to_source
+from interpreter.syntax.reprinting import to_source_with_includes
 from interpreter.syntax.unions import lower_unions
 from interpreter.targets.registry import include_dirs
 from switch.inputs.flags.source import add_source_flags, run_named_plugins, source_options
@@ -56,32 +54,6 @@ def _lowered(program: tree.Program, file: str, options: SourceOptions) -> tree.P
         advice = "give each union that you switch on or assign to a variable of its own"
         raise InputError(f"cannot lower this ({error.message}); {advice}", Span(file)) from None
     return lowered
-
-
-def to_source_with_includes(program: tree.Program, options: SourceOptions) -> str:
-    """Print `#include` for what came from a built-in file, if that gives the same program."""
-    parts = []
-    for file, group in groupby(program.declarations, _builtin_file):
-        declarations = tuple(group)
-        if not file:
-            parts.append(f"\n{to_source(tree.Program(declarations))}")
-            continue
-        for node in declarations:
-            # A model records the macro that chose its version: __v1model_version.
-            if isinstance(node, tree.Constant) and node.name.endswith("_version"):
-                parts.append(f"#define {node.name.strip('_').upper()} {to_source(node.value)}\n")
-        parts.append(f"#include <{file}>\n")
-    text = "".join(parts).lstrip("\n")
-    with suppress(InputError):
-        plain = SourceOptions(extensions=options.extensions, builtin_dirs=options.builtin_dirs)
-        if parse_text(text, options=plain).program == program:
-            return text
-    return to_source(program)
-
-
-def _builtin_file(node: tree.Node) -> str:
-    file = node.span.file
-    return file.removeprefix(BUILTIN_PREFIX) if file.startswith(BUILTIN_PREFIX) else ""
 
 
 def _node_to_json(node: tree.Node) -> dict[str, object]:

@@ -19,7 +19,10 @@ from interpreter.syntax.recovery import parse_leniently
 from interpreter.textfile import normalise_text
 
 _Named = tree.Declaration | tree.Identifier | tree.EnumMember
-_PROPERTIES = (tree.Key, tree.Actions, tree.Entries, tree.Property)
+_DECLARE_NOTHING = (
+    *(tree.Expression, tree.Type, tree.Assignment, tree.CallStatement),
+    *(tree.Field, tree.Parameter, tree.Variable, tree.Constant, tree.Table),
+)
 _KINDS: dict[type, str] = {
     tree.Prototype: "function",
     tree.EnumMember: "member",
@@ -74,9 +77,9 @@ class Analysis:
             kind = "error" if isinstance(node, tree.Errors) else "match kind"
             self.definitions += (Definition(member, kind) for member in node.members)
             return
-        if isinstance(node, _Named) and not isinstance(node, _PROPERTIES) and node.name:
+        if isinstance(node, _Named) and node.name:
             parent = self._define(node, parent)
-        if not isinstance(node, (tree.Expression, tree.Type, tree.Assignment, *_PROPERTIES)):
+        if not isinstance(node, _DECLARE_NOTHING):
             for child in node.children():
                 # A type that is declared within a typedef is the typedef's neighbour.
                 self._collect(child, None if isinstance(node, tree.Typedef) else parent)

@@ -2,21 +2,22 @@
 
 from __future__ import annotations
 
+import re
 from bisect import bisect_left
-from collections.abc import Iterator
 from functools import cached_property
 from typing import NamedTuple
 
 from interpreter import ir
-from interpreter.diagnostics import InputError, Span
+from interpreter.diagnostics import Span
 from interpreter.syntax.lexer import KEYWORDS
-from interpreter.syntax.scanner import IDENTIFIER, STRING, Scanner
+from interpreter.syntax.scanner import IDENTIFIER
 from switch.tools.lsp.analysis import Analysis, Definition
 
 _OPENERS = {")": "(", "]": "[", "}": "{"}
 _BOUNDARIES = (";", "{", "}")
 _TABLE_PROPERTIES = ("key", "actions", "default_action", "size", "entries", "const")
 _STACK_FIELDS = ("next", "last", "lastIndex", "nextIndex", "size")
+_NOT_CODE = re.compile(r'//[^\n]*|/\*.*?(?:\*/|\Z)|"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
 _CALLABLE = ("action", "function", "method", "constructor")
 
 
@@ -44,6 +45,7 @@ class Cursor:
         self._analysis = analysis
         self._place = file, line, column
         tokens = analysis.tokens
+        self._texts = [token.text for token in tokens]
         self._end = _tokens_before(analysis, Span(file, line, column))
         last = tokens[self._end - 1] if self._end else None
         if last and last.kind == IDENTIFIER and last.span[:2] == (file, line):
@@ -51,7 +53,7 @@ class Cursor:
             self._end -= last.span.column + last.span.length >= column
 
     def _text(self, position: int) -> str:
-        return self._analysis.tokens[position].text if position >= 0 else ""
+        return self._texts[position] if position >= 0 else ""
 
     def choices(self) -> list[Choice]:
         if self._in_comment_or_string():
@@ -84,22 +86,17 @@ class Cursor:
         file, line, column = self._place
         lines = self._analysis.lines_of(file)[:line]
         before = "\n".join([*lines[:-1], *(last[: column - 1] for last in lines[-1:])])
-        # A word that is added at the cursor comes out as a token only in code.
-        try:
-            last = list(Scanner(f"{before} probe", file))[-1:]
-        except InputError:
-            return True
-        tokens = [part for token in last for part in (token, *token.body)]
-        return not tokens or tokens[-1].text != "probe" or tokens[-1].kind == STRING
+        # A word that is added at the cursor is swallowed only by a comment or a string.
+        return not _NOT_CODE.sub("", f"{before} \0").endswith("\0")
 
     # Scopes
 
     def _opener(self, closer: int) -> int:
         """The position of the bracket that the one at `closer` closes, or -1."""
-        closing, depth = self._text(closer), 0
+        closing, depth = self._texts[closer], 0
+        steps = {closing: 1, _OPENERS[closing]: -1}
         for position in range(closer, -1, -1):
-            text = self._text(position)
-            depth += (text == closing) - (text == _OPENERS[closing])
+            depth += steps.get(self._texts[position], 0)
             if not depth:
                 return position
         return -1
@@ -110,25 +107,27 @@ class Cursor:
             start -= 1
         return [self._text(position) for position in range(start, end)]
 
-    def _outwards(self) -> Iterator[int]:
+    @cached_property
+    def _outwards(self) -> list[int]:
         """Positions from the cursor back to the start, less the blocks that have ended."""
-        position = self._end - 1
+        positions, position = [], self._end - 1
         while position >= 0:
-            yield position
-            opener = self._opener(position) if self._text(position) == "}" else -1
+            positions.append(position)
+            opener = self._opener(position) if self._texts[position] == "}" else -1
             position = opener - 1 if opener >= 0 else position - 1
+        return positions
 
     @cached_property
     def _open_blocks(self) -> list[tuple[int, list[str]]]:
         """Innermost first: the position of each brace, and the words that lead up to it."""
-        braces = (position for position in self._outwards() if self._text(position) == "{")
+        braces = (position for position in self._outwards if self._text(position) == "{")
         return [(position, self._words_before(position)) for position in braces]
 
     @cached_property
     def _in_scope(self) -> list[Definition]:
         """Innermost first."""
         tokens, declared = self._analysis.tokens, self._analysis.definitions
-        ranks = {tokens[position].span: -position for position in self._outwards()}
+        ranks = {tokens[position].span: -position for position in self._outwards}
         heads = {
             tokens[position].span
             for brace, head in self._open_blocks
