@@ -140,7 +140,8 @@ class Diagnosis:
                 return self._with_lookups(f"{step.node} wrote it{''.join(places[-1:])}", step)
         source = end.leg.mac_source
         if isinstance(source, Command):
-            source = f"`{source.text}`" + (f" at {source.node.span.brief}" if source.node else "")
+            place = f" at {source.node.span.brief}" if source.node else ""
+            source = source.origin or f"`{source.text}`{place}"
         origin = f"took it from {source}" if source else "sent it so"
         return f"{end.leg.node} {origin}, and no switch changed it"
 

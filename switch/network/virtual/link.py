@@ -19,6 +19,7 @@ class Link:
         self.settings = settings
         for port, peer in (self.ports, self.ports[::-1]):
             port.link, port.record.peer = self, addressof(peer.record)
+            port.record.peer_node = peer.record.node
         self._apply(settings)
 
     def down(self) -> None:

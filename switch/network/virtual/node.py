@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from ctypes import addressof
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from switch.network.virtual.core import records
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 class Port:
     node: BaseNode
     number: int
-    record: records.Port = field(default_factory=records.Port)
+    record: records.Port
     link: Link | None = None
 
     @property
@@ -37,12 +37,13 @@ class BaseNode:
     def __init__(self, simulator: Simulator, name: str) -> None:
         self.simulator, self.name = simulator, name
         self.ports: dict[int, Port] = {}
-        self.record = records.Node(index=len(simulator.nodes), cpu_port=-1, wake_at=records.NEVER)
+        self.record = record = simulator.new_record(records.Node)
+        record.index, record.cpu_port, record.wake_at = len(simulator.nodes), -1, records.NEVER
         simulator.nodes.append(self)
         simulator.buffers += self.record.ports, self.record.arrivals
 
     def add_port(self, number: int) -> Port:
-        port = self.ports[number] = Port(self, number)
+        port = self.ports[number] = Port(self, number, self.simulator.new_record(records.Port))
         record, table = port.record, self.record.ports
         record.node, record.number = addressof(self.record), number
         record.random = self.simulator.seed_for(self.name, number)

@@ -11,13 +11,13 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cache
 from itertools import count
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeVar
 
 from interpreter.diagnostics import InputError
 from interpreter.jit.batch import Frame, OwnedBatch
 from interpreter.runtime.clock import ManualClock
 from switch.network.virtual.core import loop, records
-from switch.network.virtual.core.agenda import event_at
+from switch.network.virtual.core.agenda import first_of, remove_first, source_of_first
 from switch.network.virtual.core.records import NEVER, Buffer, World
 from switch.network.virtual.core.storage import free
 from switch.network.virtual.logs import Item, take_log
@@ -29,6 +29,10 @@ if TYPE_CHECKING:
 
 # The loop returns after this many events, so that Ctrl-C, progress and captures are served.
 _EVENTS_AT_A_TIME = {"interpreted": 2_000, "compiled": 50_000}
+_SLAB_BYTES = 1 << 16
+_CACHE_LINE = 64
+
+Record = TypeVar("Record", bound=ctypes.Structure)
 
 
 @dataclass(order=True)
@@ -50,13 +54,14 @@ class Simulator:
         self.trails = Trails(self.clock)
         self.warn: Callable[[str], None] = lambda _: None
         self.batch: OwnedBatch | None = None
-        # Records that the loop points to, and their buffers, which are freed with this object.
-        self.records: list[ctypes.Structure] = []
+        # These are freed with this object.
         self.buffers: list[Buffer] = []
 
         self._seed = seed
         self._families = (ctypes.c_int64 * records.FAMILIES)()
         self._input = Frame()
+        self._slabs: list[bytearray] = []
+        self._slab_used = _SLAB_BYTES
         self._run: Callable[[World], None] = loop.run
         self._timers: list[Timer] = []
         self._foreground_timers = 0
@@ -66,7 +71,8 @@ class Simulator:
 
         world = self.world
         world.families = ctypes.addressof(self._families)
-        self.buffers += world.agenda, world.notices, world.drops, world.depths, world.captures
+        self.buffers += (lane.events for lane in world.lanes)
+        self.buffers += world.heap, world.notices, world.drops, world.depths, world.captures
         weakref.finalize(self, _free_all, world, self.buffers)
 
     def compile(self) -> OwnedBatch:
@@ -76,6 +82,15 @@ class Simulator:
             self.batch.fields.inputs = ctypes.addressof(self._input)
             self.world.batch = self.batch.address
         return self.batch
+
+    def new_record(self, layout: type[Record]) -> Record:
+        """Records lie side by side, on cache lines of their own, while this object lives."""
+        size = -(-ctypes.sizeof(layout) // _CACHE_LINE) * _CACHE_LINE
+        if self._slab_used + size > _SLAB_BYTES:
+            self._slabs.append(slab := bytearray(_SLAB_BYTES))
+            self._slab_used = -ctypes.addressof(ctypes.c_char.from_buffer(slab)) % _CACHE_LINE
+        self._slab_used += size
+        return layout.from_buffer(self._slabs[-1], self._slab_used - size)
 
     def seed_for(self, *names: object) -> int:
         """Each switch and port has its own stream, so that adding one leaves the others' alone."""
@@ -100,7 +115,7 @@ class Simulator:
     @property
     def is_idle(self) -> bool:
         world = self.world
-        return not (world.agenda.used or world.notices.used or self._foreground_timers)
+        return not (world.pending or world.notices.used or self._foreground_timers)
 
     def require_stopped(self) -> None:
         if self._is_running:
@@ -123,7 +138,7 @@ class Simulator:
         while self._timers and self._timers[0].action is None:
             heapq.heappop(self._timers)
         timer_time = self._timers[0].time if self._timers else NEVER
-        event_time = event_at(world, 0).time if world.agenda.used else NEVER
+        event_time = first_of(world, source_of_first(world)).time if world.pending else NEVER
         if min(timer_time, event_time) > end:
             world.now = self.clock.time = end
             return False
@@ -166,10 +181,11 @@ def _compiled_loop() -> Callable[[World], None]:
 
 
 def _free_all(world: World, buffers: list[Buffer]) -> None:
-    for position in range(world.agenda.used // records.EVENT_SIZE):
-        event = event_at(world, position)
+    while world.pending:
+        event = first_of(world, source := source_of_first(world))
         if event.order & 3 in (records.DEPARTURE, records.ARRIVAL):
             free(event.subject)
+        remove_first(world, source)
     for buffer in buffers:
         free(buffer.data)
         buffer.data = buffer.used = buffer.capacity = 0

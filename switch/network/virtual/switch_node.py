@@ -21,6 +21,8 @@ from switch.network.virtual.simulator import Simulator
 from switch.network.virtual.trail import tag_after
 from switch.network.virtual.visit import Visit, can_queue
 
+_MOST_FETCHED = 512  # bytes of an engine's instance, ahead of a frame
+
 
 class NetworkSwitch(Switch):
     """A `Switch` whose clock and queues belong to a network."""
@@ -62,6 +64,7 @@ class SwitchNode(BaseNode):
             if not self._native.needs_python:
                 self.record.process = self._native.process_address
                 self.record.engine = self._native.instance_address
+                self.record.engine_bytes = min(self._native.compiled.instance_bytes, _MOST_FETCHED)
                 self.record.queue_depth = self._native.queue_depth_address
 
     def link_changed(self, port: Port) -> None:

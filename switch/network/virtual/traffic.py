@@ -91,10 +91,10 @@ class Traffic(Fabric):
         pace = QueueRate(port.record.rate, True) if rate is None else arguments.flow_rate(rate)
         start, number = self._time(at, "at"), len(self.flows) + 1
 
-        record = records.Flow(port=addressof(port.record), remaining=count)
+        record = simulator.new_record(records.Flow)
+        record.port, record.remaining = addressof(port.record), count
         record.rate, record.in_bits = pace
         record.tag = number << records.FLOW_SHIFT
-        simulator.records.append(record)
         simulator.buffers.append(record.frames)
         for frame in map(Pinned, frames):
             log(

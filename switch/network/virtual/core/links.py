@@ -75,7 +75,8 @@ def schedule_packet(
         world.out_of_memory = 1
         return
     packet = Packet.from_address(address)
-    packet.port = addressof(port)
+    packet.port = port.peer if kind == ARRIVAL else addressof(port)
+    packet.node = port.peer_node
     packet.outages = port.outages
     packet.tag = tag
     packet.length = length

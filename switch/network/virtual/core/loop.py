@@ -3,17 +3,22 @@
 from ctypes import addressof
 
 from interpreter.jit.batch import Batch, Frame
-from switch.network.virtual.core.agenda import event_at, remove_first, schedule
+from switch.network.virtual.core.agenda import (
+    HEAP,
+    first_of,
+    remove_first,
+    schedule,
+    source_of_first,
+)
 from switch.network.virtual.core.hosts import receive
 from switch.network.virtual.core.links import INBOUND, free_packet, lose, transmit
+from switch.network.virtual.core.prefetch import prefetch
 from switch.network.virtual.core.records import (
     ARRIVAL,
     AT_SWITCH,
     DEPARTURE,
     ENTRY_SIZE,
-    FAMILIES,
     FLOW_DUE,
-    FLOW_SHIFT,
     FOLLOWED,
     HOP_MASK,
     LINK_DOWN,
@@ -34,22 +39,25 @@ from switch.network.virtual.core.records import (
     Word,
     World,
 )
-from switch.network.virtual.core.storage import log, node_of
+from switch.network.virtual.core.storage import family_slot, log, node_of
 from switch.network.virtual.core.switches import run_natively
 
 
 def run(world: World) -> None:
     """Until `world.until`, the last event, a notice, or the end of `world.events_left`."""
-    while world.agenda.used and world.events_left and not world.notices.used:
+    while world.pending and world.events_left and not world.notices.used:
         if world.out_of_memory or world.bytes_in_flight > MAX_BYTES_IN_FLIGHT:
             return
-        event = event_at(world, 0)
+        source = source_of_first(world)
+        event = first_of(world, source)
         time = event.time
         kind = event.order & 3
         subject = event.subject
         if time > world.until:
             return
-        remove_first(world)
+        remove_first(world, source)
+        if world.batch and source != HEAP:
+            prefetch(world, world.lanes[source])
         world.events_left -= 1
         if kind == QUEUE_DUE and Node.from_address(subject).wake_at != time:
             continue  # the deadline has moved
@@ -92,16 +100,15 @@ def leave_to_python(
 
 
 def _family(world: World, tag: int) -> Word:
-    slot = (tag >> SEQUENCE_SHIFT) + (tag >> FLOW_SHIFT) * 40503 & FAMILIES - 1
-    return Word.from_address(world.families + 8 * slot)
+    return Word.from_address(family_slot(world, tag))
 
 
 def _arrive(world: World, packet: Packet) -> None:
-    sender = Port.from_address(packet.port)
-    if packet.outages == sender.outages:
-        data = addressof(packet) + PACKET_SIZE
-        _deliver(world, Port.from_address(sender.peer), packet.tag, data, packet.length)
+    port = Port.from_address(packet.port)
+    if packet.outages == port.outages:
+        _deliver(world, port, packet.tag, addressof(packet) + PACKET_SIZE, packet.length)
     else:
+        sender = Port.from_address(port.peer)
         lose(world, node_of(sender), sender.number, LINK_DOWN, packet.tag)
     free_packet(world, packet)
 

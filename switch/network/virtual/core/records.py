@@ -22,6 +22,8 @@ MAX_FLOWS = (1 << 20) - 1
 # The switches that a frame's copies have passed are counted for this many of the latest frames.
 FAMILIES = 1 << 16
 
+LANES = 4
+
 # The kinds of event.
 DEPARTURE, ARRIVAL, FLOW_DUE, QUEUE_DUE = range(4)
 
@@ -105,10 +107,18 @@ class Event(ctypes.Structure):
 
 
 @record
+class Lane(ctypes.Structure):
+    events: Buffer
+    head: I64
+    last_time: I64
+
+
+@record
 class Packet(ctypes.Structure):
-    """A frame on its way out of `port`. Its bytes follow."""
+    """A frame that is to arrive at a port, or to depart from it. Its bytes follow."""
 
     port: Address
+    node: Address  # that it is going to
     outages: I64
     tag: I64
     length: I64
@@ -116,49 +126,51 @@ class Packet(ctypes.Structure):
 
 @record
 class Node(ctypes.Structure):
-    index: I64
-    is_host: I64
-    ports: Buffer  # by number, the address of each Port, or 0
+    index: U32
+    is_host: U16
+    has_queued: U16
     cpu_port: I64
     wake_at: I64
-    has_queued: I64
     # The JIT's functions and instance, where the loop can call the switch without Python.
     process: Address
-    queue_depth: Address
     engine: Address
+    engine_bytes: I64
+    ports: Buffer  # by number, the address of each Port, or 0
+    queue_depth: Address
     arrivals: Buffer
     drops: Annotated[list[int], ctypes.c_int64 * len(CAUSES)]
 
 
 @record
 class Port(ctypes.Structure):
-    """One end of a link, and the direction that leaves it."""
+    """One end of a link, and the direction that leaves it. What every frame needs comes first."""
 
-    node: Address
-    number: I64
-    peer: Address
-    up: I64
+    number: U32
+    up: U16
+    captured: U16
     outages: I64
+    received_frames: I64
+    received_bytes: I64
+    sent_frames: I64
+    sent_bytes: I64
+    node: Address
+    peer: Address
+    peer_node: Address
     rate: I64
     delay: I64
     jitter: I64
     loss: I64  # out of 2**32
     free_at: I64
     last_arrival: I64
-    sent_frames: I64
-    sent_bytes: I64
-    received_frames: I64
-    received_bytes: I64
-    captured: I64
+    # A host's. Addresses that it lacks are -1.
+    mac: I64
+    address: I64
+    broadcast: I64
     random: I64
     depth: I64
     # The hop count of the whole run when a much-travelled frame last came in here.
     suspected_at: I64
     loop_is_named: I64
-    # A host's. Addresses that it lacks are -1.
-    mac: I64
-    address: I64
-    broadcast: I64
 
 
 @record
@@ -178,7 +190,9 @@ class World(ctypes.Structure):
     now: I64
     until: I64
     events_left: I64
-    agenda: Buffer
+    pending: I64
+    lanes: Annotated[list[Lane], Lane * LANES]
+    heap: Buffer
     serial: I64
     hops: I64
     max_hops: I64

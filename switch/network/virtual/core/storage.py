@@ -5,6 +5,9 @@ from ctypes import c_size_t, c_void_p
 
 from switch.network.virtual.core.records import (
     ENTRY_SIZE,
+    FAMILIES,
+    FLOW_SHIFT,
+    SEQUENCE_SHIFT,
     Buffer,
     Entry,
     Node,
@@ -78,6 +81,12 @@ def count_drop(world: World, node: Node, port: int, cause: int, tag: int) -> Non
     node.drops[cause] += 1
     if world.keeps_drops:
         log(world, world.drops, node, port, cause, tag, 0, 0)
+
+
+def family_slot(world: World, tag: int) -> int:
+    """Where the hops of a frame's copies are counted, below the rest of its tag."""
+    slot = (tag >> SEQUENCE_SHIFT) + (tag >> FLOW_SHIFT) * 40503 & FAMILIES - 1
+    return world.families + 8 * slot
 
 
 def port_address(node: Node, number: int) -> int:
