@@ -9,7 +9,8 @@ from pathlib import Path
 
 from interpreter.load import load_file
 from switch.inputs.flags.source import add_source_flags, run_named_plugins, source_options
-from switch.network.virtual import Journey, Network
+from switch.network.virtual import Network
+from switch.network.virtual.why import ask, explain  # noqa: F401
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -41,28 +42,10 @@ def run(arguments: argparse.Namespace) -> int:
     run_named_plugins(arguments)
     load = partial(load_file, options=source_options(arguments))
     network = Network(arguments.topology, program=arguments.program, load=load)
-    journey = _follow(network, arguments.source, arguments.target, arguments.packet)
+    journey = ask(network, arguments.source, arguments.target, arguments.packet)
     compilers = (warning for switch in network.switches.values() for warning in switch.warnings)
     for warning in (*dict.fromkeys(compilers), *network.warnings):
         print(warning, file=sys.stderr)
     is_json = arguments.format == "json"
     print(json.dumps(journey.to_json()) if is_json else journey.explain(arguments.full))
     return 0 if journey.ok else 1
-
-
-def explain(
-    network: Network, source: str, target: str, packet: str | None = None, full: bool = False
-) -> Journey:
-    """Print a journey, as a lab's prompt does."""
-    journey = _follow(network, source, target, packet)
-    print(journey.explain(full))
-    return journey
-
-
-def _follow(network: Network, source: str, target: str, packet: str | None) -> Journey:
-    if packet is None:
-        journey = network.ping(source, target)
-    else:
-        journey = network.follow(source, packet, target)
-    network.run()  # a ping can be answered while its copies still go round a loop
-    return journey

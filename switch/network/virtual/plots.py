@@ -64,7 +64,7 @@ def _new_axes(path: FilePath | None) -> Axes:
 def _finish(axes: Axes, quantity: str, path: FilePath | None) -> Axes:
     axes.set(xlabel="time (s)", ylabel=quantity)
     axes.set_ylim(bottom=0, auto=None)
-    axes.legend(loc="upper right")
+    axes.legend(loc="best")
     if path is not None:
         axes.figure.figure.savefig(path)
     return axes
