@@ -29,7 +29,7 @@ def prepare_for_controllers(
 
 def _compile(programs: dict[Path, LoadedProgram], folder: Path) -> dict[Path, dict[str, str]]:
     """P4Runtime controllers read the device config and the P4Info from files."""
-    from switch.commands.compile import write_outputs
+    from switch.inputs.outputs import write_outputs
 
     files = {}
     for number, (path, loaded) in enumerate(programs.items()):

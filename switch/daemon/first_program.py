@@ -24,6 +24,10 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
+# Scripts for bmv2 give up on a switch after ten seconds. A program that takes longer than this to
+# compile starts on the reference engine.
+_SECONDS_FOR_JIT = 1.5
+
 
 def install_first_program(switch: Switch) -> None:
     settings, state_file = switch.settings, switch.state_file
@@ -71,12 +75,16 @@ def _restore(switch: Switch, state_file: StateFile, stored: Stored) -> None:
 def _compiling(switch: Switch, loaded: LoadedProgram) -> Iterator[Pipeline]:
     """LLVM needs no GIL, so it works while this thread fills the state and imports gRPC."""
     pipeline = switch.new_pipeline(loaded, "reference")
-    with ThreadPoolExecutor(1) as compiler:
-        compiled = compiler.submit(pipeline.use_engine, switch.settings.engine)
-        yield pipeline
-        if switch.settings.grpc_address is not None:
-            import_module("p4runtime_server.server")
-        compiled.result()
+    compiler = ThreadPoolExecutor(1)
+    compiled = compiler.submit(pipeline.use_engine, switch.settings.engine)
+    compiler.shutdown(wait=False)
+    yield pipeline
+    if switch.settings.grpc_address is not None:
+        import_module("p4runtime_server.server")
+    try:
+        compiled.result(_SECONDS_FOR_JIT if switch.settings.bmv2_habits else None)
+    except TimeoutError:
+        compiled.add_done_callback(lambda _: switch.take_up_engine())
 
 
 @contextmanager

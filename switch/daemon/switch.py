@@ -194,10 +194,10 @@ class Switch:
     def _schedule_late_jit(self) -> None:
         if self._late_jit is not None:
             self._late_jit.cancel()
-        self._late_jit = threading.Timer(_SECONDS_BEFORE_LATE_JIT, self._take_up_engine)
+        self._late_jit = threading.Timer(_SECONDS_BEFORE_LATE_JIT, self.take_up_engine)
         self._late_jit.start()
 
-    def _take_up_engine(self) -> None:
+    def take_up_engine(self) -> None:
         try:
             with self._changing:
                 self.set_engine(self._engine)

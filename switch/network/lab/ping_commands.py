@@ -52,8 +52,8 @@ def ping_all(lab: Lab) -> bool:
 
 
 def why(lab: Lab, source: str, target: str, packet: str | None, full: bool) -> bool:
-    from switch.commands.why import explain
     from switch.network.lab.snapshot import snapshot
+    from switch.network.virtual.why import explain
 
     network, omissions = snapshot(lab)
     journey = explain(network, source, target, packet, full)

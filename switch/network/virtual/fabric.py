@@ -16,7 +16,7 @@ from interpreter.pipeline import EngineName, Pipeline
 from interpreter.plugins import load_plugins
 from interpreter.runtime.options import TargetOptions
 from interpreter.state.snapshot import Record, restore_state
-from switch.daemon.entries_files import apply_entries_files
+from switch.control.entries_files import apply_entries_files
 from switch.inputs.link_settings import LinkSettings
 from switch.inputs.located_json import choose_from
 from switch.network.topology import Command, End, Switch, Topology
