@@ -32,14 +32,22 @@ export function assistance(ask) {
     return { from, options, validFor: /^\w*$/ };
   }
 
-  const describeAtCursor = (view) => {
-    cm.activateHover(view, view.state.selection.main.head, 1, { until: (change) => change.selection });
-    return true;
-  };
+  // The editor drops an awaited tooltip at its next update, so this one is fetched beforehand.
+  let fetched = null;
+  async function describeAtCursor(view) {
+    const { state } = view;
+    const tooltip = await describe(view, state.selection.main.head);
+    if (!tooltip || view.state.doc !== state.doc) return;
+    fetched = tooltip;
+    cm.activateHover(view, tooltip.pos, 1, { tooltip: hover, until: (change) => change.selection });
+    fetched = null;
+  }
+
+  const hover = cm.hoverTooltip((view, at) => fetched ?? describe(view, at), { hideOnChange: true });
   return [
-    cm.hoverTooltip(describe, { hideOnChange: true }),
+    hover,
     cm.autocompletion({ override: [complete], icons: false }),
-    cm.keymap.of([{ key: "F1", run: describeAtCursor }]),
+    cm.keymap.of([{ key: "F1", run: (view) => Boolean(describeAtCursor(view)) }]),
   ];
 }
 

@@ -90,6 +90,8 @@ def test_edit_fix_run_and_step(page):
         page.keyboard.press("ArrowLeft")
     page.keyboard.press("F1")
     expect(page.locator(".description")).to_contain_text("bit<8> ttl")
+    page.keyboard.press("End")
+    expect(page.locator(".description")).to_have_count(0)
     expect(page.locator("#status")).to_have_text("No errors")
     expect(page.locator(".cm-lintRange-error")).to_have_count(0)
 
