@@ -11,7 +11,7 @@ from switch.inputs.examples import examples_directory
 from switch.tools.stf import run_stf
 
 NAMES = sorted(path.stem for path in examples_directory().glob("*/*.stf"))
-STATEMENT = r"(?:^ {8,}|(?<=\{ ))(?!key|actions|default_action|size|support_timeout)"
+STATEMENT = r"(?:^ {8,}|(?<=\{ ))(?!key|actions|default_action|size|support_timeout|[^;]*: exact)"
 MUTATIONS = [
     (STATEMENT + r"(?:[\w.]+ = [^;]*|[\w.]+(?:<\w+>)?\([^;]*\)|return);", ""),
     (r"(?<=if \()(?=.*\) \{$)", "true || "),
@@ -21,6 +21,7 @@ MUTATIONS = [
 ]
 # What no packet test can see, or what changes nothing here.
 UNSEEN = {
+    "conntrack": ["drop_packet();"],  # PNA drops a packet that is sent nowhere
     "learning_digest": ["digest<sighting_t>", "senders.apply();"],
     "telemetry": ["hdr.hop.queue_depth", "hdr.hop.queue_time"],
 }
