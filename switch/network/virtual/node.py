@@ -37,13 +37,13 @@ class BaseNode:
     def __init__(self, simulator: Simulator, name: str) -> None:
         self.simulator, self.name = simulator, name
         self.ports: dict[int, Port] = {}
-        self.record = record = simulator.new_record(records.Node)
+        self.record = record = simulator.slabs.new(records.Node)
         record.index, record.cpu_port, record.wake_at = len(simulator.nodes), -1, records.NEVER
         simulator.nodes.append(self)
         simulator.buffers += self.record.ports, self.record.arrivals
 
     def add_port(self, number: int) -> Port:
-        port = self.ports[number] = Port(self, number, self.simulator.new_record(records.Port))
+        port = self.ports[number] = Port(self, number, self.simulator.slabs.new(records.Port))
         record, table = port.record, self.record.ports
         record.node, record.number = addressof(self.record), number
         record.random = self.simulator.seed_for(self.name, number)

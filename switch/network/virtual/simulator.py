@@ -11,7 +11,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cache
 from itertools import count
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING
 
 from interpreter.diagnostics import InputError
 from interpreter.jit.batch import Frame, OwnedBatch
@@ -21,6 +21,7 @@ from switch.network.virtual.core.agenda import first_of, remove_first, source_of
 from switch.network.virtual.core.records import NEVER, Buffer, World
 from switch.network.virtual.core.storage import free
 from switch.network.virtual.logs import Item, take_log
+from switch.network.virtual.slabs import Slabs
 from switch.network.virtual.trail import Trails
 
 if TYPE_CHECKING:
@@ -29,10 +30,6 @@ if TYPE_CHECKING:
 
 # The loop returns after this many events, so that Ctrl-C, progress and captures are served.
 _EVENTS_AT_A_TIME = {"interpreted": 2_000, "compiled": 50_000}
-_SLAB_BYTES = 1 << 16
-_CACHE_LINE = 64
-
-Record = TypeVar("Record", bound=ctypes.Structure)
 
 
 @dataclass(order=True)
@@ -48,6 +45,7 @@ class Timer:
 class Simulator:
     def __init__(self, seed: int) -> None:
         self.world = World()
+        self.slabs = Slabs()
         self.clock = ManualClock()
         self.nodes: list[BaseNode] = []
         self.ageing: list[SwitchNode] = []  # the switches whose entries can time out
@@ -60,8 +58,6 @@ class Simulator:
         self._seed = seed
         self._families = (ctypes.c_int64 * records.FAMILIES)()
         self._input = Frame()
-        self._slabs: list[bytearray] = []
-        self._slab_used = _SLAB_BYTES
         self._run: Callable[[World], None] = loop.run
         self._timers: list[Timer] = []
         self._foreground_timers = 0
@@ -82,15 +78,6 @@ class Simulator:
             self.batch.fields.inputs = ctypes.addressof(self._input)
             self.world.batch = self.batch.address
         return self.batch
-
-    def new_record(self, layout: type[Record]) -> Record:
-        """Records lie side by side, on cache lines of their own, while this object lives."""
-        size = -(-ctypes.sizeof(layout) // _CACHE_LINE) * _CACHE_LINE
-        if self._slab_used + size > _SLAB_BYTES:
-            self._slabs.append(slab := bytearray(_SLAB_BYTES))
-            self._slab_used = -ctypes.addressof(ctypes.c_char.from_buffer(slab)) % _CACHE_LINE
-        self._slab_used += size
-        return layout.from_buffer(self._slabs[-1], self._slab_used - size)
 
     def seed_for(self, *names: object) -> int:
         """Each switch and port has its own stream, so that adding one leaves the others' alone."""

@@ -91,7 +91,7 @@ class Traffic(Fabric):
         pace = QueueRate(port.record.rate, True) if rate is None else arguments.flow_rate(rate)
         start, number = self._time(at, "at"), len(self.flows) + 1
 
-        record = simulator.new_record(records.Flow)
+        record = simulator.slabs.new(records.Flow)
         record.port, record.remaining = addressof(port.record), count
         record.rate, record.in_bits = pace
         record.tag = number << records.FLOW_SHIFT

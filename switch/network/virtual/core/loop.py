@@ -39,7 +39,7 @@ from switch.network.virtual.core.records import (
     Word,
     World,
 )
-from switch.network.virtual.core.storage import family_slot, log, node_of
+from switch.network.virtual.core.storage import family_slot, log, node_of, port_address
 from switch.network.virtual.core.switches import run_natively
 
 
@@ -137,6 +137,9 @@ def _deliver(world: World, port: Port, tag: int, data: int, length: int) -> None
         frame.port = port.number
         frame.tag = tag + 1
         run_natively(world, node, 1)
+        batch = Batch.from_address(world.batch)
+        if batch.output_count:
+            port.likely_exit = port_address(node, Frame.from_address(batch.outputs).port)
 
 
 def _depart(world: World, packet: Packet) -> None:

@@ -12,6 +12,7 @@ from switch.network.virtual.core.records import (
     Lane,
     Node,
     Packet,
+    Port,
     Word,
     World,
 )
@@ -46,15 +47,17 @@ def prefetch(world: World, lane: Lane) -> None:
         _fetch(family_slot(world, flow.tag))
     elif event.order & 3 == ARRIVAL:
         packet = Packet.from_address(event.subject)
-        _fetch_lines(packet.port, 2 * _LINE)
+        _fetch_lines(packet.port, 3 * _LINE)
         _fetch_lines(packet.node, 2 * _LINE)
         _fetch(family_slot(world, packet.tag))
 
     event = Event.from_address(look_ahead(lane, 2))
     if event.order & 3 == ARRIVAL:
-        node = Node.from_address(Packet.from_address(event.subject).node)
+        packet = Packet.from_address(event.subject)
+        node = Node.from_address(packet.node)
         _fetch_lines(node.ports.data, min(node.ports.used, 2 * _LINE))
         if node.engine:
+            _fetch_lines(Port.from_address(packet.port).likely_exit, 2 * _LINE)
             _fetch_lines(node.engine, node.engine_bytes)
 
     event = Event.from_address(look_ahead(lane, 1))
@@ -64,7 +67,7 @@ def prefetch(world: World, lane: Lane) -> None:
         for word in range(node.engine_bytes >> 3):
             value = Word.from_address(node.engine + 8 * word).value
             if value >> 20:
-                _fetch_lines(value, _LINE)
+                _fetch(value)
 
 
 def _fetch_lines(address: int, length: int) -> None:

@@ -162,6 +162,7 @@ class Port(ctypes.Structure):
     loss: I64  # out of 2**32
     free_at: I64
     last_arrival: I64
+    likely_exit: Address  # the port by which the last frame that came in here left
     # A host's. Addresses that it lacks are -1.
     mac: I64
     address: I64
