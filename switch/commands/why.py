@@ -10,7 +10,7 @@ from pathlib import Path
 from interpreter.load import load_file
 from switch.inputs.flags.source import add_source_flags, run_named_plugins, source_options
 from switch.network.virtual import Network
-from switch.network.virtual.why import ask, explain  # noqa: F401
+from switch.network.virtual.why import ask
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

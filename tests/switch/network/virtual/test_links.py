@@ -1,9 +1,18 @@
 """Times, losses and queues on virtual links."""
 
+from itertools import count
+
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 import petrel
+from benchmarks.network import fat_tree
+from interpreter.load import load_file
 from switch.inputs.examples import examples_directory
+from switch.network.virtual.core import agenda
+from switch.network.virtual.core.records import QUEUE_DUE
+from switch.network.virtual.simulator import Simulator
 from tests.support.virtual import WIRE, line, nanoseconds, program
 
 FRAME = bytes(1250)  # a millisecond at 10 Mbit/s
@@ -181,3 +190,35 @@ def test_another_architecture(engine):
     net.run()
     assert switch.engine == engine
     assert net.received("h2") == [(0.018, b"hello"), (0.025, b"hello")]
+
+
+@given(st.lists(st.lists(st.integers(0, 50), max_size=12), max_size=12))
+def test_events_come_in_order_of_time_and_then_of_making(bursts):
+    """Each burst is scheduled before a few events are taken, so lanes and the heap both fill."""
+    simulator, waiting, serials = Simulator(0), [], count()
+    world = simulator.world
+    for delays in [*bursts, *[[]] * 50]:
+        for delay in delays:
+            waiting.append((world.now + delay, next(serials)))
+            agenda.schedule(world, waiting[-1][0], QUEUE_DUE, waiting[-1][1])
+        waiting.sort(reverse=True)
+        for _ in range(min(3, len(waiting))):
+            event = agenda.first_of(world, source := agenda.source_of_first(world))
+            assert (event.time, event.subject) == waiting.pop()
+            world.now = event.time
+            agenda.remove_first(world, source)
+    assert not world.pending
+
+
+def test_a_busy_fat_tree_runs_alike_on_both_engines():
+    router, runs = load_file(examples_directory() / "router/router.p4"), []
+    for engine in ("jit", "reference"):
+        net = fat_tree(4, router, engine)
+        for link in net.links:
+            link.set(jitter="5us", loss=0.05, rate="10Mbps")
+        hosts = list(net.hosts.values())
+        for host, target in zip(hosts, reversed(hosts), strict=True):
+            net.flow(host.name, f'Ether()/IP(dst="{target.ip}")/UDP()', count=4)
+        net.run()
+        runs.append((net.now, net.port_counters(), net.drop_counts()))
+    assert runs[0] == runs[1] and net.drop_counts()
