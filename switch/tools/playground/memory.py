@@ -18,7 +18,7 @@ _NOT_ZERO = re.compile(rb"[^\0]")
 def describe_state(state: State) -> list[Json]:
     return [
         *map(_register, state.registers.values()),
-        *map(_counter, state.counters.values()),
+        *(_counter(counter, state) for counter in state.counters.values()),
         *map(_table, state.tables.values()),
     ]
 
@@ -32,14 +32,16 @@ def _register(register: RegisterArray) -> Json:
     return _listing("register", register.name, note, rows)
 
 
-def _counter(counter: CounterArray) -> Json:
+def _counter(counter: CounterArray, state: State) -> Json:
+    table = None if counter.table is None else state.tables[counter.table.name]
+
     def row(index: int) -> list[str]:
-        count, table, key = counter.read(index), counter.table, f"[{index}]"
+        count, key = counter.read(index), f"[{index}]"
         if table is not None:
             key = show_entry(table, table.entries[index]) if index in table.entries else "default"
         return [key, f"{counted(count.packets, 'packet')}, {counted(count.bytes, 'byte')}"]
 
-    size = "a cell for each entry" if counter.table is not None else counted(counter.size, "cell")
+    size = "a cell for each entry" if table is not None else counted(counter.size, "cell")
     rows = map(row, _cells_in_use(counter))
     return _listing("counter", counter.name, f"{size}; {_others(counter)}", rows)
 

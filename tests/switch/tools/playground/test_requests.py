@@ -52,6 +52,17 @@ def test_state_follows_from_the_earlier_packets_alone():
     assert rows_after()[0] == [["[5]", "1"]]
 
 
+def test_a_direct_counter_is_shown_by_entry():
+    table = """direct_counter(CounterType.packets) hits;
+        table t { key = { h.d.a: exact; } actions = { NoAction; } counters = hits; }"""
+    program = source("t.apply();", ingress_locals=table)
+    reply = ask("run", program=program, entries="table_add t NoAction 7 =>", packet="0700")
+    assert [listing["rows"] for listing in reply["state"]] == [
+        [["7", "1 packet, 2 bytes"]],
+        [["7", "NoAction()"]],
+    ]
+
+
 @pytest.mark.parametrize("key", ["program", "cli_input", "runtime_json", "entries"])
 def test_a_topology_names_no_file_of_the_host(key, tmp_path):
     (tmp_path / "secret").write_text("confidential")
