@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -54,15 +53,17 @@ def compile_text(
     options = with_builtins(options)
     try:
         return _compile(parse_text(text, name, options), options, between_stages)
-    except CompileError:
+    except CompileError as refusal:
         # Such a lab expects its copy to be installed over p4c's, so it writes `<...>` and no -I.
         if not options.portable and (folder := folder_of_own_copies(name, options)):
             options = replace(options, include_dirs=(*options.include_dirs, folder))
-            with suppress(CompileError):
+            try:
                 compiled = _compile(parse_text(text, name, options), options, between_stages)
-                message = f"this needs its own copy of a built-in file, as with '-I {folder}'"
-                warning = Diagnostic("warning", message, Span(name))
-                return replace(compiled, warnings=(warning, *compiled.warnings))
+            except CompileError as other:
+                raise min(refusal, other, key=lambda each: _errors(each.diagnostics)) from None
+            message = f"this needs its own copy of a built-in file, as with '-I {folder}'"
+            warning = Diagnostic("warning", message, Span(name))
+            return replace(compiled, warnings=(warning, *compiled.warnings))
         raise
 
 
@@ -81,7 +82,7 @@ def _compile(
     )
     between_stages()
     diagnostics = [*parsed.warnings, *found]
-    if not _has_error(diagnostics):
+    if not _errors(diagnostics):
         diagnostics.extend(flow_warnings(program, other_routines))
         diagnostics.extend(registry.architecture_diagnostics(program))
     program.repeated_names = tuple(
@@ -90,10 +91,10 @@ def _compile(
     # A declaration with several instances gives each of its diagnostics once.
     distinct = dict.fromkeys(diagnostics)
     diagnostics = list(treat_warnings(distinct, options_in(parsed.program), options.portable))
-    if _has_error(diagnostics):
+    if _errors(diagnostics):
         raise CompileError(diagnostics)
     return Compilation(program, tuple(diagnostics), parsed)
 
 
-def _has_error(diagnostics: list[Diagnostic]) -> bool:
-    return any(diagnostic.severity == "error" for diagnostic in diagnostics)
+def _errors(diagnostics: Iterable[Diagnostic]) -> int:
+    return sum(diagnostic.severity == "error" for diagnostic in diagnostics)

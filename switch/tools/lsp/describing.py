@@ -101,6 +101,18 @@ def _size(type_: ir.Type) -> str:
 
 
 def comment(analysis: Analysis, definition: Definition) -> str:
+    """A method that has none of its own gets its extern's."""
+    text = _own_comment(analysis, definition)
+    if not text and definition.parent and definition.kind in ("method", "constructor"):
+        return _own_comment(analysis, definition.parent)
+    for mark in getattr(definition.node, "annotations", ()):
+        if mark.name in ("brief", "description", "deprecated") and mark.tokens:
+            label = "Deprecated: " if mark.name == "deprecated" else ""
+            text += f"\n\n{label}{mark.tokens[0].text[1:-1]}"
+    return text.strip()
+
+
+def _own_comment(analysis: Analysis, definition: Definition) -> str:
     """The comment after the declaration on its line, or the one just above it."""
     span, parent = definition.span, definition.parent
     # A comment beside a whole declaration is not about one of its parts.

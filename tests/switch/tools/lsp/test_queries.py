@@ -45,6 +45,7 @@ def labels(text):
         ("|truncate(1);", "void truncate(in bit<32> length)", "", "Send no more than"),
         ("r.wr|ite(0, 1);", "void write(in bit<32> index, in T value)", "", ""),
         ('|log_msg("", {1w0});', "void log_msg<T>(string msg, in T data)", "", ""),
+        ("|mark_to_drop();", "void mark_to_drop()", "", "Deprecated: write"),
         ("sm.egress_spec = |PORT;", "#define PORT 3", "", ""),
         ("h.d.|setValid();", "void setValid()", "", "present"),
         ("h.d.a = ; if (Color.|red == ", None, "", ""),
