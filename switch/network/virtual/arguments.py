@@ -2,7 +2,9 @@
 
 import math
 import re
+from contextlib import suppress
 from ipaddress import IPv4Interface
+from typing import Any
 
 from interpreter.diagnostics import InputError
 from interpreter.state.ports import QueueRate
@@ -29,6 +31,14 @@ def nanoseconds(time: Time, name: str) -> int:
     except TypeError:
         pass
     raise InputError(f"{name} must be from 0 to {_LATEST_SECONDS} seconds, not {time!r}")
+
+
+def whole(number: Any, name: str, low: int, high: int) -> int:
+    """Also takes `1e6`, and numpy's numbers."""
+    with suppress(TypeError, ValueError):
+        if low <= number <= high and number == int(number):
+            return int(number)
+    raise InputError(f"{name} is a whole number from {low} to {high}, not {number!r}")
 
 
 def flow_rate(rate: str | float) -> QueueRate:

@@ -75,9 +75,8 @@ class Fabric:
 
     @max_hops.setter
     def max_hops(self, hops: int) -> None:
-        if not isinstance(hops, int) or not 0 < hops <= HOP_MASK:
-            raise InputError(f"max_hops is from 1 to {HOP_MASK}, not {hops!r}")
-        self._simulator.world.max_hops = self._chosen_hops = hops
+        self._chosen_hops = arguments.whole(hops, "max_hops", 1, HOP_MASK)
+        self._simulator.world.max_hops = self._chosen_hops
 
     @property
     def hosts(self) -> dict[str, Host]:
@@ -107,8 +106,8 @@ class Fabric:
     ) -> NetworkSwitch:
         """`entries` are files of runtime JSON or CLI commands."""
         self._require_new_name(name)
-        if cpu_port is not None and not 0 <= cpu_port <= MAX_PORT:
-            raise InputError(f"the CPU port is from 0 to {MAX_PORT}, not {cpu_port}")
+        if cpu_port is not None:
+            cpu_port = arguments.whole(cpu_port, "cpu_port", 0, MAX_PORT)
         files = [entries] if isinstance(entries, str | os.PathLike) else entries
         described = Switch(name, 0, None, tuple(map(Path, files)), cpu_port, priority_queues)
         loaded = program if isinstance(program, LoadedProgram) else self._load(Path(program))
@@ -204,6 +203,7 @@ class Fabric:
         if end.is_external:
             self._nodes[end.node] = Outside(self._simulator, end.node)
         node = self._nodes[end.node]
+        node.require_port(end.port)
         return node.ports.get(end.port) or node.add_port(end.port)
 
     def _load(self, path: Path) -> LoadedProgram:
@@ -248,6 +248,7 @@ class Fabric:
             raise InputError(f'say which port of {text} this is, as in "{text}-p1"')
         if number > MAX_PORT:
             raise InputError(f"ports go from 0 to {MAX_PORT}, so there is no {text}")
+        node.require_port(number)
         if number == node.record.cpu_port:
             raise InputError(f"port {number} of {node.name} is its CPU port")
         if number in node.ports:

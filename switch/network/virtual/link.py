@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from ctypes import addressof
 from dataclasses import replace
+from numbers import Real
 
 from interpreter.diagnostics import InputError
 from switch.inputs.link_settings import LinkSettings
@@ -65,4 +66,4 @@ def changed(settings: LinkSettings, written: dict[str, object]) -> LinkSettings:
 
 
 def _is_number(value: object) -> bool:
-    return isinstance(value, int | float) and not isinstance(value, bool)
+    return isinstance(value, Real) and not isinstance(value, bool)

@@ -55,6 +55,9 @@ class BaseNode:
         Word.from_address(table.data + 8 * number).value = addressof(record)
         return port
 
+    def require_port(self, number: int) -> None:
+        """Refuse a number that the node cannot have."""
+
     def link_changed(self, port: Port) -> None:
         """The port's link has been made, or has new settings."""
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any, SupportsBytes
+from typing import TYPE_CHECKING, SupportsBytes, cast
 
 from interpreter.diagnostics import InputError
 from interpreter.pipeline import Pipeline
@@ -20,6 +20,9 @@ from switch.network.virtual.node import BaseNode, Port
 from switch.network.virtual.simulator import Simulator
 from switch.network.virtual.trail import tag_after
 from switch.network.virtual.visit import Visit, can_queue
+
+if TYPE_CHECKING:
+    from interpreter.jit.engine import JitEngine
 
 _MOST_FETCHED = 512  # bytes of an engine's instance, ahead of a frame
 
@@ -53,19 +56,29 @@ class SwitchNode(BaseNode):
         self.on_packet_in: list[Callable[[bytes, int], None]] = []
         self.on_port_change: list[Callable[[int, bool], None]] = []
         self.record.cpu_port = -1 if cpu_port is None else cpu_port
-        self._native: Any = pipeline.native if pipeline else None
+        self._native = cast("JitEngine | None", pipeline.native if pipeline else None)
         if pipeline:
             pipeline.state.ports.attached = set() if cpu_port is None else {cpu_port}
             if any(table.hit_times for table in pipeline.state.tables.values()):
                 simulator.ageing.append(self)
-        if self._native:
+        if self._native is not None:
             simulator.compile()
-            # Ctrl-C could not pass through native code from a plugin, so Python calls those.
-            if not self._native.needs_python:
-                self.record.process = self._native.process_address
-                self.record.engine = self._native.instance_address
-                self.record.engine_bytes = min(self._native.compiled.instance_bytes, _MOST_FETCHED)
-                self.record.queue_depth = self._native.queue_depth_address
+            self._call_natively(self._native)
+
+    def _call_natively(self, engine: JitEngine) -> None:
+        # Ctrl-C could not pass through native code from a plugin, so Python calls those engines.
+        if not engine.needs_python:
+            self.record.process = engine.process_address
+            self.record.engine = engine.instance_address
+            self.record.engine_bytes = min(engine.compiled.instance_bytes, _MOST_FETCHED)
+            self.record.queue_depth = engine.queue_depth_address
+
+    def require_port(self, number: int) -> None:
+        try:
+            if self.pipeline:
+                self.pipeline.require_port(number)
+        except InputError as error:
+            raise InputError(f"{self.name}: {error.message}") from None
 
     def link_changed(self, port: Port) -> None:
         if self.pipeline is None:
@@ -89,6 +102,7 @@ class SwitchNode(BaseNode):
             case records.QUEUE_READY:
                 self.serve_queues()
             case records.ENGINE_EVENTS:
+                assert self._native and self.simulator.batch
                 self._announce(self._native.collect(self.simulator.batch))
             case records.SENT:
                 if (step := self.simulator.trails.step(notice.tag)) and step.visit:

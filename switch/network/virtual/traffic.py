@@ -83,9 +83,9 @@ class Traffic(Fabric):
         frames = [self._frame(port, packet) for packet in listed]
         if not frames:
             raise InputError("a flow needs at least one packet")
-        count = len(frames) if count is None else count
-        if not isinstance(count, int) or not 0 <= count <= MAX_FLOW_FRAMES:
-            raise InputError(f"count is a whole number up to {MAX_FLOW_FRAMES}, not {count!r}")
+        count = (
+            len(frames) if count is None else arguments.whole(count, "count", 0, MAX_FLOW_FRAMES)
+        )
         if len(self.flows) == records.MAX_FLOWS:
             raise InputError(f"a network has at most {records.MAX_FLOWS} flows")
         pace = QueueRate(port.record.rate, True) if rate is None else arguments.flow_rate(rate)

@@ -167,6 +167,17 @@ def test_a_storm_that_multiplies_in_the_queues_ends_too(engine):
     assert "forwarding loop s1 -> " in net.warnings[0]
 
 
+def test_a_ping_can_be_answered_in_a_storm_which_is_named_all_the_same():
+    net = ring("reference", load_file(examples_directory() / "l2_multicast/l2_multicast.p4"))
+    net.max_hops = 60
+    net.add_host("h2", ip="10.0.0.2/24")
+    net.add_link("h2", "s2-p3")
+    assert net.ping("h1", "h2").ok
+    net.run()
+    loops = {warning.split(": ")[1].removeprefix("forwarding loop ") for warning in net.warnings}
+    assert loops and loops <= {"s1 -> s2 -> s3 -> s1", "s1 -> s3 -> s2 -> s1"}
+
+
 def test_the_jit_leaves_python_out_of_the_hops(monkeypatch):
     net = line("jit", second=SLOW, keep=())
     net.flow("h1", FRAME, count=100_000, rate="20Mbps")
@@ -189,6 +200,8 @@ def test_another_architecture(engine):
     net.flow("h1", bytes([4, 5]) + b"hello", count=2)
     net.run()
     assert switch.engine == engine
+    with pytest.raises(petrel.InputError, match="s1: there is no port 300"):
+        net.add_link("h1", "s1-p300")
     assert net.received("h2") == [(0.018, b"hello"), (0.025, b"hello")]
 
 
