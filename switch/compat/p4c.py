@@ -136,7 +136,7 @@ def _load(given: argparse.Namespace) -> LoadedProgram:
 
 
 def _compile(given: argparse.Namespace, output: str | None, preprocessed: Path | None) -> int:
-    from switch.commands.compile import write_outputs
+    from switch.inputs.outputs import write_outputs
 
     _check_flags(given)
     if given.pp or given.parse_only:
@@ -163,8 +163,8 @@ def _compile(given: argparse.Namespace, output: str | None, preprocessed: Path |
 
 def _as_parsed(given: argparse.Namespace) -> str:
     from interpreter.syntax import parse_file
+    from interpreter.syntax.reprinting import to_source_with_includes
     from interpreter.targets.registry import include_dirs
-    from switch.commands.parse import to_source_with_includes
 
     options = replace(_source_options(given), builtin_dirs=tuple(map(str, include_dirs())))
     return to_source_with_includes(parse_file(given.source, options).program, options)
