@@ -56,6 +56,8 @@ struct standard_metadata_t {
     error  parser_error;
 
     @alias("intrinsic_metadata.priority") bit<3> priority;  // the queue of the egress port
+    // In egress, the queue that the packet left. p4-utils' VM has this field, and p4c does not.
+    @alias("queueing_metadata.qid") bit<5> qid;
 }
 
 // ---- Counters, meters and registers ----

@@ -1,11 +1,8 @@
-from pathlib import Path
-
-from interpreter.load import load_file, load_text
+from interpreter.load import load_text
 from interpreter.pipeline import Pipeline
 from interpreter.runtime.clock import ManualClock
 from interpreter.runtime.options import TargetOptions
 from interpreter.state import Entry, QueueRate
-from interpreter.targets import v1model
 from tests.support.programs import build, outputs, send, source
 
 TELEMETRY = {
@@ -107,12 +104,7 @@ def test_an_entry_is_idle_only_while_nothing_hits_it(engine):
     assert [entry.match for entry in table.idle_entries()] == [((2, 0xFF),)]
 
 
-def test_a_lab_s_own_qid_field_holds_the_queue_s_priority(engine, tmp_path):
-    built_in = (Path(v1model.__file__).parent / "v1model.p4").read_text()
-    (tmp_path / "own.p4").write_text(
-        built_in.replace("bit<1> checksum", "bit<5> qid; bit<1> checksum")
-    )
+def test_qid_holds_the_queue_s_priority(engine):
     text = source("sm.priority = 2;", egress="h.d.a = (bit<8>) sm.qid;")
-    (tmp_path / "lab.p4").write_text(text.replace("<v1model.p4>", '"own.p4"'))
-    pipeline = Pipeline(load_file(tmp_path / "lab.p4"), engine, TargetOptions(priority_queues=3))
+    pipeline = Pipeline(load_text(text, "test.p4"), engine, TargetOptions(priority_queues=3))
     assert pipeline.process(0, b"\0\0").packets == [(1, b"\2\0")]
