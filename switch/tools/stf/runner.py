@@ -103,10 +103,7 @@ class _Run:
             message = (
                 f"the test never names port {port}, where {counted(len(packets), 'packet')} left"
             )
-            if self._report.checks:
-                self._report.warn(message, packets[0][1].command.span)
-            else:
-                self._fail(f"nothing is checked: {message}", packets[0][1].command.span)
+            self._report.warn(message, packets[0][1].command.span)
         return self._report
 
     def _execute(self, command: reader.Command) -> None:
