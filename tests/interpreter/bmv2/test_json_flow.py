@@ -4,7 +4,7 @@ from random import Random
 
 import pytest
 
-from interpreter.reference.evaluator import MAX_LOOP_ITERATIONS
+from interpreter.runtime.limits import MAX_LOOP_ITERATIONS
 from tests.interpreter.bmv2.documents import action, calling, document, load, op, outputs, primitive
 
 STEPS = 16
