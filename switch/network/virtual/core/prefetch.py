@@ -47,8 +47,8 @@ def prefetch(world: World, lane: Lane) -> None:
         _fetch(family_slot(world, flow.tag))
     elif event.order & 3 == ARRIVAL:
         packet = Packet.from_address(event.subject)
-        _fetch_lines(packet.port, 3 * _LINE)
-        _fetch_lines(packet.node, 2 * _LINE)
+        _fetch(packet.port)
+        _fetch(packet.node)
         _fetch(family_slot(world, packet.tag))
 
     event = Event.from_address(look_ahead(lane, 2))
@@ -59,6 +59,8 @@ def prefetch(world: World, lane: Lane) -> None:
         if node.engine:
             _fetch_lines(Port.from_address(packet.port).likely_exit, 2 * _LINE)
             _fetch_lines(node.engine, node.engine_bytes)
+        else:
+            _fetch(packet.port + 2 * _LINE)
 
     event = Event.from_address(look_ahead(lane, 1))
     if event.order & 3 == ARRIVAL:

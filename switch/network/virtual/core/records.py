@@ -143,7 +143,10 @@ class Node(ctypes.Structure):
 
 @record
 class Port(ctypes.Structure):
-    """One end of a link, and the direction that leaves it. What every frame needs comes first."""
+    """One end of a link, and the direction that leaves it.
+
+    Its first cache line serves for receiving, the first two for sending, and the third for hosts.
+    """
 
     number: U32
     up: U16
@@ -154,6 +157,7 @@ class Port(ctypes.Structure):
     sent_frames: I64
     sent_bytes: I64
     node: Address
+    likely_exit: Address  # the port by which the last frame that came in here left
     peer: Address
     peer_node: Address
     rate: I64
@@ -162,7 +166,6 @@ class Port(ctypes.Structure):
     loss: I64  # out of 2**32
     free_at: I64
     last_arrival: I64
-    likely_exit: Address  # the port by which the last frame that came in here left
     # A host's. Addresses that it lacks are -1.
     mac: I64
     address: I64
