@@ -60,7 +60,8 @@ def compile_text(
             try:
                 compiled = _compile(parse_text(text, name, options), options, between_stages)
             except CompileError as other:
-                raise min(refusal, other, key=lambda each: _errors(each.diagnostics)) from None
+                is_better = _errors(other.diagnostics) < _errors(refusal.diagnostics)
+                raise other if is_better else refusal from None
             message = f"this needs its own copy of a built-in file, as with '-I {folder}'"
             warning = Diagnostic("warning", message, Span(name))
             return replace(compiled, warnings=(warning, *compiled.warnings))
@@ -96,5 +97,5 @@ def _compile(
     return Compilation(program, tuple(diagnostics), parsed)
 
 
-def _errors(diagnostics: Iterable[Diagnostic]) -> int:
-    return sum(diagnostic.severity == "error" for diagnostic in diagnostics)
+def _errors(diagnostics: Iterable[Diagnostic]) -> set[tuple[Span, str]]:
+    return {(each.span, each.message) for each in diagnostics if each.severity == "error"}

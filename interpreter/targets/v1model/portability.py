@@ -10,6 +10,7 @@ from collections.abc import Iterable, Iterator
 
 from interpreter import ir
 from interpreter.diagnostics import Diagnostic, Span, not_portable
+from interpreter.syntax.includes import BUILTIN_PREFIX
 from interpreter.targets.v1model.blocks import (
     DEPARSER,
     EGRESS,
@@ -116,6 +117,8 @@ def _headers_within(types: Iterable[ir.Type]) -> list[ir.HeaderType]:
 
 def _code(node: ir.Expression | ir.Statement) -> Found:
     match node:
+        case ir.Field(name="qid", base=base) if _is_built_in(base.type):
+            yield _refuses("'qid' unless its v1model.p4 was patched, as p4-utils does", node.span)
         case ir.ForEach() | ir.ForRange():
             yield _refuses("'for (... in ...)'; write 'for (...; ...; ...)'", node.span)
         case (
@@ -132,6 +135,10 @@ def _code(node: ir.Expression | ir.Statement) -> Found:
             | ir.Assign(target=ir.StackCursor(member="next"))
         ):
             yield _refuses("a stack's 'next' outside 'extract'; did you mean 'last'?", node.span)
+
+
+def _is_built_in(type_: ir.Type) -> bool:
+    return isinstance(type_, ir.DeclaredType) and type_.span.file.startswith(BUILTIN_PREFIX)
 
 
 def _select_case(case: ir.SelectCase) -> Found:

@@ -37,6 +37,7 @@ NOT_PORTABLE = [
     fault("more than one varbit", declarations="header v_t { varbit<8> a; varbit<8> b; } /*!*/",
           headers="v_t v;"),
     fault("among the headers", headers="bit<8> n; /*!*/", deparse=""),
+    fault("'qid' unless", egress="h.d.a = (bit<8>) sm.qid; /*!*/"),
     fault("an array in a header", fields="bit<8>[2] a; /*!*/"),
     fault("for (... in ...)", "for (bit<8> i in 0 .. 3) { h.d.a = i; } /*!*/"),
     fault("wider than bit<8>", "h.d.a = h.d.a << sm.packet_length; /*!*/"),

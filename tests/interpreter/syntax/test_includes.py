@@ -68,3 +68,11 @@ def test_another_language_or_chip_gets_one_line(text, cause):
         compile_text(text)
     [line] = str(refusal.value).splitlines()
     assert cause in line
+
+
+def test_only_a_program_s_own_mistakes_are_reported_beside_its_copy(tmp_path):
+    (tmp_path / "core.p4").write_text("const bit ADDED = 1;")
+    text = "#include <core.p4>\nconst bit A = ADDED;\nconst bit B = MISSING;"
+    with pytest.raises(InputError) as refusal:
+        compile_text(text, str(tmp_path / "lab.p4"))
+    assert [found.span.line for found in refusal.value.diagnostics] == [3]
