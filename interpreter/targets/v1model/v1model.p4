@@ -24,35 +24,47 @@ typedef bit<9> PortId_t;
 
 @metadata @name("standard_metadata")
 struct standard_metadata_t {
-    // Ingress chooses the way out by writing egress_spec; egress reads it from egress_port.
 #if V1MODEL_VERSION >= 20200408
+    // The port that the packet came in on.
     PortId_t ingress_port;
+    // Ingress writes the port to send the packet to. Untouched, it is port 0.
     PortId_t egress_spec;
+    // For egress to read: the port that the packet will leave by.
     PortId_t egress_port;
 #else
+    // The port that the packet came in on.
     bit<9> ingress_port;
+    // Ingress writes the port to send the packet to. Untouched, it is port 0.
     bit<9> egress_spec;
+    // For egress to read: the port that the packet will leave by.
     bit<9> egress_port;
 #endif
     // 0 normal, 1 ingress clone, 2 egress clone, 4 recirculated, 5 multicast, 6 resubmitted.
     bit<32> instance_type;
     bit<32> packet_length;  // in bytes
 
-    // For egress to read. Times are in microseconds and depths in packets.
+    // For egress: when the packet was queued, in microseconds.
     @alias("queueing_metadata.enq_timestamp") bit<32> enq_timestamp;
+    // For egress: how many packets the queue held when this one entered.
     @alias("queueing_metadata.enq_qdepth")    bit<19> enq_qdepth;
+    // For egress: the time spent in the queue, in microseconds.
     @alias("queueing_metadata.deq_timedelta") bit<32> deq_timedelta;
+    // For egress: how many packets the queue held when this one left.
     @alias("queueing_metadata.deq_qdepth")    bit<19> deq_qdepth;
 
+    // When the packet arrived, in microseconds since the switch started.
     @alias("intrinsic_metadata.ingress_global_timestamp") bit<48> ingress_global_timestamp;
+    // When egress began, in microseconds since the switch started.
     @alias("intrinsic_metadata.egress_global_timestamp")  bit<48> egress_global_timestamp;
 
-    // A group other than 0 wins over egress_spec. egress_rid tells its copies apart.
+    // Ingress writes the multicast group. Any but 0 wins over egress_spec.
     @alias("intrinsic_metadata.mcast_grp")  bit<16> mcast_grp;
+    // For egress: tells the copies of a multicast apart.
     @alias("intrinsic_metadata.egress_rid") bit<16> egress_rid;
 
-    // Neither fault drops the packet: that is for ingress to decide.
+    // 1 if verify_checksum failed. Whether to drop the packet is for ingress to decide.
     bit<1> checksum_error;
+    // Why the parser stopped early. Whether to drop the packet is for ingress to decide.
     error  parser_error;
 
     @alias("intrinsic_metadata.priority") bit<3> priority;  // the queue of the egress port
@@ -69,34 +81,39 @@ enum MeterType { packets, bytes }
 #define V1MODEL_METER_COLOR_YELLOW 1
 #define V1MODEL_METER_COLOR_RED    2
 
-// Each is an array of `size` cells. An index past the end changes no cell.
 #if V1MODEL_VERSION >= 20200408
+// `size` counters, which only the control plane reads. An index past the end counts nothing.
 extern counter<I> {
     counter(bit<32> size, CounterType type);
     void count(in I index);
 }
 
+// `size` meters, each giving 0 for green, 1 for yellow or 2 for red. Unconfigured, it is green.
 extern meter<I> {
     meter(bit<32> size, MeterType type);
     void execute_meter<T>(in I index, out T result);
 }
 
+// `size` cells that last from packet to packet. An index past the end changes nothing.
 extern register<T, I> {
     register(bit<32> size);
     @noSideEffects void read(out T result, in I index);
     void write(in I index, in T value);
 }
 #else
+// `size` counters, which only the control plane reads. An index past the end counts nothing.
 extern counter {
     counter(bit<32> size, CounterType type);
     void count(in bit<32> index);
 }
 
+// `size` meters, each giving 0 for green, 1 for yellow or 2 for red. Unconfigured, it is green.
 extern meter {
     meter(bit<32> size, MeterType type);
     void execute_meter<T>(in bit<32> index, out T result);
 }
 
+// `size` cells that last from packet to packet. An index past the end changes nothing.
 extern register<T> {
     register(bit<32> size);
     @noSideEffects void read(out T result, in bit<32> index);
@@ -141,18 +158,21 @@ extern void verify_checksum<T, O>(
 @pure extern void update_checksum<T, O>(
     in bool condition, in T data, inout O checksum, HashAlgorithm algo);
 
-// These two also cover the bytes that the parser left unread.
+// As verify_checksum, also over the bytes that the parser left unread.
 extern void verify_checksum_with_payload<T, O>(
     in bool condition, in T data, in O checksum, HashAlgorithm algo);
+// As update_checksum, also over the bytes that the parser left unread.
 @noSideEffects extern void update_checksum_with_payload<T, O>(
     in bool condition, in T data, inout O checksum, HashAlgorithm algo);
 
 // ---- Values for a table's `implementation` ----
 
+// Up to `size` actions with their arguments, which entries share.
 extern action_profile {
     action_profile(bit<32> size);
 }
 
+// A profile with groups: a hash of the `selector` keys picks a group's member.
 extern action_selector {
     action_selector(HashAlgorithm algorithm, bit<32> size, bit<32> outputWidth);
 }
@@ -160,6 +180,7 @@ extern action_selector {
 // ---- The packet's fate ----
 // These take effect when ingress or egress ends, not at the call.
 
+// I2E, in ingress, copies the packet as it came in; E2E, in egress, as egress leaves it.
 enum CloneType { I2E, E2E }
 
 // Set egress_spec to the drop port and mcast_grp to 0. A later write can undo it.
@@ -170,7 +191,9 @@ extern void clone(in CloneType type, in bit<32> session);
 
 // The new packet keeps the user metadata that is annotated @field_list(index).
 extern void clone_preserving_field_list(in CloneType type, in bit<32> session, bit<8> index);
+// In ingress: parse the original packet again, keeping the metadata marked @field_list(index).
 extern void resubmit_preserving_field_list(bit<8> index);
+// In egress: parse the deparsed packet again, keeping the metadata marked @field_list(index).
 extern void recirculate_preserving_field_list(bit<8> index);
 
 // Send no more than `length` bytes.
@@ -181,11 +204,14 @@ extern void digest<T>(in bit<32> receiver, in T data);
 
 // ---- Debugging ----
 
+// If `check` is false, report it and drop the packet.
 extern void assert(in bool check);
+// As assert.
 extern void assume(in bool check);
 
-// Each {} in `msg` stands for the next item of `data`.
+// Write `msg` to the switch's log.
 extern void log_msg(string msg);
+// Each {} in `msg` stands for the next item of `data`.
 extern void log_msg<T>(string msg, in T data);
 
 // ---- Kept for older programs ----
