@@ -6,9 +6,7 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from interpreter.version import __version__
-from switch.exit_status import EXIT_BAD_INPUT, EXIT_BUG, run_guarded
-
-__all__ = ["EXIT_BAD_INPUT", "EXIT_BUG", "main", "run_guarded"]
+from switch.exit_status import run_guarded
 
 # Only the chosen command's module is imported, so that the language tools start fast.
 COMMANDS = {

@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 from interpreter import ir
 from interpreter.jit.codegen import operators
-from interpreter.jit.codegen.layout import CURSOR_SIZE, Address, Operand, is_header, is_scalar
 from interpreter.jit.codegen.values import Values
 from interpreter.jit.emitter import (
     I8,
@@ -23,6 +22,7 @@ from interpreter.jit.emitter import (
     constant,
     integer,
 )
+from interpreter.jit.layout import CURSOR_SIZE, Address, Operand, is_header, is_scalar
 
 # A writer may touch this many bytes past the last that it fills.
 SLACK = 8

@@ -15,9 +15,9 @@ from interpreter.jit.codegen import parsers
 from interpreter.jit.codegen.analysis import free_variables, has_effects, may_overlap, path_of
 from interpreter.jit.codegen.context import Status, put_context
 from interpreter.jit.codegen.expressions import locate
-from interpreter.jit.codegen.layout import Address, Operand, is_scalar
 from interpreter.jit.codegen.places import Cell, Place
 from interpreter.jit.emitter import I8, POINTER, Value
+from interpreter.jit.layout import Address, Operand, is_scalar
 
 if TYPE_CHECKING:
     from interpreter.jit.codegen.scope import Scope

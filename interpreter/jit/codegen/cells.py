@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING
 
 from interpreter import ir
 from interpreter.jit.codegen import context, operators
-from interpreter.jit.codegen.layout import is_signed
 from interpreter.jit.emitter import I8, I64, POINTER, Emitter, Module, Value, constant, integer
 from interpreter.jit.images.linker import RANDOM
+from interpreter.jit.layout import is_signed
 from interpreter.state import Cells, CounterArray, MeterArray
 from interpreter.state.meters import GREEN, RED, YELLOW
 

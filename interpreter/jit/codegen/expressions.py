@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 from interpreter import ir
 from interpreter.jit.codegen import operators
 from interpreter.jit.codegen.analysis import has_effects
-from interpreter.jit.codegen.layout import Address, Operand, is_header, is_signed
 from interpreter.jit.codegen.places import BitSlice, Cell, Place
 from interpreter.jit.emitter import Value, constant, integer
+from interpreter.jit.layout import Address, Operand, is_header, is_signed
 from interpreter.runtime.display import show_expression
 
 if TYPE_CHECKING:

@@ -12,9 +12,9 @@ from interpreter.jit.codegen.analysis import has_effects
 from interpreter.jit.codegen.bits import Piece, pieces_of
 from interpreter.jit.codegen.expressions import locate
 from interpreter.jit.codegen.host import Typed
-from interpreter.jit.codegen.layout import Address, Operand
 from interpreter.jit.codegen.places import Place
 from interpreter.jit.emitter import TRUE, Value
+from interpreter.jit.layout import Address, Operand
 from interpreter.runtime.invocation import extern_name
 
 if TYPE_CHECKING:

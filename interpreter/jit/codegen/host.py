@@ -15,10 +15,10 @@ from typing import NamedTuple
 from interpreter import ir
 from interpreter.jit.batch import Buffer
 from interpreter.jit.codegen import context
-from interpreter.jit.codegen.layout import Address, Layout, Operand
 from interpreter.jit.codegen.marshal import decode, encode
 from interpreter.jit.codegen.values import Values
 from interpreter.jit.emitter import I8, I32, NULL, POINTER, Module, Value, constant
+from interpreter.jit.layout import Address, Layout, Operand
 from interpreter.runtime.externs import ExternHost
 from interpreter.runtime.flow import Flow
 from interpreter.runtime.values import Value as PythonValue

@@ -5,7 +5,7 @@ from __future__ import annotations
 from itertools import islice
 
 from interpreter import ir
-from interpreter.jit.codegen.layout import CURSOR_SIZE, Layout, is_header, is_scalar
+from interpreter.jit.layout import CURSOR_SIZE, Layout, is_header, is_scalar
 from interpreter.runtime.values import Bits, Value, compose, wrap
 
 _HAVE_CURSORS = (ir.ArrayType, ir.TaggedUnionType)

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from interpreter import ir
-from interpreter.jit.codegen.layout import is_signed
 from interpreter.jit.emitter import Emitter, Value, constant, integer
+from interpreter.jit.layout import is_signed
 
 ORDERINGS = ("<", "<=", ">", ">=")
 

@@ -12,10 +12,10 @@ from typing import TYPE_CHECKING
 from interpreter import ir
 from interpreter.jit.codegen import bits, operators
 from interpreter.jit.codegen.expressions import locate
-from interpreter.jit.codegen.layout import CURSOR_SIZE, Address, Operand, is_header, is_scalar
 from interpreter.jit.codegen.places import Cell
 from interpreter.jit.codegen.records import PacketIn, PacketOut
 from interpreter.jit.emitter import I64, Value, constant
+from interpreter.jit.layout import CURSOR_SIZE, Address, Operand, is_header, is_scalar
 from interpreter.runtime.limits import MAX_PACKET_BYTES, TOO_LONG
 from interpreter.runtime.signals import DropCause
 from interpreter.runtime.values import fixed_width

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 
 from interpreter import ir
 from interpreter.jit.codegen import operators
-from interpreter.jit.codegen.layout import is_signed
 from interpreter.jit.emitter import TRUE, BasicBlock, Value, integer
 from interpreter.jit.images.keys import KeyLayout
 from interpreter.jit.images.lookup import emit_lookup
+from interpreter.jit.layout import is_signed
 from interpreter.state import ValueSet
 
 if TYPE_CHECKING:

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 from interpreter import ir
 from interpreter.jit.codegen import operators
-from interpreter.jit.codegen.layout import Address, Operand, is_header
 from interpreter.jit.codegen.values import Values
 from interpreter.jit.emitter import TRUE, Value, constant
+from interpreter.jit.layout import Address, Operand, is_header
 
 
 @dataclass(frozen=True)

@@ -12,8 +12,8 @@ from interpreter.diagnostics import InputError
 from interpreter.jit.codegen import buffers
 from interpreter.jit.codegen.calls import captured_variables
 from interpreter.jit.codegen.host import Instance
-from interpreter.jit.codegen.layout import Operand, is_packet
 from interpreter.jit.emitter import I64, Value
+from interpreter.jit.layout import Operand, is_packet
 from interpreter.runtime.invocation import Invocation
 from interpreter.runtime.values import Value as PythonValue
 

@@ -10,10 +10,10 @@ from interpreter import ir
 from interpreter.jit.codegen import bits, buffers, cells, context, hashes, operators, queues
 from interpreter.jit.codegen.expressions import locate
 from interpreter.jit.codegen.host import Instance, Typed
-from interpreter.jit.codegen.layout import CURSOR_SIZE, Operand
 from interpreter.jit.codegen.places import Cell
 from interpreter.jit.codegen.records import Packet
 from interpreter.jit.emitter import I64, Value, integer
+from interpreter.jit.layout import CURSOR_SIZE, Operand
 from interpreter.runtime import flow, limits
 from interpreter.runtime.signals import DropCause
 

@@ -19,10 +19,10 @@ from interpreter.jit.codegen import (
 )
 from interpreter.jit.codegen.context import Status, get_context, put_context
 from interpreter.jit.codegen.host import Typed
-from interpreter.jit.codegen.layout import Address, Operand
 from interpreter.jit.codegen.unit import Unit
 from interpreter.jit.codegen.values import Values
 from interpreter.jit.emitter import BasicBlock, Emitter, Loop, Value
+from interpreter.jit.layout import Address, Operand
 from interpreter.runtime import limits
 from interpreter.runtime.flow import Hook
 from interpreter.runtime.signals import DROP_CAUSES, DropCause

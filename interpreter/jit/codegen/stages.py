@@ -15,12 +15,12 @@ from interpreter import ir
 from interpreter.jit.batch import Batch, Buffer, Frame
 from interpreter.jit.codegen import bits, buffers, calls, context, queues
 from interpreter.jit.codegen.context import Status, get_context, in_context, put_context
-from interpreter.jit.codegen.layout import Address
 from interpreter.jit.codegen.packets import require_small, room_to_emit
 from interpreter.jit.codegen.records import Packet, PacketOut, push
 from interpreter.jit.emitter import I32, I64, NULL, Value, constant
 from interpreter.jit.images.linker import GROUPS, SESSIONS
 from interpreter.jit.images.replication import Destination, Replicas, emit_find_replicas
+from interpreter.jit.layout import Address
 from interpreter.runtime import flow, limits
 from interpreter.runtime.signals import DropCause
 

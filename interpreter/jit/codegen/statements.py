@@ -9,7 +9,9 @@ from interpreter import ir
 from interpreter.jit.codegen import bits, operators
 from interpreter.jit.codegen.context import Status
 from interpreter.jit.codegen.expressions import locate, locate_cell
-from interpreter.jit.codegen.layout import (
+from interpreter.jit.codegen.places import Cell
+from interpreter.jit.emitter import I32, Loop, integer
+from interpreter.jit.layout import (
     CURSOR_SIZE,
     Address,
     Operand,
@@ -17,8 +19,6 @@ from interpreter.jit.codegen.layout import (
     is_packet,
     is_signed,
 )
-from interpreter.jit.codegen.places import Cell
-from interpreter.jit.emitter import I32, Loop, integer
 
 if TYPE_CHECKING:
     from interpreter.jit.codegen.scope import Scope

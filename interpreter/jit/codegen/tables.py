@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING
 
 from interpreter import ir
 from interpreter.jit.codegen import bits, calls, cells, hashes
-from interpreter.jit.codegen.layout import Operand
 from interpreter.jit.emitter import I32, I64, POINTER, TRUE, Value, constant, integer
 from interpreter.jit.images.actions import ActionLayout, Choices
 from interpreter.jit.images.keys import KeyLayout
 from interpreter.jit.images.linker import DEFAULT_ACTION
 from interpreter.jit.images.lookup import emit_handle, emit_lookup
+from interpreter.jit.layout import Operand
 from interpreter.state import Table
 
 if TYPE_CHECKING:

@@ -7,10 +7,10 @@ import ctypes
 from interpreter import ir
 from interpreter.jit.codegen.context import Context
 from interpreter.jit.codegen.host import Host
-from interpreter.jit.codegen.layout import Layout
 from interpreter.jit.codegen.records import Packet
 from interpreter.jit.emitter import POINTER, Emitter, Module, Value
 from interpreter.jit.images.linker import Link
+from interpreter.jit.layout import Layout
 from interpreter.runtime.externs import ExternHost
 from interpreter.runtime.flow import Flow
 from interpreter.runtime.invocation import extern_name

@@ -7,7 +7,8 @@ from contextlib import contextmanager
 
 from interpreter import ir
 from interpreter.jit.codegen import operators
-from interpreter.jit.codegen.layout import (
+from interpreter.jit.emitter import FALSE, I8, I32, TRUE, Emitter, Value, constant, integer
+from interpreter.jit.layout import (
     CURSOR_SIZE,
     Address,
     Layout,
@@ -17,7 +18,6 @@ from interpreter.jit.codegen.layout import (
     is_scalar,
     is_signed,
 )
-from interpreter.jit.emitter import FALSE, I8, I32, TRUE, Emitter, Value, constant, integer
 
 # Beyond either size variables lie in the instance, to spare the stack. P4 has no recursion.
 _MAX_STACK_VARIABLE = 2048

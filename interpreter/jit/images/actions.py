@@ -12,9 +12,9 @@ from ctypes import c_uint16, c_uint32
 from dataclasses import dataclass, field
 from operator import lshift
 
-from interpreter.jit.codegen.layout import storage_size
 from interpreter.jit.images.memory import Block
 from interpreter.jit.images.update import Update
+from interpreter.jit.layout import storage_size
 from interpreter.state import ActionCall, Group, GroupRef, Selection, Table
 
 _POSITION_SIZE = 4
