@@ -9,6 +9,7 @@ from interpreter.ir.expressions import Variable
 
 T = TypeVar("T")
 
+_SCALARS = frozenset({type(None), bool, int, str})
 _LEAF_FIELDS = frozenset(
     {"annotations", "constants", "declared", "errors", "name", "span", "type", "types"}
     | {"entries", "repeated_names", "unapplied_tables"}
@@ -48,7 +49,11 @@ def _nodes_last_first(parts: list[object]) -> list[object]:
     nodes = []
     while parts:
         part = parts.pop()
-        if _child_fields(type(part)) is not None:  # type: ignore[arg-type]
+        if type(part) is tuple:
+            parts += part
+        elif type(part) in _SCALARS:
+            pass
+        elif _child_fields(type(part)) is not None:  # type: ignore[arg-type]
             nodes.append(part)
         elif isinstance(part, tuple | list):
             parts.extend(part)

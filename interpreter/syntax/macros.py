@@ -49,6 +49,10 @@ class Macros:
 
     def expand(self, tokens: Sequence[Token], output: list[Token]) -> None:
         """Append `tokens` to `output`. What a macro brings has the place of the macro's use."""
+        has_macros = any(map(self.is_defined, {token.text for token in tokens}))
+        if not has_macros and len(output) + len(tokens) <= MAX_TOKENS:
+            output += tokens
+            return
         position = 0
         while position < len(tokens):
             token = tokens[position]

@@ -1,6 +1,7 @@
 """`petrel lsp`: the language server, on standard input and output."""
 
 import argparse
+import gc
 import logging
 import os
 import sys
@@ -33,7 +34,10 @@ def run(arguments: argparse.Namespace) -> int:
         run_named_plugins(arguments)
         options = source_options(arguments)
         folders = tuple(map(os.path.abspath, options.include_dirs))
-        Server(replace(options, include_dirs=folders)).start_io(sys.stdin.buffer, protocol_output)
+        server = Server(replace(options, include_dirs=folders))
+        # Each edit leaves garbage, and collecting it need not look through the libraries again.
+        gc.freeze()
+        server.start_io(sys.stdin.buffer, protocol_output)
     return 0
 
 
