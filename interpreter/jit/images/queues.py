@@ -7,6 +7,7 @@ index's last item serves all higher ports: it leads to their rows, which end wit
 from __future__ import annotations
 
 import ctypes
+from array import array
 from collections.abc import Sequence
 from ctypes import c_uint32, c_uint64
 
@@ -76,7 +77,7 @@ class QueueSettingsImage:
 
         start, size = ctypes.sizeof(_Head) + 4 * (count + 1), ctypes.sizeof(PortRow)
         offsets = {row: start + size * number for number, row in enumerate(dict.fromkeys(low))}
-        index = (c_uint32 * (count + 1))(*map(offsets.get, low), start + size * len(offsets))
+        index = array("I", [*(offsets[row] for row in low), start + size * len(offsets)])
         update.retire(self._rows)
         head = _Head(is_shaped, count)
         self._rows = Block(b"".join([bytes(head), bytes(index), *offsets, *high, other]))
