@@ -35,7 +35,7 @@ _Scope = p4info.ActionRef.Scope
 
 def write(binding: Binding, update_type: int, message: Message) -> None:
     bound = binding.tables[message.table_id]
-    if update_type != DELETE and not message.is_default_action:
+    if update_type != DELETE:
         # These two are the whole messages of bmv2's server, which public test suites compare.
         if message.HasField("time_since_last_hit"):
             raise invalid("has_time_since_last_hit must not be set in WriteRequest")
@@ -97,7 +97,7 @@ def _with_extras(entry: Entry, message: Message) -> Entry:
 def _write_default(binding: Binding, bound: BoundTable, update_type: int, message: Message) -> None:
     require_modify(update_type, "the default entry")
     slot = default_slot(binding.state, bound, message)
-    if message.idle_timeout_ns or message.HasField("time_since_last_hit"):
+    if message.idle_timeout_ns:
         raise invalid("the default entry has no idle timeout")
     if not message.HasField("action"):
         bound.table.set_default(None)
