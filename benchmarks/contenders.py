@@ -32,9 +32,9 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--bmv2", type=Path, metavar="BINARY", help="simple_switch, to compare")
     parser.add_argument(
         "--bmv2-cli",
-        default=shlex.join([*PETREL, "cli"]),
+        default="simple_switch_CLI",
         metavar="COMMAND",
-        help="what loads its entries (default: petrel cli)",
+        help="what loads its entries (default: %(default)s)",
     )
 
 
