@@ -96,9 +96,23 @@ def test_the_switch_goes_by_bmv2s_name_and_names_what_it_ignores(lab):
     assert "ignoring flags that have no meaning in Petrel: --nanolog\n" in lab.switch.output
 
 
-def test_the_jit_takes_over_from_a_hurried_first_push(lab):
+def test_the_jit_takes_over_after_the_first_push(lab):
     wait_until(lambda: "the jit engine runs now" in lab.switch.output)
     assert "(reference)" in lab.switch.output
+
+
+def test_a_slow_compilation_does_not_keep_the_control_ports_shut(shims, tmp_path):
+    impatient = """from switch.daemon import first_program
+first_program._SECONDS_FOR_JIT = 0
+from switch.compat.main import main
+main("simple_switch")"""
+    settings = shims | {"PETREL_CACHE_DIR": str(tmp_path)}
+    switch = Process([sys.executable, "-c", impatient, WIRES, "--thrift-port", 0], env=settings)
+    try:
+        switch.wait_for("petrel: ready")
+        switch.wait_for("the jit engine runs now")
+    finally:
+        switch.close()
 
 
 def test_a_labs_own_packages_do_not_reach_the_shims(shims, tmp_path):
