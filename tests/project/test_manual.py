@@ -17,6 +17,8 @@ import pytest
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *sorted(ROOT.glob("configs/**/*.md"))]
 BLOCK = re.compile(r'^```(\w*)(?: title="([^"]+)")?\n(.*?)^```$', re.MULTILINE | re.DOTALL)
+# These have tests of their own, which also compare their output, or run them as an ordinary user.
+RUN_ELSEWHERE = {"api.md", "first-lab.md", "grading.md", "tutorial.md"}
 ISOLATED = ["unshare", "--net", "--mount", "--pid", "--fork", "--kill-child", "--mount-proc"]
 
 
@@ -38,7 +40,11 @@ def name_of(page):
 
 @pytest.mark.root
 @pytest.mark.timeout(240)
-@pytest.mark.parametrize("page", list(filter(script_of, PAGES)), ids=name_of)
+@pytest.mark.parametrize(
+    "page",
+    [page for page in PAGES if script_of(page) and page.name not in RUN_ELSEWHERE],
+    ids=name_of,
+)
 def test_the_examples_run(page, tmp_path):
     if not shutil.which("ip"):
         pytest.skip("iproute2 is not installed")

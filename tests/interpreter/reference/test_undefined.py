@@ -21,8 +21,10 @@ def test_an_invalid_field_is_zero_as_a_key(engine):
 
 
 @pytest.mark.parametrize("statements", [INVALID_READ, UNSET_READ])
-def test_zero(engine, statements):
-    assert send(build(engine, statements, undefined="zero"), "07ff") == [(1, "0700")]
+@pytest.mark.falls_back
+def test_zero_takes_the_reference_engine(engine, statements):
+    switch = build(engine, statements, undefined="zero")
+    assert (switch.engine, send(switch, "07ff")) == ("reference", [(1, "0700")])
 
 
 @pytest.mark.parametrize("statements", [INVALID_READ, UNSET_READ])

@@ -252,7 +252,7 @@ COUNTED = "key = { h.d.a: exact; } actions = { NoAction; } counters = hits;"
             f"direct_counter(CounterType.bytes) hits; table t {{ {COUNTED} }} "
             f"table u {{ {COUNTED} }}",
             "t.apply(); u.apply();",
-            "In.u cannot use the counter In.hits, which belongs to In.t",
+            "'In.hits' already belongs to the table 'In.t'",
         ),
     ],
 )

@@ -75,7 +75,7 @@ def test_failures_say_what_differs_and_why(engine, text, message):
 
 
 @pytest.mark.parametrize(
-    "text", ["", "# to do", "add routes a:1 mark(v:1)", "check_counter last(0)", "packet 0 0102"]
+    "text", ["", "# to do", "add routes a:1 mark(v:1)", "check_counter last(0)"]
 )
 def test_a_test_that_checks_nothing_fails(text):
     report = run(text)
@@ -83,7 +83,10 @@ def test_a_test_that_checks_nothing_fails(text):
     assert "nothing" in report.failures[0].diagnostic.message
 
 
-def test_a_test_of_packets_alone_checks_that_none_leaves():
+def test_a_test_of_packets_alone_warns_of_those_that_leave_by_other_ports():
+    report = run("packet 0 0102")
+    assert report.passed
+    assert "the test never names port 1" in report.warnings[0].message
     assert run("packet 0 dd00").render() == "PASS: 1 packet in, none out, on the reference engine"
 
 
