@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -24,6 +25,12 @@ settings.load_profile("petrel")
 def pytest_configure(config):
     config.addinivalue_line("markers", "root: needs root, and is skipped without it")
     config.addinivalue_line("markers", "falls_back: asks for the JIT where there is none")
+
+
+def pytest_collection_finish():
+    """Otherwise each full collection walks every test module and all that they import."""
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 def pytest_runtest_setup(item):

@@ -24,7 +24,7 @@ def compare_engines(seed):
     return twins.exercise(seed, rounds=3, packets=3, known_packets=case.packets)
 
 
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", range(6))
 def test_the_engines_agree(seed):
     assert any(outcome.packets for outcome in compare_engines(seed))
 

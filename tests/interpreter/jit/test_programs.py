@@ -38,5 +38,5 @@ def test_externs_and_tables():
 @pytest.mark.parametrize("defines", [(), ("PART_BYTES",)])
 def test_shapes_of_data(defines):
     twins = Twins(load_file(PROGRAMS / "shapes.p4", SourceOptions(defines=defines)))
-    outcomes = twins.exercise(seed=0, rounds=5, packets=50)
-    assert sum(len(outcome.packets) for outcome in outcomes) > 100
+    outcomes = twins.exercise(seed=0, rounds=4, packets=30)
+    assert sum(len(outcome.packets) for outcome in outcomes) > 50

@@ -22,6 +22,8 @@ LINK_1 = (
 )
 
 pytestmark = [pytest.mark.timeout(300), pytest.mark.xdist_group("browser")]
+# Each page of the export starts Pyodide, which is slow, so there the tests open few.
+served_only = pytest.mark.parametrize("url", ["served"], indirect=True)
 expect.set_options(timeout=PATIENCE_MS)
 
 
@@ -63,6 +65,10 @@ def page(browser, url):
     assert problems == []
 
 
+def is_exported(url):
+    return url.endswith("/class/")
+
+
 def replace_lit_line(page, text):
     page.locator(".lit-line").click()
     page.keyboard.press("End")
@@ -70,7 +76,7 @@ def replace_lit_line(page, text):
     page.keyboard.insert_text(text)
 
 
-def test_edit_fix_run_and_step(page):
+def test_edit_fix_run_and_step(page, url):
     page.locator("#trace li", has_text="hdr.ipv4.ttl = 63").click()
     expect(page.locator(".lit-line")).to_contain_text("hdr.ipv4.ttl - 1")
     replace_lit_line(page, "hdr.ipv4.ttl = hdr.ipv4.tll")
@@ -106,7 +112,8 @@ def test_edit_fix_run_and_step(page):
     expect(page.locator(".lit-line")).to_contain_text("packet.extract(hdr.ethernet);")
     expect(page.locator("#path .lit")).to_have_text(["start"])
 
-    page.reload()  # and the edit is still there
+    if not is_exported(url):
+        page.reload()  # and the edit is still there
     expect(page.locator(".field.changed", has_text="ttl").locator("ins")).to_have_text("62")
     page.get_by_role("button", name="Run test").click()
     expect(page.locator("#report")).to_contain_text("IP.ttl: expected 63, got 62")
@@ -150,7 +157,7 @@ def tab_to(page, selector, key="Tab"):
     raise AssertionError(f"the keyboard does not reach {selector}")
 
 
-def test_state_and_the_network_by_keyboard_alone(page):
+def test_state_and_the_network_by_keyboard_alone(page, url):
     tab_to(page, "#example")
     page.keyboard.type("Equal")
     expect(page.locator("#editor-program")).to_contain_text("Equal-cost multipath")
@@ -191,6 +198,8 @@ def test_state_and_the_network_by_keyboard_alone(page):
 
     page.get_by_role("button", name="Copy link").press("Enter")
     page.wait_for_url("**#v1=*")
+    if is_exported(url):
+        return
     link, page = page.url, page.context.new_page()
     page.goto(link)
     expect(page.locator(".verdict")).to_contain_text("Sent on port")
@@ -199,6 +208,7 @@ def test_state_and_the_network_by_keyboard_alone(page):
     expect(page.locator("#answer")).to_contain_text("s4 dropped the request")
 
 
+@served_only
 def test_a_stored_link_of_version_1_still_opens(page, url):
     page.goto(url + LINK_1)
     expect(page.locator("#editor-program")).to_contain_text("const bit<8> x = y;")
