@@ -11,10 +11,10 @@ from interpreter import ir
 from interpreter.check import check_program
 from interpreter.check.command_line import options_in, treat_warnings
 from interpreter.check.flow import flow_warnings
+from interpreter.collector import without_garbage_collection
 from interpreter.diagnostics import REPEATED_NAME, CompileError, Diagnostic, Span
 from interpreter.syntax import Parsed, SourceOptions, parse_text
 from interpreter.syntax.includes import builtin_file_declaring, folder_of_own_copies, read_source
-from interpreter.syntax.limits import without_garbage_collection
 from interpreter.targets import registry
 
 _DEFAULT_OPTIONS = SourceOptions()

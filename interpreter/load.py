@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from interpreter import ir
+from interpreter.collector import without_garbage_collection
 from interpreter.diagnostics import Diagnostic, InputError, Span
 from interpreter.textfile import decode_text, read_text
 from interpreter.version import __version__
@@ -86,7 +87,6 @@ def _load_sealed(text: str, name: str, extensions: frozenset[str] = frozenset())
 def _load_source(text: str, name: str, options: SourceOptions | None) -> LoadedProgram:
     from interpreter.frontend import compile_text
     from interpreter.syntax import SourceOptions
-    from interpreter.syntax.limits import without_garbage_collection
 
     options = options or SourceOptions()
     with without_garbage_collection():

@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 from typing import Literal, get_args
 
+from interpreter.collector import without_garbage_collection
 from interpreter.diagnostics import InputError
 from interpreter.load import LoadedProgram
 from interpreter.reference.target import Target
@@ -12,7 +13,6 @@ from interpreter.reference.trace import Trace
 from interpreter.runtime.clock import ManualClock
 from interpreter.runtime.options import TargetOptions
 from interpreter.runtime.outcomes import Engine, Outcome, Tally
-from interpreter.syntax.limits import without_garbage_collection
 from interpreter.targets.architecture import Architecture
 from interpreter.targets.registry import target_class
 

@@ -1,9 +1,6 @@
 """What the front end refuses, so that no input can exhaust time, memory or the stack."""
 
-import gc
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
 
 # Levels of the syntax tree. Each operator of `a + b + c` is a level; an `else if` is not.
 MAX_NESTING = 500
@@ -22,18 +19,6 @@ MAX_TOTAL_MACRO_WORK = 5_000_000
 MAX_SYNTAX_ERRORS = 10
 
 _FRAMES_PER_LEVEL = 24
-
-
-@contextmanager
-def without_garbage_collection() -> Iterator[None]:
-    """The front end makes many objects and frees few: collecting would take half of its time."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
 
 
 def allow_deep_recursion() -> None:

@@ -10,11 +10,11 @@ from interpreter import ir
 from interpreter.check import index_program
 from interpreter.check.context import Use
 from interpreter.check.model import GenericRecord, TypeSymbol, ValueSymbol
+from interpreter.collector import without_garbage_collection
 from interpreter.diagnostics import NOWHERE, InputError, Span
 from interpreter.frontend import with_builtins
 from interpreter.syntax import SourceOptions, tree
 from interpreter.syntax.includes import read_included
-from interpreter.syntax.limits import without_garbage_collection
 from interpreter.syntax.recovery import parse_leniently
 from interpreter.textfile import normalise_text
 
